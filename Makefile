@@ -1,0 +1,55 @@
+# Run "make help" for the targets.
+
+VERSION       := $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+GOLANGCI_LINT := v2.15.0
+LINTER        := bin/tools/golangci-lint-$(GOLANGCI_LINT)
+HLS_JS        := web/static/vendor/hls.min.js
+NODE_TOOLS    := node_modules/.package-lock.json
+
+.PHONY: build demo test lint format fuzz clean help
+
+build: $(HLS_JS) ## Build bin/reeltree, with hls.js inside
+	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
+
+demo: ## Install what is missing, build, and run a small CDN with a test channel
+	@scripts/need ffmpeg npm
+	@$(MAKE) --no-print-directory build
+	@exec bin/reeltree demo
+
+test: ## Run every test
+	@scripts/need $(shell cat scripts/test-needs)
+	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
+	go test -race -timeout 20m ./...
+
+lint: $(LINTER) $(NODE_TOOLS) ## Run the linters and type checkers
+	go vet ./...
+	GOOS=darwin go vet ./cmd/reeltree
+	GOOS=windows go vet ./cmd/reeltree
+	$(LINTER) run
+	npx biome ci --error-on-warnings
+	npx tsc
+
+format: $(LINTER) $(NODE_TOOLS) ## Format all code
+	$(LINTER) fmt
+	npx biome check --write
+
+FUZZTIME ?= 20s
+fuzz: ## Fuzz each parser for FUZZTIME
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
+		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")" || exit 1; done
+
+clean: ## Delete what was built or downloaded
+	rm -rf bin node_modules web/static/vendor
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' Makefile
+
+$(HLS_JS): package.json web/pages/watch.html
+	scripts/fetch-hls $@
+
+$(NODE_TOOLS): package-lock.json
+	npm ci
+
+$(LINTER):
+	GOBIN=$(CURDIR)/bin/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT)
+	mv bin/tools/golangci-lint $@
