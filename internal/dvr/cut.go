@@ -1,0 +1,166 @@
+package dvr
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"reeltree/internal/fault"
+	"reeltree/internal/hls"
+	"reeltree/internal/timeline"
+)
+
+const (
+	// MaxSegments is the most that one playlist lists.
+	MaxSegments = 100_000
+
+	liveWindow  = 6
+	liveTargets = 3 // a sliding playlist spans at least this many target durations (RFC 8216 §6.2.2)
+
+	never = time.Duration(math.MaxInt64)
+)
+
+// Cut is the part of a timeline that a query selects.
+type Cut struct {
+	Query    Query
+	First    timeline.Segment
+	Next     int64         // the number after the last segment
+	From, To time.Duration // the range asked for, as far as it is recorded
+	Complete bool          // the recording has reached the range's end
+	Closed   bool          // the playlist gets EXT-X-ENDLIST
+	Trimmed  bool          // the range begins in what has expired
+}
+
+// Holds reports whether the cut is still the answer to its query on a later version of its timeline.
+func (c *Cut) Holds(t *timeline.Timeline) bool {
+	return c.Complete && t.Oldest.Number <= c.First.Number
+}
+
+// Select finds the segments that overlap a query's range. The query must not be Relative.
+func Select(ctx context.Context, t *timeline.Timeline, q Query) (Cut, error) {
+	from, to, err := mediaRange(ctx, t, q)
+	if err != nil {
+		return Cut{}, err
+	}
+	if err := checkRange(t, q, from, to); err != nil {
+		return Cut{}, err
+	}
+	end := t.End()
+	c := Cut{
+		Query:    q,
+		Next:     end.Number,
+		To:       min(to, end.Start),
+		Complete: to <= end.Start,
+		Trimmed:  from < t.Oldest.Start,
+	}
+	c.Closed = c.Complete || t.Ended || q.Type == VOD
+	if c.Complete {
+		if c.Next, _, err = t.Seek(ctx, to); err != nil {
+			return Cut{}, err
+		}
+	}
+	if c.First, err = firstSegment(ctx, t, q, from, c.Next); err != nil {
+		return Cut{}, err
+	}
+	c.From = max(from, c.First.Start)
+	if count := c.Next - c.First.Number; count > MaxSegments {
+		return Cut{}, fault.Invalid("the range has %d segments and a playlist holds %d; narrow it with start, duration or window",
+			count, MaxSegments)
+	}
+	return c, nil
+}
+
+// mediaRange returns the query's range in media time. A duration after a date is wall-clock time too.
+func mediaRange(ctx context.Context, t *timeline.Timeline, q Query) (from, to time.Duration, err error) {
+	end := q.End
+	switch {
+	case q.Duration > 0 && q.Start.Date.IsZero():
+		end = Point{At: q.Start.At + q.Duration}
+	case q.Duration > 0:
+		end = Point{Date: q.Start.Date.Add(q.Duration)}
+	case !end.Set:
+		end = Point{At: never}
+	}
+	if from, err = mediaTime(ctx, t, q.Start); err != nil {
+		return 0, 0, err
+	}
+	to, err = mediaTime(ctx, t, end)
+	return from, to, err
+}
+
+func mediaTime(ctx context.Context, t *timeline.Timeline, p Point) (time.Duration, error) {
+	if p.Date.IsZero() {
+		return p.At, nil
+	}
+	if t.End().Clock.IsZero() {
+		return 0, fault.Invalid("this stream's playlist has no dates; give start and end in seconds")
+	}
+	return t.MediaTime(ctx, p.Date)
+}
+
+func checkRange(t *timeline.Timeline, q Query, from, to time.Duration) error {
+	oldest, end := t.Oldest.Start, t.End().Start
+	switch {
+	case t.Empty() && end == 0:
+		return fault.NotFound("the stream has no segment yet; try again in a few seconds")
+	case t.Empty() && from < end:
+		return fault.Gone("all of this recording has expired; it continues when the stream is next published")
+	case from >= end:
+		return fault.NotFound("start=%s is past the end of the recording, which %s", q.Start, span(t, q))
+	case to <= oldest && oldest > 0:
+		return fault.Gone("that range has expired; the recording %s", span(t, q))
+	case to <= from && q.End.Set && q.Start.Date.IsZero() != q.End.Date.IsZero():
+		return fault.Invalid("end must come after start; the recording %s", span(t, q))
+	case to <= from:
+		return fault.NotFound("nothing was recorded at that time; the recording %s", span(t, q))
+	}
+	return nil
+}
+
+// span says what can be asked for, in the terms of the query.
+func span(t *timeline.Timeline, q Query) string {
+	s := "runs from " + hls.Seconds(t.Oldest.Start) + " s to " + hls.Seconds(t.End().Start) + " s"
+	if !q.Start.Date.IsZero() || !q.End.Date.IsZero() {
+		s += ", ending at " + string(hls.AppendDate(nil, t.End().Clock))
+	}
+	return s
+}
+
+// firstSegment applies the window and the range's start. The window goes first, since it spares a sliding playlist
+// the page on which its range begins.
+func firstSegment(ctx context.Context, t *timeline.Timeline, q Query, from time.Duration, next int64) (timeline.Segment, error) {
+	if q.Window > 0 || q.Type == Live {
+		number, err := windowStart(ctx, t, q, next)
+		if err != nil {
+			return timeline.Segment{}, err
+		}
+		if s, err := t.Segment(ctx, max(number, t.Oldest.Number)); err != nil || s.Start >= from {
+			return s, err
+		}
+	}
+	number, start, err := t.Seek(ctx, from)
+	if err != nil {
+		return timeline.Segment{}, err
+	}
+	if start > from && number > t.Oldest.Number {
+		number--
+	}
+	return t.Segment(ctx, number)
+}
+
+func windowStart(ctx context.Context, t *timeline.Timeline, q Query, next int64) (int64, error) {
+	if q.Window > 0 {
+		return next - q.Window, nil
+	}
+	last, err := t.Segment(ctx, next-1)
+	if err != nil {
+		return 0, err
+	}
+	after, _, err := t.Seek(ctx, last.End()-liveTargets*t.TargetDuration()+1)
+	first := after - 1
+	if next > t.Raised {
+		// A risen target must not bring back segments that have already slid out: the window grows from there.
+		first = max(first, t.Raised-liveWindow)
+	}
+	return min(first, next-liveWindow), err
+}

@@ -1,0 +1,119 @@
+package dvr
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"reeltree/internal/hls"
+	"reeltree/internal/timeline"
+)
+
+const (
+	// skipTargets is the Skip Boundary of delta updates, the least that RFC 8216bis §4.4.3.8 allows.
+	skipTargets = 6
+
+	// Shorter playlists gain too little from delta updates to be offered them.
+	minSkipWindow = 60
+	minSkipSpan   = 10 * time.Minute
+
+	skipVersion = 9
+)
+
+// Render writes a cut of t as a media playlist. base goes before each relative URI.
+func Render(ctx context.Context, t *timeline.Timeline, c *Cut, base string) ([]byte, error) {
+	first, err := firstUnskipped(ctx, t, c)
+	if err != nil {
+		return nil, err
+	}
+	skipped := first - c.First.Number
+	b := appendHeader(make([]byte, 0, 256), t, c, base, skipped > 0)
+	if skipped > 0 {
+		if b, err = t.AppendDateRanges(ctx, b, c.First.Number, first, base); err != nil {
+			return nil, err
+		}
+		b = appendNumber(b, "#EXT-X-SKIP:SKIPPED-SEGMENTS=", skipped)
+	}
+	if b, err = t.AppendLines(ctx, b, first, c.Next, base); err != nil {
+		return nil, err
+	}
+	if b, err = appendTrailer(ctx, b, t, c, base); err != nil {
+		return nil, err
+	}
+	if c.Closed {
+		b = append(b, hls.TagEnd+"\n"...)
+	}
+	return b, nil
+}
+
+func appendHeader(b []byte, t *timeline.Timeline, c *Cut, base string, delta bool) []byte {
+	version := max(3, t.Header.Version)
+	if delta {
+		version = max(version, skipVersion)
+	}
+	b = appendNumber(b, hls.TagFirst+"\n#EXT-X-VERSION:", int64(version))
+	b = appendNumber(b, "#EXT-X-TARGETDURATION:", int64(t.Target))
+	b = appendNumber(b, "#EXT-X-MEDIA-SEQUENCE:", c.First.Number)
+	if c.First.Sequence > 0 {
+		b = appendNumber(b, "#EXT-X-DISCONTINUITY-SEQUENCE:", c.First.Sequence)
+	}
+	q := c.Query
+	if q.Type == VOD {
+		b = append(b, "#EXT-X-PLAYLIST-TYPE:VOD\n"...)
+	} else if q.Type == Event && !c.Trimmed {
+		b = append(b, "#EXT-X-PLAYLIST-TYPE:EVENT\n"...)
+	}
+	if q.offersDeltas() {
+		b = appendNumber(b, "#EXT-X-SERVER-CONTROL:CAN-SKIP-UNTIL=", int64(skipTargets*t.Target))
+	}
+	switch sliding := q.Window > 0 || q.Type == Live; {
+	case sliding:
+	case q.Start.Set:
+		b = hls.AppendSeconds(append(b, "#EXT-X-START:TIME-OFFSET="...), c.From-c.First.Start)
+		b = append(b, ",PRECISE=YES\n"...)
+	case t.Header.Start != "" && q.Duration == 0 && !q.End.Set:
+		b = append(append(b, t.Header.Start...), '\n') // it counts from the ends of the whole playlist
+	}
+	return timeline.AppendTags(b, t.Header.Tags, base)
+}
+
+// offersDeltas depends on the query alone, since a playlist's header may not change between reloads.
+func (q Query) offersDeltas() bool {
+	span := never
+	switch {
+	case q.Duration > 0:
+		span = q.Duration
+	case q.End.Set && q.Start.Date.IsZero() == q.End.Date.IsZero():
+		span = q.End.At - q.Start.At + q.End.Date.Sub(q.Start.Date)
+	}
+	long := q.Window >= minSkipWindow || q.Window == 0 && q.Type != Live
+	return q.Type != VOD && long && span >= minSkipSpan
+}
+
+// firstUnskipped returns the first segment to write: in a delta update, the one that straddles the Skip Boundary.
+func firstUnskipped(ctx context.Context, t *timeline.Timeline, c *Cut) (int64, error) {
+	if !c.Query.Skip || c.Closed || !c.Query.offersDeltas() {
+		return c.First.Number, nil
+	}
+	after, _, err := t.Seek(ctx, c.To-skipTargets*t.TargetDuration()+1)
+	return max(c.First.Number, after-1), err
+}
+
+// appendTrailer writes the tags that follow a foreign playlist's last segment: all of them after that segment, and
+// elsewhere the date ranges that reach into the cut.
+func appendTrailer(ctx context.Context, b []byte, t *timeline.Timeline, c *Cut, base string) ([]byte, error) {
+	if len(t.Trailer) == 0 || c.Next == t.End().Number {
+		return timeline.AppendTags(b, t.Trailer, base), nil
+	}
+	last, err := t.Segment(ctx, c.Next-1)
+	for _, line := range t.Trailer {
+		if hls.RangeOverlaps(line, c.First.Date, last.Date.Add(last.Duration)) {
+			b = timeline.AppendTags(b, []string{line}, base)
+		}
+	}
+	return b, err
+}
+
+func appendNumber(b []byte, tag string, n int64) []byte {
+	return append(strconv.AppendInt(append(b, tag...), n, 10), '\n')
+}

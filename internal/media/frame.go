@@ -1,0 +1,61 @@
+// Package media is the little that a node knows about audio and video: frames, their formats, and MPEG-TS.
+package media
+
+import "time"
+
+// Codec is one of the codecs that HLS carries in MPEG-TS.
+type Codec uint8
+
+// The codecs. The zero Codec means no track.
+const (
+	H264 Codec = iota + 1
+	HEVC
+	AAC
+	MP3
+)
+
+// IsVideo reports whether c is a video codec.
+func (c Codec) IsVideo() bool { return c == H264 || c == HEVC }
+
+func (c Codec) String() string { return [...]string{"none", "H.264", "HEVC", "AAC", "MP3"}[c] }
+
+// Frame is one picture, or a little sound, in the form that MPEG-TS carries.
+type Frame struct {
+	Codec    Codec
+	PTS, DTS time.Duration
+	Key      bool      // decoding can begin here; always so for audio
+	Arrived  time.Time // when it reached this node
+
+	// Data is Annex B video, with its parameter sets on keyframes, or ADTS or MP3 frames.
+	// A frame without data only announces that its track is about to begin.
+	Data []byte
+}
+
+// Source yields frames in decoding order, and io.EOF at a clean end.
+type Source interface {
+	ReadFrame() (Frame, error)
+}
+
+// TimeBase is the MPEG-TS timestamp of a recording's second 0. It leaves room for decode times, which run ahead.
+const TimeBase = 10 * time.Second
+
+const (
+	ticksPerSecond = 90_000
+	tickRange      = 1 << 33 // MPEG-TS timestamps wrap here, every 26.5 hours
+)
+
+// Ticks converts to the 90 kHz clock of MPEG-TS, wrapped as it is there.
+func Ticks(d time.Duration) int64 {
+	return (int64(d/time.Second)*ticksPerSecond + int64(d%time.Second)*ticksPerSecond/int64(time.Second)) & (tickRange - 1)
+}
+
+// TicksBetween returns the time from one MPEG-TS timestamp to another, the short way round.
+func TicksBetween(from, to int64) time.Duration {
+	return fromTicks(tickDelta(from, to))
+}
+
+func tickDelta(from, to int64) int64 { return (to-from+tickRange/2)&(tickRange-1) - tickRange/2 }
+
+func fromTicks(n int64) time.Duration {
+	return time.Duration(n/ticksPerSecond)*time.Second + time.Duration(n%ticksPerSecond)*time.Second/ticksPerSecond
+}

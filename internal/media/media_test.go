@@ -1,0 +1,71 @@
+package media_test
+
+import (
+	"bytes"
+	"io"
+	"strings"
+	"testing"
+	"time"
+
+	"reeltree/internal/media"
+	"reeltree/internal/testkit"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+)
+
+func encode(t testing.TB, options string) string {
+	return testkit.FFmpeg(t, "-f lavfi -i testsrc=s=160x90:r=10 -f lavfi -i sine=r=48000 -t 0.5 -pix_fmt yuv420p "+options+" -f mpegts -")
+}
+
+func TestProbe(t *testing.T) {
+	for options, want := range map[string]string{
+		"-c:v libx264 -profile:v main -level 3.1 -c:a aac": "avc1.4d401f,mp4a.40.2 H.264 160x90 AAC 48000 Hz 1 ch",
+		"-c:v libx265 -x265-params log-level=none -an":     "hvc1.1.6.L30.90 HEVC 160x90 none",
+		"-vn -c:a libmp3lame -ar 22050 -ac 2":              "mp4a.40.34 none MP3 22050 Hz 2 ch",
+		"-c:v mpeg2video -c:a ac3":                         " none none",
+	} {
+		tracks := media.Probe(strings.NewReader(encode(t, options)))
+		assert.Equal(t, want, tracks.Codecs()+" "+tracks.Video.String()+" "+tracks.Audio.String())
+	}
+}
+
+func TestFramesSurviveMPEGTSAndItsWrap(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		at := time.Duration(rapid.SampledFrom([]int{1, 95443}).Draw(t, "start")) * time.Second
+		muxer := media.NewMuxer(media.Tracks{Video: media.Track{Codec: media.H264}})
+		var ts []byte
+		var want []media.Frame
+		latest := at
+		for range rapid.IntRange(1, 20).Draw(t, "count") {
+			f := media.Frame{
+				Codec: media.H264, DTS: at, PTS: at + time.Duration(rapid.IntRange(0, 300).Draw(t, "delay"))*time.Millisecond,
+				Key: rapid.Bool().Draw(t, "key"), Data: bytes.Repeat([]byte{1}, rapid.IntRange(1, 900).Draw(t, "size")),
+			}
+			packets, err := muxer.Pack(f)
+			require.NoError(t, err)
+			ts, want, latest = append(ts, packets...), append(want, f), max(latest, f.PTS)
+			at += 100 * time.Millisecond
+		}
+		last, _ := media.LastPicture(ts)
+		require.Equal(t, media.Ticks(latest), last)
+		d := media.NewDemuxer(bytes.NewReader(ts))
+		for _, f := range append([]media.Frame{{Codec: media.H264}}, want...) {
+			got, err := d.ReadFrame()
+			require.NoError(t, err)
+			require.Equal(t, f, got)
+		}
+		_, err := d.ReadFrame()
+		require.ErrorIs(t, err, io.EOF)
+	})
+}
+
+func FuzzMPEGTS(f *testing.F) {
+	f.Add([]byte(encode(f, "-c:v libx264 -crf 51 -c:a aac -b:a 8k")))
+	f.Fuzz(func(t *testing.T, ts []byte) {
+		last, _ := media.LastPicture(ts)
+		require.Less(t, last, int64(1)<<33)
+		require.False(t, media.Probe(bytes.NewReader(ts)).Audio.Codec.IsVideo())
+	})
+}

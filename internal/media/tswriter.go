@@ -1,0 +1,73 @@
+package media
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+
+	"github.com/asticode/go-astits"
+)
+
+const (
+	videoPID = 0x100
+	audioPID = 0x101
+
+	// PacketSize is the length of an MPEG-TS packet.
+	PacketSize = astits.MpegTsPacketSize
+)
+
+var streamTypes = map[Codec]astits.StreamType{
+	H264: astits.StreamTypeH264Video,
+	HEVC: astits.StreamTypeH265Video,
+	AAC:  astits.StreamTypeAACAudio,
+	MP3:  astits.StreamTypeMPEG1Audio,
+}
+
+// Muxer packs frames into MPEG-TS.
+type Muxer struct {
+	ts  *astits.Muxer
+	out bytes.Buffer
+}
+
+// NewMuxer returns a muxer for a stream with the given tracks.
+func NewMuxer(tracks Tracks) *Muxer {
+	m := &Muxer{}
+	m.ts = astits.NewMuxer(context.Background(), &m.out)
+	for _, t := range []Track{tracks.Video, tracks.Audio} {
+		if t.Present() {
+			// This fails only for a PID given twice.
+			_ = m.ts.AddElementaryStream(astits.PMTElementaryStream{ElementaryPID: pid(t.Codec), StreamType: streamTypes[t.Codec]})
+		}
+	}
+	m.ts.SetPCRPID(pid(cmp.Or(tracks.Video.Codec, tracks.Audio.Codec)))
+	return m
+}
+
+func pid(c Codec) uint16 {
+	if c.IsVideo() {
+		return videoPID
+	}
+	return audioPID
+}
+
+// Pack returns the packets for a frame. They are valid until the next call.
+func (m *Muxer) Pack(f Frame) ([]byte, error) {
+	m.out.Reset()
+	data := astits.MuxerData{PID: pid(f.Codec), PES: &astits.PESData{Data: f.Data, Header: &astits.PESHeader{
+		StreamID: 0xc0,
+		OptionalHeader: &astits.PESOptionalHeader{
+			MarkerBits:      2,
+			PTSDTSIndicator: astits.PTSDTSIndicatorBothPresent,
+			PTS:             &astits.ClockReference{Base: Ticks(f.PTS)},
+			DTS:             &astits.ClockReference{Base: Ticks(f.DTS)},
+		},
+	}}}
+	if f.Codec.IsVideo() {
+		data.PES.Header.StreamID = 0xe0
+		if f.Key {
+			data.AdaptationField = &astits.PacketAdaptationField{RandomAccessIndicator: true}
+		}
+	}
+	_, err := m.ts.WriteData(&data)
+	return m.out.Bytes(), err
+}

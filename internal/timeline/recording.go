@@ -1,0 +1,92 @@
+package timeline
+
+import (
+	"slices"
+	"time"
+
+	"reeltree/internal/media"
+)
+
+// Recording is a snapshot of one origin's timelines of a stream. It is immutable.
+type Recording struct {
+	Stream     string
+	ID         string
+	Renditions []*Rendition
+}
+
+// Rendition is one encoding of a stream.
+type Rendition struct {
+	Name string
+	Format
+	Timeline
+
+	// Base goes before each relative URI of the rendition's playlists. Unless it is an absolute URL or path, it is
+	// taken from the server's root.
+	Base string
+}
+
+// Format is what a multivariant playlist says of a rendition, measured from its segments.
+type Format struct {
+	Bandwidth int    `json:"bandwidth"` // the peak segment bit rate
+	Codecs    string `json:"codecs,omitempty"`
+	Width     int    `json:"width,omitempty"`
+	Height    int    `json:"height,omitempty"`
+}
+
+// FormatOf returns the format of a rendition with the given tracks, its bandwidth not yet measured.
+func FormatOf(tracks media.Tracks) Format {
+	return Format{Codecs: tracks.Codecs(), Width: tracks.Video.Width, Height: tracks.Video.Height}
+}
+
+// Rendition returns the rendition with the given name, or nil.
+func (r *Recording) Rendition(name string) *Rendition {
+	if i := slices.IndexFunc(r.Renditions, func(x *Rendition) bool { return x.Name == name }); i >= 0 {
+		return r.Renditions[i]
+	}
+	return nil
+}
+
+// Lead returns the first of the renditions that reach furthest. A recording has at least one.
+func (r *Recording) Lead() *Rendition {
+	lead := r.Renditions[0]
+	for _, x := range r.Renditions[1:] {
+		if lead.Ended && !x.Ended || lead.Ended == x.Ended && x.End().Start > lead.End().Start {
+			lead = x
+		}
+	}
+	return lead
+}
+
+// Summary is what the stream list and the player know of a stream. Times are seconds of media.
+type Summary struct {
+	Name      string    `json:"name"`
+	Recording string    `json:"recording"`
+	Live      bool      `json:"live"`
+	Oldest    float64   `json:"oldest"`
+	End       float64   `json:"end"`
+	EndDate   time.Time `json:"endDate,omitzero"`
+	Width     int       `json:"width,omitempty"`
+	Height    int       `json:"height,omitempty"`
+}
+
+// Summary describes the recording.
+func (r *Recording) Summary() Summary {
+	lead := r.Lead()
+	s := Summary{
+		Name:      r.Stream,
+		Recording: r.ID,
+		Live:      !lead.Ended,
+		Oldest:    lead.Oldest.Start.Seconds(),
+		End:       lead.End().Start.Seconds(),
+		EndDate:   lead.End().Clock,
+	}
+	for _, x := range r.Renditions {
+		if !x.Empty() {
+			s.Oldest = min(s.Oldest, x.Oldest.Start.Seconds())
+		}
+		if x.Ended == lead.Ended && x.Height > s.Height {
+			s.Width, s.Height = x.Width, x.Height
+		}
+	}
+	return s
+}

@@ -1,0 +1,121 @@
+// Package timeline finds the segments of a recording by number, media time and wall clock. It does no I/O: closed
+// pages come from a Loader.
+package timeline
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"reeltree/internal/hls"
+)
+
+// Loader returns the closed page with the given index.
+type Loader func(ctx context.Context, index int64) (*Page, error)
+
+// Timeline is one rendition's segments. It only ever appends, and never touches what it has handed out, so a copy
+// of the struct is a snapshot that readers can use without a lock while the one writer goes on.
+type Timeline struct {
+	ID     string // the recording's
+	Target int    // the target duration in seconds; it never falls
+	Raised int64  // the number of the segment that last raised Target
+	Oldest Mark   // where the playlists begin
+	Stored int64  // the first segment that can still be fetched; it trails Oldest by a grace period
+	Ended  bool
+	Closed []PageRef // oldest first
+	Open   Page      // the newest page; empty only before the first segment
+	Load   Loader    // nil keeps closed pages in memory
+
+	// What only a foreign playlist has.
+	Header    hls.Header
+	Trailer   []string // the tags after its last segment
+	HasRanges bool     // some segment has a date range
+}
+
+// PageRef is where a closed page begins.
+type PageRef struct {
+	Mark
+	page *Page
+}
+
+// Version changes whenever some cut of a timeline does.
+type Version struct {
+	Oldest, Next int64
+	Target       int
+	Ended        bool
+}
+
+// New returns an empty timeline whose first segment will follow from.
+func New(id string, from Mark, load Loader) Timeline {
+	return Timeline{ID: id, Oldest: from, Stored: from.Number, Open: Page{From: from, To: from}, Load: load}
+}
+
+// Version returns the timeline's version.
+func (t *Timeline) Version() Version {
+	return Version{t.Oldest.Number, t.End().Number, t.Target, t.Ended}
+}
+
+// End returns the point after the newest segment.
+func (t *Timeline) End() Mark { return t.Open.To }
+
+// Empty reports whether there is no segment to list.
+func (t *Timeline) Empty() bool { return t.Oldest.Number >= t.End().Number }
+
+// TargetDuration returns Target as a duration.
+func (t *Timeline) TargetDuration() time.Duration { return time.Duration(t.Target) * time.Second }
+
+// Record appends one of our own segments, giving it the next number and start. If that closes a page, it is returned.
+func (t *Timeline) Record(s Segment) (closed *Page) {
+	closed = t.prepare(s.Duration)
+	t.Open.record(s)
+	return closed
+}
+
+// Append appends a segment of a foreign playlist.
+func (t *Timeline) Append(s *hls.Segment) {
+	carry, date := t.Open.following()
+	if !s.Date.IsZero() {
+		if date.IsZero() {
+			t.Open.backdate(s.Date)
+		}
+		date = s.Date
+	}
+	t.prepare(s.Duration)
+	t.Open.add(s, carry.Advance(s.Tags, date), date)
+	t.HasRanges = t.HasRanges || slices.ContainsFunc(s.Tags, func(l string) bool { return hls.TagName(l) == hls.TagDateRange })
+}
+
+// prepare makes ready for a segment of duration d: it raises the target (RFC 8216 §4.3.3.1) and turns the page.
+func (t *Timeline) prepare(d time.Duration) (closed *Page) {
+	t.Raise(int(d.Round(time.Second) / time.Second))
+	end := t.End()
+	if end.Number%PageLength != 0 || len(t.Open.entries) == 0 {
+		return nil
+	}
+	closed = t.Open.compact()
+	ref := PageRef{Mark: closed.From}
+	if t.Load == nil {
+		ref.page = closed
+	}
+	t.Closed = append(t.Closed, ref)
+	t.Open = Page{From: end, To: end}
+	return closed
+}
+
+// Raise makes the target duration at least seconds, and at least 1.
+func (t *Timeline) Raise(seconds int) {
+	if seconds = max(seconds, 1); seconds > t.Target {
+		t.Target, t.Raised = seconds, t.End().Number
+	}
+}
+
+// Expire takes the segments before oldest out of the playlists.
+func (t *Timeline) Expire(oldest Mark) {
+	t.Oldest = oldest
+	keep := slices.IndexFunc(t.Closed, func(p PageRef) bool { return p.Number/PageLength >= oldest.Number/PageLength })
+	if keep < 0 {
+		t.Closed = nil
+	} else if keep > 0 {
+		t.Closed = slices.Clone(t.Closed[keep:]) // a copy, so that the expired pages can be freed
+	}
+}
