@@ -1,0 +1,165 @@
+package delivery_test
+
+import (
+	"compress/gzip"
+	"context"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"reeltree/internal/delivery"
+	"reeltree/internal/testkit"
+	"reeltree/internal/testkit/testnode"
+	"reeltree/web"
+
+	"github.com/grafov/m3u8"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func start(t *testing.T) (*testnode.Origin, *testnode.Stream) {
+	t.Parallel()
+	o := testnode.Start(t)
+	return o, testnode.Publish(t, o.Store, "s", 10*time.Second).Grow(60)
+}
+
+func TestAnswers(t *testing.T) {
+	o, _ := start(t)
+	const playlist, text = "application/vnd.apple.mpegurl", "text/plain; charset=utf-8"
+	segment := strings.TrimPrefix(testkit.Get(o.URL() + "/dvr/s").URIs()[7], o.URL())
+	for path, want := range map[string]struct {
+		status               int
+		contentType, caching string
+	}{
+		"/dvr/s":                              {200, playlist, "public, max-age=5"},
+		"/dvr/s.m3u8?vod":                     {200, playlist, "public, max-age=5"},
+		"/dvr/s?duration=40":                  {200, playlist, "public, max-age=30"},
+		"/hls/s.m3u8":                         {200, playlist, "public, max-age=5"},
+		segment:                               {200, "video/mp2t", "public, max-age=31536000, immutable"},
+		"/":                                   {200, "text/html; charset=utf-8", "no-cache"},
+		"/watch/later":                        {200, "text/html; charset=utf-8", "no-cache"},
+		"/static/watch.js":                    {200, "text/javascript; charset=utf-8", "no-cache"},
+		"/api/streams/s":                      {200, "application/json", "no-cache"},
+		"/healthz":                            {200, text, "no-store"},
+		"/dvr/s?window=%0Ax":                  {400, text, "no-store"},
+		"/dvr/later":                          {404, text, "no-store"},
+		"/dvr/s?start=600":                    {404, text, "no-store"},
+		"/dvr/s?rendition=x":                  {404, text, "no-store"},
+		"/hls/s.m3u8?start=600":               {404, text, "no-store"},
+		"/nothing":                            {404, text, "no-store"},
+		"/link/nothing":                       {404, text, "no-store"},
+		"/seg/s/other/main/7.ts":              {404, text, "no-store"},
+		"/seg/../../../etc/7.ts":              {404, text, "no-store"},
+		segment[:len(segment)-4] + "60.ts":    {404, text, "no-store"},
+		segment[:len(segment)-4] + "index.ts": {404, text, "no-store"},
+	} {
+		get, head := testkit.Get(o.URL()+path), testkit.Do(http.MethodHead, o.URL()+path)
+		for _, r := range []testkit.Response{get, head} {
+			assert.Equal(t, want.status, r.Status, path)
+			assert.Equal(t, want.contentType, r.Header.Get("Content-Type"), path)
+			assert.Equal(t, want.caching, r.Header.Get("Cache-Control"), path)
+			assert.Equal(t, "*", r.Header.Get("Access-Control-Allow-Origin"), path)
+		}
+		if want.status >= 400 {
+			assert.Equal(t, 1, strings.Count(get.Body, "\n"), path)
+		}
+	}
+	assert.Equal(t, http.StatusNoContent, testkit.Do(http.MethodOptions, o.URL()+segment).Status)
+	assert.Equal(t, http.StatusMethodNotAllowed, testkit.Do(http.MethodPut, o.URL()+segment).Status)
+}
+
+func TestRangesAndValidators(t *testing.T) {
+	o, _ := start(t)
+	playlist := o.URL() + "/dvr/s"
+	for _, address := range []string{playlist, testkit.Get(playlist).URIs()[0]} {
+		whole := testkit.Get(address)
+		part := testkit.Get(address, "Range", "bytes=3-9", "Accept-Encoding", "gzip")
+		assert.Equal(t, http.StatusPartialContent, part.Status)
+		assert.Equal(t, whole.Body[3:10], part.Body)
+		assert.Equal(t, http.StatusNotModified, testkit.Get(address, "If-None-Match", whole.Header.Get("ETag")).Status)
+		beyond := testkit.Get(address, "Range", "bytes=999999-")
+		assert.Equal(t, http.StatusRequestedRangeNotSatisfiable, beyond.Status)
+		assert.Equal(t, "no-store", beyond.Header.Get("Cache-Control"))
+	}
+}
+
+func TestGzip(t *testing.T) {
+	o, _ := start(t)
+	plain, packed := testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "gzip;q=0"), testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "br, gzip")
+	assert.Equal(t, "Accept-Encoding", plain.Header.Get("Vary"))
+	assert.NotEqual(t, plain.Header.Get("ETag"), packed.Header.Get("ETag"))
+	reader, err := gzip.NewReader(strings.NewReader(packed.Body))
+	require.NoError(t, err)
+	unpacked, err := io.ReadAll(reader)
+	require.NoError(t, err)
+	assert.Equal(t, plain.Body, string(unpacked))
+}
+
+func TestAPlaylistIsRenderedOnceForEachVersion(t *testing.T) {
+	o, stream := start(t)
+	crowd := func(queries ...string) int64 {
+		before := o.Renders()
+		var viewers sync.WaitGroup
+		for i := range 60 {
+			viewers.Go(func() { assert.Equal(t, 200, testkit.Get(o.URL()+"/dvr/s"+queries[i%len(queries)]).Status) })
+		}
+		viewers.Wait()
+		return o.Renders() - before
+	}
+	assert.EqualValues(t, 1, crowd("?live", ".m3u8?LIVE=1", "?live&viewer=7"))
+	assert.EqualValues(t, 1, crowd("?start=300&duration=40"))
+	stream.Grow(1)
+	assert.EqualValues(t, 1, crowd("?live"))
+	assert.Contains(t, testkit.Get(o.URL()+"/dvr/s?live").Body, "/60.ts")
+	assert.EqualValues(t, 0, crowd("?start=300&duration=40"), "a finished range stays cached")
+}
+
+func TestNegativeStartRedirects(t *testing.T) {
+	o, _ := start(t)
+	r := testkit.Get(o.URL() + "/dvr/s.m3u8?start=-65&duration=20&token=a%20b")
+	assert.Equal(t, http.StatusFound, r.Status)
+	assert.Equal(t, "./s.m3u8?start=535&duration=20&token=a%20b", r.Header.Get("Location"))
+	assert.Equal(t, "no-store", r.Header.Get("Cache-Control"))
+}
+
+func TestMultivariantPlaylists(t *testing.T) {
+	o, _ := start(t)
+	assert.Equal(t, []string{o.URL() + "/dvr/s.m3u8?live"}, testkit.Get(o.URL()+"/hls/s.m3u8?x=1").URIs())
+
+	testnode.Publish(t, o.Store, "two", 2*time.Second, "hi", "lo").Grow(9)
+	for _, route := range []string{"/hls/two.m3u8", "/dvr/two"} {
+		r := testkit.Get(o.URL() + route + "?start=4&duration=4")
+		list := m3u8.NewMasterPlaylist()
+		require.NoError(t, list.DecodeFrom(strings.NewReader(r.Body), true))
+		require.Len(t, list.Variants, 2)
+		lo := list.Variants[1]
+		assert.EqualValues(t, len(testkit.SegmentBytes(0))*8/2, lo.Bandwidth)
+		assert.Equal(t, "640x360", lo.Resolution)
+		assert.Equal(t, "avc1.64001f,mp4a.40.2", lo.Codecs)
+		segments := testkit.Get(r.URIs()[1]).URIs()
+		require.Len(t, segments, 2)
+		assert.Contains(t, segments[0], "/lo/2.ts")
+	}
+}
+
+func TestNamesStayTextInPages(t *testing.T) {
+	o, _ := start(t)
+	page := testkit.Get(o.URL() + "/watch/%22%3E%3Cscript%3Ealert(1)%3C/script%3E").Body
+	assert.NotContains(t, page, "<script>alert")
+	assert.Contains(t, page, "&lt;script&gt;alert")
+	assert.Contains(t, testkit.Get(o.URL()+"/").Body, `href="watch/s"`)
+}
+
+func TestDrainingFailsHealthChecksAndGoesOnServing(t *testing.T) {
+	o, _ := start(t)
+	s, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: o.Store, Web: web.Files(), Log: o.Log, Drain: 5 * time.Second})
+	require.NoError(t, err)
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	testnode.Serve(t, func(context.Context) error { return s.Run(stopped) })
+	testkit.Eventually(t, "it drains", func() bool { return testkit.Get(s.URL()+"/healthz").Status == http.StatusServiceUnavailable })
+	assert.Equal(t, http.StatusOK, testkit.Get(s.URL()+"/dvr/s").Status)
+}

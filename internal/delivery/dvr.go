@@ -1,0 +1,116 @@
+package delivery
+
+import (
+	"net/http"
+	"net/url"
+	"path"
+	"strconv"
+	"strings"
+
+	"reeltree/internal/dvr"
+	"reeltree/internal/fault"
+	"reeltree/internal/hls"
+	"reeltree/internal/timeline"
+)
+
+const (
+	playlistType   = "application/vnd.apple.mpegurl"
+	playlistSuffix = ".m3u8"
+
+	// startHeader gives the media time of a playlist's first segment, by which a player knows where it is.
+	startHeader = "Reeltree-Start"
+
+	// A finished range changes only by expiring, and its segments outlast that by longer than this.
+	finishedCaching = "public, max-age=30"
+)
+
+// request is a DVR query for a stream.
+type request struct {
+	*timeline.Recording
+	query dvr.Query
+}
+
+// resolve reads a request for the stream called name. It returns nil if it has answered with a redirect.
+func (s *Server) resolve(w http.ResponseWriter, r *http.Request, name string) (*request, error) {
+	q, err := dvr.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, err
+	}
+	recording, err := s.Source.Stream(r.Context(), name)
+	if err != nil {
+		return nil, err
+	}
+	if q.Rendition != "" && recording.Rendition(q.Rendition) == nil {
+		return nil, fault.NotFound("stream %q has no rendition %.80q; leave that out to get a list of them", name, q.Rendition)
+	}
+	if !q.Relative() {
+		return &request{recording, q}, nil
+	}
+	if q, err = q.Absolute(recording.Lead().End().Start); err != nil {
+		return nil, err
+	}
+	// http.Redirect would make the path absolute, and so lose a reverse proxy's prefix.
+	w.Header().Set("Location", "./"+url.PathEscape(path.Base(r.URL.Path))+"?"+q.String()+dvr.Unknown(r.URL.RawQuery))
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(http.StatusFound)
+	return nil, nil
+}
+
+// rendition returns the one rendition that the request is for, or nil if there is a choice.
+func (req *request) rendition() *timeline.Rendition {
+	if req.query.Rendition == "" && len(req.Renditions) == 1 {
+		return req.Renditions[0]
+	}
+	return req.Rendition(req.query.Rendition)
+}
+
+func (s *Server) serveHLS(w http.ResponseWriter, r *http.Request, name string) error {
+	req, err := s.resolve(w, r, strings.TrimSuffix(name, playlistSuffix))
+	if req == nil {
+		return err
+	}
+	if req.query.Whole() {
+		req.query.Type = dvr.Live
+	}
+	return serveMultivariant(w, r, req)
+}
+
+func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) error {
+	req, err := s.resolve(w, r, strings.TrimSuffix(name, playlistSuffix))
+	if req == nil {
+		return err
+	}
+	x := req.rendition()
+	if x == nil {
+		return serveMultivariant(w, r, req)
+	}
+	p, err := s.playlists.get(r.Context(), req.Stream, x, req.query)
+	if err != nil {
+		return err
+	}
+	caching := finishedCaching
+	if !p.cut.Complete {
+		caching = growingCaching(x)
+	}
+	if !p.cut.Closed && s.Live != nil {
+		s.Live(req.Stream, x.Name)
+	}
+	w.Header().Set(startHeader, hls.Seconds(p.cut.First.Start))
+	p.serve(w, r, playlistType, caching)
+	return nil
+}
+
+func serveMultivariant(w http.ResponseWriter, r *http.Request, req *request) error {
+	media := root(req.Stream) + "dvr/" + hls.EscapePath(req.Stream) + playlistSuffix
+	text, err := dvr.RenderMultivariant(r.Context(), req.Recording, req.query, media)
+	if err != nil {
+		return err
+	}
+	newBody(text).serve(w, r, playlistType, growingCaching(req.Lead()))
+	return nil
+}
+
+// growingCaching allows half a target duration, the least that a player waits before it asks again.
+func growingCaching(x *timeline.Rendition) string {
+	return "public, max-age=" + strconv.Itoa(x.Target/2)
+}

@@ -1,0 +1,86 @@
+// Package ffmpeg starts ffmpeg so that it never outlives us, and turns its complaints into errors.
+package ffmpeg
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os/exec"
+	"runtime"
+	"strings"
+	"sync"
+	"time"
+)
+
+// Check reports whether ffmpeg can be run, and if not, how to install it.
+func Check() error {
+	if _, err := exec.LookPath("ffmpeg"); err == nil {
+		return nil
+	}
+	install := map[string]string{
+		"darwin":  "brew install ffmpeg",
+		"windows": "winget install ffmpeg",
+	}[runtime.GOOS]
+	if install == "" {
+		install = "sudo apt install ffmpeg (Debian, Ubuntu), sudo dnf install ffmpeg (Fedora) or apk add ffmpeg (Alpine)"
+	}
+	return errors.New("ffmpeg is not on the PATH; install version 5.1 or later with: " + install)
+}
+
+// Process is one run of ffmpeg. It is killed when its context ends.
+type Process struct {
+	*exec.Cmd
+	stderr tail
+}
+
+// Command prepares a run that prints only errors.
+func Command(ctx context.Context, args ...string) *Process {
+	p := &Process{Cmd: exec.CommandContext(ctx, "ffmpeg", append([]string{"-hide_banner", "-nostdin", "-v", "error"}, args...)...)}
+	p.Stderr = &p.stderr
+	p.WaitDelay = time.Second
+	p.SysProcAttr = tiedToUs()
+	return p
+}
+
+// Run starts the process and waits for it.
+func (p *Process) Run() error {
+	if err := p.Start(); err != nil {
+		return err
+	}
+	return p.Wait()
+}
+
+// Wait waits for the process. An error includes the last that it printed.
+func (p *Process) Wait() error {
+	err := p.Cmd.Wait()
+	if err == nil {
+		return nil
+	}
+	if said := p.stderr.String(); said != "" {
+		return fmt.Errorf("ffmpeg: %w: %s", err, said)
+	}
+	return fmt.Errorf("ffmpeg: %w", err)
+}
+
+// tail keeps the last whole lines written to it.
+type tail struct {
+	mu   sync.Mutex
+	text string
+}
+
+const tailSize = 1024
+
+func (t *tail) Write(b []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.text += string(b); len(t.text) > tailSize {
+		_, t.text, _ = strings.Cut(t.text[len(t.text)-tailSize:], "\n")
+	}
+	return len(b), nil
+}
+
+func (t *tail) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return strings.ReplaceAll(strings.TrimSpace(t.text), "\n", "; ")
+}

@@ -1,0 +1,29 @@
+package recording
+
+import "time"
+
+// maxDrift is how far dates may stray from the wall clock before they are set right.
+const maxDrift = 500 * time.Millisecond
+
+// dater gives each segment its date. Dates follow on from each other while the encoder's clock agrees with ours.
+// When it does not, they are corrected, but never to before the previous segment's.
+type dater struct {
+	end      time.Time     // of the previous segment
+	duration time.Duration // of the previous segment; 0 at the start of a stretch
+	arrived  time.Time
+}
+
+func (d *dater) next(arrived time.Time, duration time.Duration) time.Time {
+	wall := arrived.UTC().Truncate(time.Millisecond)
+	date := d.end
+	switch drift := wall.Sub(d.end); {
+	case arrived.Sub(d.arrived) < d.duration/2:
+		// A file, or a backlog, is arriving faster than it plays: the moment of arrival says nothing.
+	case drift > maxDrift, drift > 0 && d.duration == 0:
+		date = wall
+	case drift < -maxDrift:
+		date = d.end.Add(max(drift, -d.duration/2)).Truncate(time.Millisecond)
+	}
+	*d = dater{date.Add(duration), duration, arrived}
+	return date
+}

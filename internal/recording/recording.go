@@ -1,0 +1,146 @@
+package recording
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	"reeltree/internal/timeline"
+)
+
+const manifestFile = "recording.json"
+
+// Recording is one stream's folder. Readers never take its lock: they get snapshots from the feed.
+type Recording struct {
+	store  *Store
+	stream string
+	feed   timeline.Feed
+
+	mu              sync.Mutex
+	id              string
+	renditions      []*rendition
+	discontinuities int64 // the sequence number that each rendition's next segment should have
+	saved           []byte
+}
+
+// manifest is the content of manifestFile.
+type manifest struct {
+	ID         string          `json:"id"`
+	Renditions []manifestEntry `json:"renditions"`
+}
+
+type manifestEntry struct {
+	Name string `json:"name"`
+	timeline.Format
+}
+
+func (s *Store) newRecording(stream string) *Recording {
+	var id [8]byte
+	rand.Read(id[:])
+	return &Recording{store: s, stream: stream, id: hex.EncodeToString(id[:])}
+}
+
+func (r *Recording) dir() string { return filepath.Join(r.store.dir, streamsDir, r.stream) }
+
+func (r *Recording) load() error {
+	path := filepath.Join(r.dir(), manifestFile)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, os.ErrNotExist) {
+		// The manifest is written before any page, so without pages this is a folder that a crash left empty.
+		if pages, _ := filepath.Glob(filepath.Join(r.dir(), "*", "*", indexFile)); len(pages) == 0 {
+			return nil
+		}
+	}
+	if err != nil {
+		return err
+	}
+	var m manifest
+	if err := json.Unmarshal(text, &m); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	r.id, r.saved = m.ID, text
+	for _, entry := range m.Renditions {
+		if err := errors.Join(timeline.CheckName(m.ID), timeline.CheckName(entry.Name)); err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		x := r.newRendition(entry.Name, timeline.Mark{})
+		x.Format = entry.Format
+		if err := x.load(); err != nil {
+			return err
+		}
+		if x.recorded() {
+			r.renditions = append(r.renditions, x)
+			r.discontinuities = max(r.discontinuities, x.End().Discontinuities)
+		}
+	}
+	r.publish()
+	return nil
+}
+
+// save writes the manifest if it has changed.
+func (r *Recording) save() error {
+	m := manifest{ID: r.id}
+	for _, x := range r.renditions {
+		m.Renditions = append(m.Renditions, manifestEntry{x.Name, x.Format})
+	}
+	text, err := json.MarshalIndent(m, "", "  ")
+	if text = append(text, '\n'); err != nil || slices.Equal(text, r.saved) {
+		return err
+	}
+	if err := makeDir(r.dir()); err != nil {
+		return err
+	}
+	if err := replace(filepath.Join(r.dir(), manifestFile), text); err != nil {
+		return err
+	}
+	r.saved = text
+	return nil
+}
+
+// snapshot returns the renditions that have had a segment, or nil if none has.
+func (r *Recording) snapshot() *timeline.Recording {
+	snapshot := &timeline.Recording{Stream: r.stream, ID: r.id}
+	for _, x := range r.renditions {
+		if x.recorded() {
+			snapshot.Renditions = append(snapshot.Renditions, new(x.Rendition))
+		}
+	}
+	if len(snapshot.Renditions) == 0 {
+		return nil
+	}
+	return snapshot
+}
+
+func (r *Recording) publish() { r.feed.Publish(r.snapshot()) }
+
+func (r *Recording) endIdle(before time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.endWhere(func(x *rendition) bool { return !x.idleSince.After(before) }) {
+		r.publish()
+		if r.feed.Latest().Lead().Ended {
+			r.store.log.Info("recording ended", "stream", r.stream)
+		}
+	}
+}
+
+// endWhere ends the live renditions without a writer that chosen picks, and reports whether there were any.
+func (r *Recording) endWhere(chosen func(*rendition) bool) (found bool) {
+	for _, x := range r.renditions {
+		if x.writer == nil && x.recorded() && !x.Ended && chosen(x) {
+			found = true
+			if err := x.end(); err != nil {
+				// Viewers are told all the same. After a restart it counts as live for one more reconnect period.
+				r.store.log.Warn("could not mark the recording as ended on disk", "stream", r.stream, "err", err)
+			}
+		}
+	}
+	return found
+}

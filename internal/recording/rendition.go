@@ -1,0 +1,136 @@
+package recording
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"reeltree/internal/pagefile"
+	"reeltree/internal/timeline"
+)
+
+const indexFile = "index.m3u8"
+
+// rendition is one folder of pages. Its recording's lock guards it.
+type rendition struct {
+	timeline.Rendition
+	store *Store
+	place timeline.Place
+	dir   string
+
+	indexSize   int64 // of the open page's playlist, without an end line; 0 before it exists
+	indexTarget int   // the target duration in its header
+	writer      *Writer
+	idleSince   time.Time
+}
+
+func (r *Recording) newRendition(name string, from timeline.Mark) *rendition {
+	place := timeline.Place{Stream: r.stream, Recording: r.id, Rendition: name}
+	x := &rendition{store: r.store, place: place, dir: r.store.renditionDir(place), idleSince: time.Now()}
+	x.Name, x.Base = name, place.Base()
+	x.Timeline = timeline.New(r.id, from, r.store.pages.Loader(place, x.readPage))
+	return x
+}
+
+func pageDir(renditionDir string, index int64) string {
+	return filepath.Join(renditionDir, fmt.Sprintf("%06d", index))
+}
+
+func (x *rendition) indexPath(index int64) string {
+	return filepath.Join(pageDir(x.dir, index), indexFile)
+}
+
+func (x *rendition) openIndex() int64 { return x.Open.From.Number / timeline.PageLength }
+
+// recorded reports whether the rendition has ever had a segment.
+func (x *rendition) recorded() bool { return x.End().Number > x.Open.From.Number }
+
+// entry is a segment to append, with the files that must be on disk before it is listed.
+type entry struct {
+	timeline.Segment
+	files map[string][]byte
+}
+
+// append adds segments, a page at a time. Whatever it has not finished when it fails is not listed.
+func (x *rendition) append(entries []entry) error {
+	for len(entries) > 0 {
+		room := min(len(entries), int(timeline.PageLength-x.End().Number%timeline.PageLength))
+		if err := x.appendToPage(entries[:room]); err != nil {
+			return err
+		}
+		entries = entries[room:]
+	}
+	return nil
+}
+
+func (x *rendition) appendToPage(entries []entry) error {
+	first := x.End().Number
+	dir := pageDir(x.dir, first/timeline.PageLength)
+	newPage := !x.recorded() || first%timeline.PageLength == 0
+	if newPage {
+		if err := x.beginPage(dir); err != nil {
+			return err
+		}
+	}
+	next := x.Timeline // a copy: the timeline moves on only once the disk has
+	next.Ended = false
+	for _, e := range entries {
+		for name, data := range e.files {
+			if err := writeAt(filepath.Join(dir, name), 0, data); err != nil {
+				return err
+			}
+		}
+		x.store.pages.Put(x.place, next.Record(e.Segment))
+	}
+	if err := syncDir(dir); err != nil {
+		return err
+	}
+
+	path := filepath.Join(dir, indexFile)
+	if newPage || next.Target != x.indexTarget { // the header is the one part that cannot be appended
+		text := pagefile.Encode(&next, &next.Open, next.Open.From.Number)
+		if err := replace(path, text); err != nil {
+			return err
+		}
+		x.indexSize, x.indexTarget = int64(len(text)), next.Target
+	} else {
+		text := pagefile.EncodeMore(&next.Open, first)
+		if err := writeAt(path, x.indexSize, text); err != nil {
+			return err
+		}
+		x.indexSize += int64(len(text))
+	}
+	x.Timeline = next
+	return nil
+}
+
+// beginPage closes the open page on disk and makes the next one's folder.
+func (x *rendition) beginPage(dir string) error {
+	var err error
+	if x.recorded() {
+		err = x.writeEndLine()
+	} else if err = os.RemoveAll(x.dir); err == nil { // nothing in it was ever listed
+		err = makeDir(x.dir)
+	}
+	if err != nil {
+		return err
+	}
+	return makeDir(dir)
+}
+
+func (x *rendition) end() error {
+	x.Ended = true
+	return x.writeEndLine()
+}
+
+func (x *rendition) writeEndLine() error {
+	return writeAt(x.indexPath(x.openIndex()), x.indexSize, []byte(pagefile.EndLine))
+}
+
+// peak returns the highest bit rate among a rendition's segments, given one more. A short segment is mostly its
+// keyframe, so its rate is taken over half a target duration (RFC 8216 §4.3.4.2).
+func (x *rendition) peak(s timeline.Segment) int {
+	over := max(s.Duration, x.TargetDuration()/2, time.Second/2)
+	return max(x.Bandwidth, int(float64(s.Size)*8/over.Seconds()+0.5))
+}

@@ -1,0 +1,67 @@
+package recording
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"reeltree/internal/delivery"
+	"reeltree/internal/fault"
+	"reeltree/internal/timeline"
+)
+
+// These methods make a Store the source for an origin's viewers and children.
+
+// Streams describes the streams that have something to play, by name.
+func (s *Store) Streams(context.Context) ([]timeline.Summary, error) {
+	summaries := []timeline.Summary{}
+	for _, r := range s.all() {
+		if snapshot := r.feed.Latest(); snapshot != nil && !snapshot.Lead().Empty() {
+			summaries = append(summaries, snapshot.Summary())
+		}
+	}
+	return summaries, nil
+}
+
+// Follow returns the snapshots of a stream's recording. They are always current, so there is nothing to release.
+func (s *Store) Follow(_ context.Context, stream string) (feed *timeline.Feed, release func(), err error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if r := s.recordings[stream]; r != nil && r.feed.Latest() != nil {
+		return &r.feed, func() {}, nil
+	}
+	if s.damaged[stream] != nil {
+		return nil, nil, fault.Upstream("the recording of %q is damaged; the origin's log names the file and line", stream)
+	}
+	return nil, nil, fault.NoStream(stream)
+}
+
+// Stream returns a stream's recording as it is now.
+func (s *Store) Stream(ctx context.Context, stream string) (*timeline.Recording, error) {
+	feed, _, err := s.Follow(ctx, stream)
+	if err != nil {
+		return nil, err
+	}
+	return feed.Latest(), nil
+}
+
+// Open opens a segment or key.
+func (s *Store) Open(ctx context.Context, path string, _ bool) (delivery.File, error) {
+	f, err := timeline.ParseFile(path, timeline.SegmentSuffix, timeline.KeySuffix)
+	if err != nil {
+		return delivery.File{}, err
+	}
+	r, err := s.Stream(ctx, f.Stream)
+	if err == nil {
+		_, err = r.Locate(f)
+	}
+	if err != nil {
+		return delivery.File{}, err
+	}
+	content, err := os.Open(filepath.Join(pageDir(s.renditionDir(f.Place), f.Number/timeline.PageLength), f.Name()))
+	if errors.Is(err, os.ErrNotExist) {
+		err = fault.NotFound("%s is not on the origin's disk", f.Name())
+	}
+	return delivery.OwnFile(f, content), err
+}

@@ -1,0 +1,179 @@
+package recording
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"time"
+
+	"reeltree/internal/timeline"
+)
+
+// MainRendition is the name of a stream's rendition when it has only the one.
+const MainRendition = "main"
+
+// Writer appends one source's segments to a recording. It is for one goroutine at a time.
+type Writer struct {
+	// Shared says that other writers supply other renditions of the stream. Otherwise those are over once this begins.
+	Shared bool
+
+	recording  *Recording
+	renditions []*rendition
+	dates      dater
+}
+
+// Slice is the same stretch of media in each of a writer's renditions.
+type Slice struct {
+	Data     [][]byte // a segment for each rendition, in the order given to Begin
+	Duration time.Duration
+	Arrived  time.Time // when its first frame reached us
+}
+
+// Begin starts a stretch of unbroken media in the named renditions, and returns the media time at which it starts.
+// A discontinuity parts it from what came before.
+func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, error) {
+	r := w.recording
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	defer r.publish()
+	// A writer that joins others fits in with their timestamps. Any other start breaks the stream.
+	joining := len(w.renditions) == 0 && slices.ContainsFunc(r.renditions, func(x *rendition) bool { return x.writer != nil })
+	w.release()
+
+	var lead timeline.Timeline
+	if snapshot := r.snapshot(); snapshot != nil {
+		lead = furthest(snapshot)
+		if !joining {
+			r.discontinuities = lead.End().Discontinuities + 1
+		}
+	}
+	for _, name := range names {
+		x, err := r.align(name, &lead)
+		if err != nil {
+			return 0, err
+		}
+		x.writer = w
+		x.Raise(max(lead.Target, int(target.Round(time.Second)/time.Second)))
+		w.renditions = append(w.renditions, x)
+	}
+	if !w.Shared {
+		r.endWhere(func(*rendition) bool { return true })
+	}
+	w.dates = dater{end: lead.End().Clock}
+	return lead.End().Start, nil
+}
+
+func furthest(r *timeline.Recording) timeline.Timeline {
+	return slices.MaxFunc(r.Renditions, func(a, b *timeline.Rendition) int { return int(a.End().Number - b.End().Number) }).Timeline
+}
+
+// align returns the named rendition with the same next number as lead, so that all renditions number alike.
+func (r *Recording) align(name string, lead *timeline.Timeline) (*rendition, error) {
+	if err := timeline.CheckName(name); err != nil {
+		return nil, err
+	}
+	i := slices.IndexFunc(r.renditions, func(x *rendition) bool { return x.Name == name })
+	if i >= 0 {
+		x := r.renditions[i]
+		if x.writer != nil {
+			return nil, fmt.Errorf("rendition %q of stream %q already has a source", name, r.stream)
+		}
+		if x.recorded() && x.End().Number >= lead.Oldest.Number {
+			return x, x.fillGap(lead)
+		}
+		r.renditions = slices.Delete(r.renditions, i, i+1) // whatever it had has expired
+	}
+	from := lead.End()
+	from.Bytes = 0
+	x := r.newRendition(name, from)
+	r.renditions = append(r.renditions, x)
+	return x, nil
+}
+
+// fillGap lists as missing the segments that lead has and x has not.
+func (x *rendition) fillGap(lead *timeline.Timeline) error {
+	var gaps []entry
+	end := x.End().Start
+	for s, err := range lead.Segments(context.Background(), x.End().Number, lead.End().Number) {
+		if err != nil {
+			return err
+		}
+		gap := timeline.Segment{Duration: min(max(s.End()-end, time.Millisecond), lead.TargetDuration()), Date: s.Date, Discontinuity: s.Discontinuity}
+		gaps = append(gaps, entry{Segment: gap})
+		end += gap.Duration
+	}
+	return x.append(gaps)
+}
+
+// Describe sets the format of each rendition given to Begin, apart from its bandwidth, which is measured.
+func (w *Writer) Describe(formats ...timeline.Format) error {
+	r := w.recording
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for i, x := range w.renditions {
+		formats[i].Bandwidth = x.Bandwidth
+		x.Format = formats[i]
+	}
+	return r.save()
+}
+
+// Append records slices, and lists them once they are on the disk. Describe must come first.
+func (w *Writer) Append(list ...Slice) error {
+	r := w.recording
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	defer r.publish()
+	dates := make([]time.Time, len(list))
+	for i, slice := range list {
+		dates[i] = w.dates.next(slice.Arrived, slice.Duration)
+	}
+	for n, x := range w.renditions {
+		entries := make([]entry, len(list))
+		for i, slice := range list {
+			s := timeline.Segment{
+				Number:        x.End().Number + int64(i),
+				Duration:      slice.Duration,
+				Date:          dates[i],
+				Discontinuity: i == 0 && x.End().Discontinuities < r.discontinuities,
+				Checksum:      timeline.Checksum{Size: int64(len(slice.Data[n])), SHA256: sha256.Sum256(slice.Data[n])},
+			}
+			entries[i] = entry{s, map[string][]byte{s.FileName(): slice.Data[n]}}
+			x.Bandwidth = x.peak(s)
+		}
+		if err := x.append(entries); err != nil {
+			return err
+		}
+	}
+	return w.afterAppend()
+}
+
+// afterAppend keeps the renditions that wait for their source in step, so that their viewers switch rather than stall.
+func (w *Writer) afterAppend() error {
+	r, lead := w.recording, &w.renditions[0].Timeline
+	for _, x := range r.renditions {
+		if x.writer == nil && x.recorded() && !x.Ended {
+			if err := x.fillGap(lead); err != nil {
+				return err
+			}
+		}
+	}
+	if lead.End().Number%timeline.PageLength == 0 {
+		return r.save() // start-up measures only the open page's bandwidth
+	}
+	return nil
+}
+
+// Close lets go of the renditions. They stay live until Store.EndIdle or the next writer.
+func (w *Writer) Close() {
+	w.recording.mu.Lock()
+	defer w.recording.mu.Unlock()
+	w.release()
+}
+
+func (w *Writer) release() {
+	for _, x := range w.renditions {
+		x.writer, x.idleSince = nil, time.Now()
+	}
+	w.renditions = nil
+}

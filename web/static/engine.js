@@ -1,0 +1,149 @@
+// Plays one playlist in a video element, and knows where in the recording it is.
+
+/** @typedef {import("hls.js").default} HlsPlayer */
+
+/**
+ * @typedef {object} Span What the playlist holds, in seconds of the recording.
+ * @property {number} start
+ * @property {number} end
+ * @property {number} target Its target duration.
+ * @property {boolean} growing
+ */
+
+/** The response header that gives the media time of a playlist's first segment. */
+const startHeader = "Reeltree-Start";
+
+const Hls = /** @type {{Hls?: typeof import("hls.js").default}} */ (globalThis).Hls;
+
+/** Plays through hls.js. */
+class HlsEngine {
+  /** @type {HlsPlayer} */ #hls;
+  /** @type {Span | undefined} */ span;
+  /** Seconds of the recording at the video element's zero. */ offset = 0;
+
+  /**
+   * @param {NonNullable<typeof Hls>} Player
+   * @param {HTMLVideoElement} video
+   * @param {string} url
+   * @param {(why: "network" | "codec" | "media") => void} failed
+   */
+  constructor(Player, video, url, failed) {
+    this.#hls = new Player({ backBufferLength: 120 });
+    this.#hls.on(Player.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
+      const start = Number(/** @type {XMLHttpRequest} */ (networkDetails).getResponseHeader(startHeader));
+      // hls.js lines the playlist up with the one before it in this same event.
+      queueMicrotask(() => this.#place(level, start));
+    });
+    this.#hls.on(Player.Events.ERROR, (_, { fatal, type, details }) => {
+      if (!fatal) return;
+      if (/codec/i.test(details)) failed("codec");
+      else failed(type === Player.ErrorTypes.NETWORK_ERROR ? "network" : "media");
+    });
+    this.#hls.loadSource(url);
+    this.#hls.attachMedia(video);
+  }
+
+  /**
+   * @param {number} level
+   * @param {number} start The media time of its playlist's first segment.
+   */
+  #place(level, start) {
+    const details = this.#hls.levels[level]?.details;
+    if (!details) return;
+    this.offset = start - details.fragmentStart;
+    this.span = { start, end: details.edge + this.offset, target: details.targetduration, growing: details.live };
+  }
+
+  /** Where a live viewer should be, in seconds of the recording. */
+  get livePosition() {
+    const position = this.#hls.liveSyncPosition;
+    return position === null ? undefined : position + this.offset;
+  }
+
+  /** The names of the renditions, by level. */
+  get qualities() {
+    return this.#hls.levels.map((l) => (l.height ? `${l.height}p` : `${Math.round(l.bitrate / 1000)} kbit/s`));
+  }
+
+  /** The level that is playing, or -1. */
+  get playing() {
+    return this.#hls.currentLevel;
+  }
+
+  /** @param {number} level -1 leaves the choice to hls.js. */
+  choose(level) {
+    if (level !== this.#hls.manualLevel) this.#hls.nextLevel = level;
+  }
+
+  destroy() {
+    this.#hls.destroy();
+  }
+}
+
+/** Leaves the playlist to a browser that plays HLS itself but cannot run hls.js, as older iPhones do. */
+class NativeEngine {
+  /** @type {HTMLVideoElement} */ #video;
+  #stopped = new AbortController();
+  /** @type {Span | undefined} */ span;
+  offset = 0;
+  /** @type {number | undefined} */ livePosition;
+  /** @type {string[]} */ qualities = [];
+  playing = -1;
+
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {string} url
+   * @param {(why: "network") => void} failed
+   */
+  constructor(video, url, failed) {
+    this.#video = video;
+    const { signal } = this.#stopped;
+    video.addEventListener("error", () => failed("network"), { signal });
+    video.src = url;
+    this.#follow(url, signal).catch(() => signal.aborted || failed("network"));
+  }
+
+  /**
+   * The browser's zero is the first segment of the first playlist that it loads, so this asks for the same one.
+   * @param {string} url
+   * @param {AbortSignal} signal
+   */
+  async #follow(url, signal) {
+    const variants = await fetch(url, { signal });
+    const variant = (await variants.text()).split("\n").find((line) => line && !line.startsWith("#")) ?? "";
+    const response = await fetch(new URL(variant, variants.url), { signal });
+    const target = Number(/TARGETDURATION:(\d+)/.exec(await response.text())?.[1]);
+    this.offset = Number(response.headers.get(startHeader));
+    const update = () => {
+      const { seekable, duration, currentTime } = this.#video;
+      const end = Math.max(currentTime, seekable.length ? seekable.end(seekable.length - 1) : 0) + this.offset;
+      const start = (seekable.length ? seekable.start(0) : currentTime) + this.offset;
+      this.span = { start, end, target, growing: duration === Infinity };
+      this.livePosition = end;
+    };
+    for (const event of ["timeupdate", "durationchange", "progress"])
+      this.#video.addEventListener(event, update, { signal });
+  }
+
+  choose() {}
+
+  destroy() {
+    this.#stopped.abort();
+    this.#video.removeAttribute("src");
+    this.#video.load();
+  }
+}
+
+/** @typedef {HlsEngine | NativeEngine} Engine */
+
+/**
+ * Starts to play a multivariant playlist. Returns nothing if this browser cannot.
+ * @param {HTMLVideoElement} video
+ * @param {string} url
+ * @param {(why: "network" | "codec" | "media") => void} failed Called when it has given up.
+ * @returns {Engine | undefined}
+ */
+export function startEngine(video, url, failed) {
+  if (Hls?.isSupported()) return new HlsEngine(Hls, video, url, failed);
+  if (video.canPlayType("application/vnd.apple.mpegurl")) return new NativeEngine(video, url, failed);
+}

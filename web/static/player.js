@@ -1,0 +1,217 @@
+// Decides which DVR query to play. A recording may be weeks long, so the player never loads all of it: it holds a
+// window at the live edge or a stretch of the past, and asks for another when the viewer leaves that.
+
+import { startEngine } from "./engine.js";
+
+/**
+ * @typedef {object} Summary What /api/streams/NAME says. Times are seconds of the recording.
+ * @property {string} recording
+ * @property {boolean} live
+ * @property {number} oldest
+ * @property {number} end
+ * @property {string} [endDate]
+ */
+
+const liveQuery = "window=900"; // half an hour of 2 s segments, so that a short rewind is only a seek
+const stretchSeconds = 7200;
+const waitingPollMs = 1000;
+const playingPollMs = 5000;
+const requestTimeoutMs = 10_000;
+
+const messages = {
+  notStarted: "This stream has not started yet. It will play here as soon as it does.",
+  unreachable: "The stream cannot be reached just now. Trying again…",
+  unsupported: "This browser cannot play HLS video, or could not load the player.",
+  codec: "This browser cannot play the stream’s video or audio format.",
+};
+
+export class Player {
+  /** What the viewer should be told in place of the picture, if anything. */ message = "Loading…";
+  /** @type {Summary | undefined} */ summary;
+  /** @type {import("./engine.js").Engine | undefined} */ engine;
+
+  #video;
+  #path;
+  /** The DVR query in the page's URL. */ #asked;
+  /** @type {string | undefined} What to load as soon as the server will give it. */ #wanted;
+  /** Whether what is loaded is a closed range that the viewer asked for. */ #confined = false;
+  /** @type {number | undefined} Where playback will be once loading is done. */ #heading;
+  #wasLive = true;
+  #loads = 0;
+  /** @type {ReturnType<typeof setTimeout> | undefined} */ #timer;
+
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {string} stream
+   * @param {string} query A DVR query; empty for the live edge, or the beginning of a stream that has ended.
+   */
+  constructor(video, stream, query) {
+    this.#video = video;
+    this.#path = stream.split("/").map(encodeURIComponent).join("/");
+    this.#asked = this.#wanted = query;
+    video.addEventListener("ended", () => this.#playOn());
+    this.#poll();
+  }
+
+  /** The stream's name as it stands in a URL. */
+  get path() {
+    return this.#path;
+  }
+
+  /** Seconds of the recording at the picture being shown. */
+  get position() {
+    if (this.engine?.span && this.#video.readyState > HTMLMediaElement.HAVE_NOTHING && this.#video.currentTime > 0) {
+      this.#heading = this.#video.currentTime + this.engine.offset;
+    }
+    return this.#heading ?? this.engine?.span?.start ?? 0;
+  }
+
+  /** What the rewind bar covers. */
+  get range() {
+    const span = this.engine?.span;
+    if (this.#confined && span) return { start: span.start, end: span.end };
+    return { start: this.summary?.oldest ?? 0, end: Math.max(this.summary?.end ?? 0, span?.end ?? 0) };
+  }
+
+  get atLive() {
+    const span = this.engine?.span;
+    // A live viewer is three target durations from the end, and the end moves a segment at a time.
+    if (span) this.#wasLive = span.growing && this.range.end - this.position <= 5 * span.target + 1;
+    return this.#wasLive;
+  }
+
+  /** @param {number} seconds Of the recording. */
+  seek(seconds) {
+    const { start, end } = this.range;
+    const span = this.engine?.span;
+    if (!this.#confined && this.summary?.live && seconds >= end - 3 * (span?.target ?? 2)) return this.goLive();
+    const to = Math.max(start, Math.min(seconds, end - 0.5));
+    if (this.engine && span && to >= span.start && to < span.end) {
+      this.#video.currentTime = Math.max(0.001, to - this.engine.offset);
+    } else {
+      this.#loadFrom(to);
+    }
+  }
+
+  goLive() {
+    const position = this.engine?.livePosition;
+    if (this.engine?.span?.growing && position !== undefined && !this.#confined) {
+      this.#video.currentTime = position - this.engine.offset;
+      this.#play();
+    } else {
+      this.#heading = this.summary?.end;
+      this.#wasLive = true;
+      this.#load(liveQuery);
+    }
+  }
+
+  /** @param {number} seconds */
+  #loadFrom(seconds) {
+    const paused = this.#video.paused && !this.#video.ended && this.engine?.span !== undefined;
+    this.#heading = seconds;
+    this.#wasLive = false;
+    this.#load(`start=${seconds.toFixed(3)}&duration=${stretchSeconds}`, paused);
+  }
+
+  /**
+   * Asks for the playlist first, since hls.js would hide the server's reason for refusing it.
+   * @param {string} query
+   * @param {boolean} [paused]
+   */
+  async #load(query, paused = false) {
+    const load = ++this.#loads;
+    this.#stop();
+    this.#wanted = undefined;
+    const answer = await get(`hls/${this.#path}.m3u8?${query}`);
+    if (load !== this.#loads) return;
+    if (answer.status !== 200) {
+      this.#wasLive &&= query === liveQuery;
+      this.message = answer.status >= 400 && answer.status < 500 ? sentence(answer.text) : messages.unreachable;
+      if (answer.status !== 400 && answer.status !== 410) this.#retry(query); // the range may yet be recorded
+      return;
+    }
+    this.#confined = query === this.#asked && /(^|&)(duration|end|vod)\b/i.test(query);
+    this.engine = startEngine(this.#video, answer.url, (why) => this.#recover(why));
+    this.message = this.engine ? "" : messages.unsupported;
+    if (this.engine && !paused) this.#play();
+  }
+
+  #stop() {
+    this.engine?.destroy();
+    this.engine = undefined;
+  }
+
+  /** Browsers let a page start by itself only in silence. */
+  async #play() {
+    try {
+      await this.#video.play();
+    } catch (error) {
+      if (!(error instanceof DOMException) || error.name !== "NotAllowedError") return;
+      this.#video.muted = true;
+      await this.#video.play().catch(() => {}); // the Play button remains
+    }
+  }
+
+  /** @param {"network" | "codec" | "media"} why */
+  #recover(why) {
+    const from = Math.max(this.position, this.summary?.oldest ?? 0).toFixed(3);
+    const onward = this.atLive ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
+    this.#stop();
+    this.message = why === "codec" ? messages.codec : messages.unreachable;
+    if (why !== "codec") this.#retry(this.#confined ? this.#asked : onward);
+  }
+
+  /** @param {string} query */
+  #retry(query) {
+    this.#wanted = query;
+    this.#pollIn(waitingPollMs);
+  }
+
+  /** Goes on from the end of a stretch, or from the end of a stream that has since come back. */
+  #playOn() {
+    const end = this.engine?.span?.end;
+    if (!this.#video.ended || this.#confined || end === undefined || !this.summary) return;
+    if (this.summary.end > end + 1) this.#loadFrom(end + 0.001);
+  }
+
+  /** @param {number} ms */
+  #pollIn(ms) {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#poll(), ms * (0.75 + Math.random() / 2)); // a waiting crowd spreads out
+  }
+
+  async #poll() {
+    const answer = await get(`api/streams/${this.#path}`);
+    this.#pollIn(this.engine ? playingPollMs : waitingPollMs);
+    if (answer.status !== 200) {
+      if (this.#wanted !== undefined) this.message = answer.status === 404 ? messages.notStarted : messages.unreachable;
+      return;
+    }
+    /** @type {Summary} */
+    const summary = JSON.parse(answer.text);
+    if (this.summary && this.summary.recording !== summary.recording) this.#wanted = ""; // its times mean nothing now
+    this.summary = summary;
+    if (this.#wanted) this.#load(this.#wanted);
+    else if (this.#wanted === undefined) this.#playOn();
+    else if (summary.live) this.#load(liveQuery);
+    else this.#loadFrom(summary.oldest);
+  }
+}
+
+/**
+ * @param {string} url
+ * @returns {Promise<{status: number, text: string, url: string}>} Status 0 means that no answer came.
+ */
+async function get(url) {
+  try {
+    const response = await fetch(url, { signal: AbortSignal.timeout(requestTimeoutMs) });
+    return { status: response.status, text: await response.text(), url: response.url };
+  } catch {
+    return { status: 0, text: "", url };
+  }
+}
+
+/** @param {string} line One of the server's errors. */
+function sentence(line) {
+  return `This cannot be played: ${line.trim().slice(0, 300)}.`;
+}

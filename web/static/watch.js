@@ -1,0 +1,144 @@
+// Ties the watch page's controls and keys to the player.
+
+import { clock, element, setText } from "./page.js";
+import { Player } from "./player.js";
+
+const frame = element("player", HTMLElement);
+const video = element("video", HTMLVideoElement);
+const bar = element("position", HTMLInputElement);
+const quality = element("quality", HTMLSelectElement);
+const liveButton = element("live", HTMLButtonElement);
+
+const dvrQuery = location.search
+  .slice(1)
+  .split("&")
+  .filter((pair) => /^(start|duration|end|window|live|event|vod|rendition)(=|$)/i.test(pair))
+  .join("&");
+const player = new Player(video, frame.dataset.stream ?? "", dvrQuery);
+
+let dragging = false;
+/** The viewer's choice of quality by name, which outlasts the playlist that it was made in. */
+let chosenQuality = "";
+
+function draw() {
+  const { start, end } = player.range;
+  const live = player.atLive && player.summary?.live === true;
+  const position = dragging ? bar.valueAsNumber : player.position;
+  setText(element("message", HTMLElement), player.message);
+  element("controls", HTMLFieldSetElement).disabled = !player.summary;
+  if (!dragging) {
+    bar.min = String(start);
+    bar.max = String(Math.max(end, start + 0.001));
+    bar.value = String(live ? end : position);
+  }
+  bar.setAttribute("aria-valuetext", live ? "Live" : `${clock(position)} of ${clock(end)}`);
+  const ended = player.summary?.live === false ? " · Ended" : "";
+  setText(element("time", HTMLElement), player.summary ? `${clock(position)} / ${clock(end)}${ended}` : "");
+  setText(element("play", HTMLElement), video.paused ? "Play" : "Pause");
+  setText(element("mute", HTMLElement), video.muted ? "Unmute" : "Mute");
+  liveButton.hidden = !player.summary?.live;
+  liveButton.classList.toggle("now", live && !video.paused);
+  setText(liveButton, live && !video.paused ? "Live" : "Back to live");
+  drawQualities();
+}
+
+function drawQualities() {
+  const names = player.engine?.qualities ?? [];
+  if (!player.engine || names.length === 0) return;
+  // Two renditions of one height are told apart by their order, which is that of their bit rates.
+  const labels = names.map((name, level) => (names.indexOf(name) < level ? `${name} (${level + 1})` : name));
+  if (quality.dataset.labels !== labels.join()) {
+    quality.dataset.labels = labels.join();
+    quality.replaceChildren(new Option("Auto", ""), ...labels.map((label) => new Option(label, label)).reverse());
+    quality.value = labels.includes(chosenQuality) ? chosenQuality : "";
+  }
+  player.engine.choose(labels.indexOf(quality.value));
+  const playing = labels[player.engine.playing];
+  if (quality.options[0]) setText(quality.options[0], playing && !quality.value ? `Auto (${playing})` : "Auto");
+}
+
+function togglePlay() {
+  if (video.paused)
+    video.play().catch(() => {}); // nothing is loaded yet
+  else video.pause();
+}
+
+function toggleMute() {
+  video.muted = !video.muted;
+}
+
+function toggleFullscreen() {
+  if (document.fullscreenElement) document.exitFullscreen();
+  else if (document.fullscreenEnabled) frame.requestFullscreen();
+  else Reflect.get(video, "webkitEnterFullscreen")?.call(video); // all that an iPhone has
+}
+
+/** Shows the link as well as copying it, since browsers keep the clipboard from pages on plain HTTP. */
+async function share() {
+  const link = element("link", HTMLInputElement);
+  link.value = new URL(`watch/${player.path}?start=${Number(player.position.toFixed(1))}`, document.baseURI).href;
+  element("shared", HTMLElement).hidden = false;
+  const label = element("shared-label", HTMLElement);
+  try {
+    await navigator.clipboard.writeText(link.value);
+    setText(label, "Link copied");
+  } catch {
+    setText(label, "Copy this link");
+    link.focus();
+    link.select();
+  }
+}
+
+const skip = (/** @type {number} */ seconds) => () => player.seek(player.position + seconds);
+
+/** @type {Record<string, () => void>} */
+const keys = {
+  " ": togglePlay,
+  k: togglePlay,
+  m: toggleMute,
+  f: toggleFullscreen,
+  c: share,
+  l: () => player.goLive(),
+  arrowleft: skip(-10),
+  arrowright: skip(10),
+  pagedown: skip(-60),
+  pageup: skip(60),
+  home: () => player.seek(player.range.start),
+  end: () => player.seek(player.range.end),
+};
+
+document.addEventListener("keydown", (event) => {
+  const { target } = event;
+  const typing = target instanceof HTMLSelectElement || (target instanceof HTMLInputElement && target !== bar);
+  const pressing = event.key === " " && target instanceof HTMLButtonElement;
+  const action = keys[event.key.toLowerCase()];
+  if (!action || typing || pressing || event.ctrlKey || event.metaKey || event.altKey || !player.summary) return;
+  event.preventDefault();
+  action();
+  draw();
+});
+
+const buttons = {
+  play: togglePlay,
+  mute: toggleMute,
+  live: () => player.goLive(),
+  share,
+  fullscreen: toggleFullscreen,
+};
+for (const [id, action] of Object.entries(buttons)) element(id, HTMLButtonElement).addEventListener("click", action);
+video.addEventListener("click", togglePlay);
+quality.addEventListener("change", () => {
+  chosenQuality = quality.value;
+});
+bar.addEventListener("input", () => {
+  dragging = true;
+  draw();
+});
+bar.addEventListener("change", () => {
+  dragging = false;
+  player.seek(bar.valueAsNumber);
+});
+// A drag that ends where it began is no change.
+bar.addEventListener("pointerup", () => setTimeout(() => (dragging = false)));
+for (const event of ["play", "pause", "volumechange", "seeked"]) video.addEventListener(event, draw);
+setInterval(draw, 250);
