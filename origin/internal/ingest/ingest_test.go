@@ -1,0 +1,72 @@
+package ingest
+
+import (
+	"io"
+	"strings"
+	"testing"
+	"time"
+
+	"reeltree/internal/media"
+	"reeltree/internal/recording"
+	"reeltree/internal/testkit"
+	"reeltree/internal/timeline"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// slides is a source that repeats one keyframe.
+type slides struct {
+	frame    media.Frame
+	interval time.Duration
+	left     int
+}
+
+func (s *slides) ReadFrame() (media.Frame, error) {
+	if s.left--; s.left < 0 {
+		return media.Frame{}, io.EOF
+	}
+	s.frame.PTS += s.interval
+	s.frame.DTS = s.frame.PTS
+	return s.frame, nil
+}
+
+func newSlides(t *testing.T, count int, interval time.Duration) *slides {
+	picture := testkit.FFmpeg(t, "-f lavfi -i color=s=32x32 -frames:v 1 -c:v libx264 -bsf:v filter_units=remove_types=6 -f h264 -")
+	return &slides{media.Frame{Codec: media.H264, Key: true, Data: []byte("\x00\x00\x00\x01\x09\xf0" + picture)}, interval, count}
+}
+
+func TestADayAndMoreCrossesShiftsAndTheTimestampWrapUnbroken(t *testing.T) {
+	log := testkit.NewLog(t, "ingest")
+	store, err := recording.Open(t.TempDir(), log.Logger())
+	require.NoError(t, err)
+	defer store.Close()
+	w, err := store.Writer("s")
+	require.NoError(t, err)
+	// The recording is already 20 hours long, and this source adds 7.
+	const before, segments = 20 * time.Hour, 420
+	_, err = w.Begin(time.Minute, "main")
+	require.NoError(t, err)
+	require.NoError(t, w.Describe(timeline.Format{}))
+	require.NoError(t, w.Append(recording.Slice{Data: [][]byte{{0}}, Duration: before}))
+	require.NoError(t, Record(newSlides(t, segments*6, 10*time.Second), w, Options{
+		Segment: time.Minute, Rendition: "main", Scratch: store.Scratch(), Log: log.Logger(),
+	}))
+
+	r, err := store.Stream(t.Context(), "s")
+	require.NoError(t, err)
+	x := r.Lead()
+	assert.Equal(t, timeline.Mark{Number: 1 + segments, Start: before + 7*time.Hour, Discontinuities: 1, Bytes: x.End().Bytes, Clock: x.End().Clock}, x.End())
+	for s, err := range x.Segments(t.Context(), 1, x.End().Number) {
+		require.NoError(t, err)
+		require.Equal(t, time.Minute, s.Duration, s.Number)
+		file, err := store.Open(t.Context(), strings.TrimPrefix(x.Base, timeline.FilesRoute)+s.FileName(), true)
+		require.NoError(t, err)
+		data, err := io.ReadAll(file.Content)
+		require.NoError(t, err)
+		require.NoError(t, file.Content.Close())
+		last, _ := media.LastPicture(data)
+		require.Equal(t, media.Ticks(media.TimeBase+s.End()-10*time.Second), last, "timestamps are media time, in segment %d", s.Number)
+	}
+	assert.NotContains(t, log.String(), "WARN")
+}

@@ -1,0 +1,139 @@
+package ingest
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"time"
+
+	"reeltree/internal/media"
+	"reeltree/internal/recording"
+	"reeltree/internal/timeline"
+)
+
+const (
+	// maxKeyframeInterval is the longest segment that we are willing to make.
+	maxKeyframeInterval = 2 * time.Minute
+
+	// shiftLength is how long one ffmpeg works before another takes over, unseen by viewers. Its input timestamps
+	// then never come near the point where MPEG-TS wraps.
+	shiftLength = 6 * time.Hour
+)
+
+var errNoKeyframe = fmt.Errorf("no keyframe for %s; set the encoder's keyframe interval to 2 s", maxKeyframeInterval)
+
+// recorder is the sink that runs each stretch through ffmpeg and into the recording.
+type recorder struct {
+	Options
+	writer *recording.Writer
+
+	segmenter *segmenter
+	zero      time.Duration // the source's time at which the segmenter began
+	start     time.Duration // the same moment in the recording
+	lastKey   time.Duration
+	trimSound bool // drop sound from before zero, where the recording already has some
+
+	// These belong to the segmenter's goroutine while it runs.
+	joiner    joiner
+	described bool
+	appended  bool
+	warned    bool
+}
+
+func (r *recorder) begin(tracks media.Tracks, zero time.Duration) (err error) {
+	outputs := []output{{name: r.Rendition}}
+	names := make([]string, len(outputs))
+	for i, o := range outputs {
+		names[i] = o.name
+	}
+	if r.start, err = r.writer.Begin(r.Segment, names...); err != nil {
+		return err
+	}
+	r.Log.Info("recording", "video", tracks.Video, "audio", tracks.Audio, "renditions", names, "from", r.start)
+	r.zero, r.lastKey, r.trimSound = zero, zero, r.start > 0
+	r.joiner, r.described = joiner{length: r.Segment}, false
+	return r.startSegmenter(tracks, outputs)
+}
+
+func (r *recorder) startSegmenter(tracks media.Tracks, outputs []output) error {
+	s := &segmenter{tracks: tracks, outputs: outputs, first: media.TimeBase + r.start}
+	s.deliver = func(piece recording.Slice) error { return r.take(s, piece) }
+	r.segmenter = s
+	return s.start(r.Scratch, r.Segment)
+}
+
+func (r *recorder) write(f media.Frame) error {
+	switch leads := r.segmenter.leads(f); {
+	case !leads && r.trimSound && f.PTS < r.zero:
+		return nil
+	case leads && f.Key && f.PTS-r.zero >= shiftLength:
+		if err := r.changeShift(f.PTS); err != nil {
+			return err
+		}
+		fallthrough
+	case leads && f.Key:
+		r.lastKey = f.PTS
+	case leads && f.PTS-r.lastKey > maxKeyframeInterval:
+		return cmp.Or(r.end(), errNoKeyframe)
+	}
+	f.PTS -= r.zero
+	f.DTS -= r.zero
+	return r.segmenter.write(f)
+}
+
+// changeShift hands over to a new ffmpeg at the keyframe that plays at the given time.
+func (r *recorder) changeShift(at time.Duration) error {
+	old := r.segmenter
+	old.ledger.add(ledgerFrame{at: at - r.zero, arrived: time.Now()}) // it tells the last piece where it ends
+	if err := old.finish(); err != nil {
+		return err
+	}
+	r.start += (at - r.zero).Round(time.Millisecond)
+	r.zero, r.trimSound = at, false
+	return r.startSegmenter(old.tracks, old.outputs)
+}
+
+func (r *recorder) end() error {
+	if err := r.segmenter.finish(); err != nil {
+		return err
+	}
+	return r.append(r.joiner.flush())
+}
+
+// take records a piece.
+func (r *recorder) take(s *segmenter, piece recording.Slice) error {
+	if !r.described {
+		if err := r.writer.Describe(formats(s, piece)...); err != nil {
+			return err
+		}
+		r.described = true
+	}
+	if r.joiner.exceeds(piece.Duration) && !r.warned {
+		r.warned = true
+		r.Log.Warn(fmt.Sprintf("keyframes are too far apart, which lengthens segments and delays viewers; set the encoder's "+
+			"keyframe interval to %s (OBS: Output, Keyframe Interval; ffmpeg: -g)", r.Segment), "found", piece.Duration)
+	}
+	return r.append(r.joiner.add(piece))
+}
+
+func (r *recorder) append(segments []recording.Slice) error {
+	if len(segments) == 0 {
+		return nil
+	}
+	err := r.writer.Append(segments...)
+	r.appended = r.appended || err == nil
+	return err
+}
+
+// formats describes each output: a copy by its source, a transcode by what came out.
+func formats(s *segmenter, piece recording.Slice) []timeline.Format {
+	list := make([]timeline.Format, len(s.outputs))
+	for i, o := range s.outputs {
+		tracks := s.tracks
+		if o.encode != nil {
+			tracks.Video = media.Probe(bytes.NewReader(piece.Data[i])).Video
+		}
+		list[i] = timeline.FormatOf(tracks)
+	}
+	return list
+}

@@ -1,0 +1,83 @@
+package rtmp
+
+import (
+	"errors"
+	"net"
+	"sync"
+	"time"
+)
+
+const (
+	// handshakeTimeout and handshakeBytes bound what a stranger can cost. Encoders need about 4 KB.
+	handshakeTimeout = 10 * time.Second
+	handshakeBytes   = 64 << 10
+
+	// silenceTimeout is how long an accepted publisher may send nothing.
+	silenceTimeout = 4500 * time.Millisecond
+
+	// caughtUp is how long a read must wait before we believe that the publisher has nothing queued for us.
+	caughtUp   = 5 * time.Millisecond
+	maxReplies = 64 << 10
+)
+
+var errTooMuch = errors.New("too many bytes before a publish command")
+
+// conn bounds what a publisher may do, and holds back our replies while it is ahead of us.
+//
+// An encoder that pushes a file closes its socket with megabytes still unsent. If an acknowledgement of ours is
+// unread then, or arrives later, its kernel resets the connection and throws that tail away. So once a publisher is
+// accepted, replies leave only while we are waiting for it, which is also the only time that it can be waiting for us.
+type conn struct {
+	net.Conn
+	allowance int // bytes left until acceptance
+	accepted  bool
+
+	mu      sync.Mutex
+	replies []byte
+}
+
+func newConn(c net.Conn) *conn {
+	_ = c.SetDeadline(time.Now().Add(handshakeTimeout)) // a failure shows at the next read
+	return &conn{Conn: c, allowance: handshakeBytes}
+}
+
+func (c *conn) Read(b []byte) (int, error) {
+	if !c.accepted {
+		if c.allowance <= 0 {
+			return 0, errTooMuch
+		}
+		n, err := c.Conn.Read(b[:min(len(b), c.allowance)])
+		c.allowance -= n
+		return n, err
+	}
+	_ = c.SetDeadline(time.Now().Add(silenceTimeout))
+	c.mu.Lock()
+	pending := len(c.replies) > 0
+	c.mu.Unlock()
+	if pending {
+		defer time.AfterFunc(caughtUp, c.flush).Stop()
+	}
+	return c.Conn.Read(b)
+}
+
+func (c *conn) Write(b []byte) (int, error) {
+	if !c.accepted {
+		return c.Conn.Write(b)
+	}
+	c.mu.Lock()
+	full := len(c.replies) >= maxReplies
+	c.replies = append(c.replies, b...)
+	c.mu.Unlock()
+	if full {
+		c.flush()
+	}
+	return len(b), nil
+}
+
+// flush ignores failure: a publisher that has gone may have left us frames to read.
+func (c *conn) flush() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, _ = c.Conn.Write(c.replies)
+	c.replies = nil
+}

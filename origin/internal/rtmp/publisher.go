@@ -1,0 +1,113 @@
+// Package rtmp reads frames from an encoder's RTMP connection.
+package rtmp
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/url"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"reeltree/internal/media"
+
+	"github.com/bluenviron/gortmplib"
+	"github.com/bluenviron/gortmplib/pkg/amf0"
+	"github.com/bluenviron/gortmplib/pkg/message"
+)
+
+// Publisher is an encoder that has asked to publish. Once accepted, it is a media.Source.
+type Publisher struct {
+	Target
+
+	conn    *conn
+	session *gortmplib.ServerConn
+	decoder decoder
+}
+
+// Handshake reads from c up to the publish command. Its errors never hold what the encoder sent, which may be a key.
+func Handshake(c net.Conn) (p *Publisher, err error) {
+	defer contain(&err)
+	p = &Publisher{conn: newConn(c)}
+	p.session = &gortmplib.ServerConn{RW: p.conn}
+	if err = p.session.Initialize(); err == nil {
+		err = p.session.AcceptConn()
+	}
+	_, badURL := errors.AsType[*url.Error](err)
+	switch {
+	case badURL:
+		return nil, errors.New("the URL is malformed")
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, fmt.Errorf("no publish command within %s", handshakeTimeout)
+	case errors.Is(err, io.EOF):
+		return nil, io.EOF
+	case err != nil:
+		cause, _, _ := strings.Cut(err.Error(), ":") // gortmplib goes on to quote the command
+		return nil, errors.New(cause)
+	case !p.session.Publish:
+		err = errors.New("this port only takes publishers; watch over HTTP")
+		p.Refuse(err)
+		return nil, err
+	}
+	p.Target = parseTarget(p.session.URL)
+	return p, nil
+}
+
+// contain turns a panic in a parser into an error, so that malformed input costs only its connection.
+func contain(err *error) {
+	if p := recover(); p != nil {
+		*err = fmt.Errorf("malformed RTMP: %v", p)
+	}
+}
+
+// Accept tells the encoder to begin.
+func (p *Publisher) Accept() error {
+	err := p.session.AcceptAction()
+	p.conn.accepted = true
+	return err
+}
+
+// Refuse tells the encoder why it is turned away or cut off, in the form that ffmpeg and OBS show to their users.
+func (p *Publisher) Refuse(why error) {
+	const grace = time.Second
+	_ = p.conn.SetDeadline(time.Now().Add(grace))
+	_ = p.session.Write(&message.CommandAMF0{
+		ChunkStreamID:   5,
+		MessageStreamID: 0x1000000,
+		Name:            "onStatus",
+		Arguments: []any{nil, amf0.Object{
+			{Key: "level", Value: "error"},
+			{Key: "code", Value: "NetStream.Publish.Rejected"},
+			{Key: "description", Value: why.Error()},
+		}},
+	})
+	p.conn.flush()
+	// Closing with its frames unread would reset the connection before it has seen the reason.
+	_, _ = io.CopyN(io.Discard, p.conn.Conn, 16<<20)
+}
+
+// ReadFrame returns the next frame, or io.EOF once the encoder has finished.
+func (p *Publisher) ReadFrame() (f media.Frame, err error) {
+	defer contain(&err)
+	for f.Codec == 0 && err == nil {
+		var msg message.Message
+		if msg, err = p.session.Read(); err != nil {
+			return f, explain(err)
+		}
+		f, err = p.decoder.decode(msg)
+	}
+	return f, err
+}
+
+func explain(err error) error {
+	switch {
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET):
+		return io.EOF
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return fmt.Errorf("the encoder sent nothing for %s", silenceTimeout)
+	}
+	return nameCodec(err)
+}
