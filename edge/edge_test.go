@@ -1,0 +1,140 @@
+package edge_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"reeltree/edge"
+	"reeltree/internal/testkit"
+	"reeltree/internal/testkit/testnode"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestEveryNodeOfAChainGivesTheSameAnswers(t *testing.T) {
+	s := newScene(t, 1998)
+	last := s.edge
+	for range 3 {
+		last, _ = startEdge(t, edge.Config{Parent: []string{last}})
+	}
+	for newest := 1997; newest < 2002; newest++ { // across the turn of a page
+		awaitListed(t, last, fmt.Sprint(newest, ".ts"))
+		for _, path := range []string{
+			"/dvr/s", "/dvr/s?live", "/dvr/s?start=1991&duration=40", "/dvr/s?event&start=2026-01-31T21:00:00Z", "/hls/s.m3u8",
+			"/dvr/s?start=-10", "/dvr/s?start=9999", "/dvr/s?live&vod", "/dvr/other", "/api/streams/s", s.segment(3), s.segment(newest),
+		} {
+			want, got := testkit.Get(s.origin.URL()+path), testkit.Get(last+path)
+			require.Equal(t, want.Status, got.Status, path)
+			require.Equal(t, want.Body, got.Body, path)
+			for _, name := range []string{"ETag", "Cache-Control", "Location"} {
+				require.Equal(t, want.Header.Get(name), got.Header.Get(name), path)
+			}
+		}
+		s.stream.Grow(1)
+	}
+	assert.Equal(t, 1, s.wire.count("/link/pages/"), "the page that closed while it was followed is not fetched")
+	assert.Contains(t, testkit.Get(last+"/").Body, `href="watch/s"`)
+}
+
+func TestQueriesOnHeldPagesCostTheParentNothing(t *testing.T) {
+	s := newScene(t, 2100)
+	require.Equal(t, 200, testkit.Get(s.edge+"/dvr/s?live").Status)
+	assert.Zero(t, s.wire.count("/link/pages/"), "a cold edge fetches only the pages that a query touches")
+	require.Equal(t, 200, testkit.Get(s.edge+"/dvr/s").Status)
+	require.Equal(t, 2, s.wire.count("/link/pages/"))
+
+	s.wire.on("/link/streams/s", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	polls := s.wire.count("/link/streams/s")
+	others := s.wire.count("/") - polls
+	began := time.Now()
+	for i := range 1000 {
+		require.Len(t, testkit.Get(fmt.Sprint(s.edge, "/dvr/s?duration=40&start=", i*4)).URIs(), 20)
+	}
+	assert.Equal(t, others, s.wire.count("/")-s.wire.count("/link/streams/s"))
+	assert.LessOrEqual(t, s.wire.count("/link/streams/s")-polls, 1+int(time.Since(began)/(15*time.Second)), "only the standing poll")
+}
+
+func TestABranchIsQuietUnlessSomeoneWatches(t *testing.T) {
+	s := newScene(t, 5)
+	leaf, _ := startEdge(t, edge.Config{Parent: []string{s.edge}})
+	assert.Zero(t, s.wire.count("/"))
+
+	awaitListed(t, leaf, "4.ts")
+	testkit.Eventually(t, "the branch follows", func() bool { return !s.wire.quiet() })
+	testkit.Eventually(t, "the branch goes quiet", func() bool { return s.wire.quiet() && s.wire.count("/") > 1 })
+	requests := s.wire.count("/")
+	s.stream.Grow(2)
+	assert.Equal(t, requests, s.wire.count("/"))
+	awaitListed(t, leaf, "6.ts")
+}
+
+func TestNewSegmentsAreFetchedForLiveViewersOnly(t *testing.T) {
+	s := newScene(t, 5)
+	require.Equal(t, 200, testkit.Get(s.edge+"/dvr/s?duration=4").Status)
+	s.stream.Grow(1)
+	testkit.Eventually(t, "it is announced", func() bool { return testkit.Get(s.edge+"/dvr/s?start=10&duration=2").Status == 200 })
+
+	awaitListed(t, s.edge, "5.ts")
+	s.stream.Grow(1)
+	testkit.Eventually(t, "it is fetched unasked", func() bool { return s.wire.count("/6.ts") == 1 })
+	assert.Equal(t, string(testkit.SegmentBytes(6)), testkit.Get(s.edge+s.segment(6)).Body)
+	assert.Equal(t, 1, s.wire.count(".ts"))
+}
+
+func TestWithTheParentDownItServesWhatItHasAndCatchesUp(t *testing.T) {
+	s := newScene(t, 1010)
+	held, missing := s.segment(3), s.segment(4)
+	for _, path := range []string{"/dvr/s", held, "/"} {
+		require.Equal(t, 200, testkit.Get(s.edge+path).Status)
+	}
+	s.wire.cut()
+	s.stream.Grow(1500)
+
+	assert.Len(t, testkit.Get(s.edge+"/dvr/s?start=100&duration=20").URIs(), 10)
+	assert.Contains(t, testkit.Get(s.edge+"/dvr/s?live").Body, "/1009.ts")
+	assert.Equal(t, string(testkit.SegmentBytes(3)), testkit.Get(s.edge+held).Body)
+	assert.Contains(t, testkit.Get(s.edge+"/").Body, `href="watch/s"`)
+	for _, path := range []string{missing, "/dvr/other"} {
+		r := testkit.Get(s.edge + path)
+		assert.Equal(t, http.StatusBadGateway, r.Status)
+		assert.Equal(t, "this edge cannot reach its parent\n", r.Body)
+	}
+
+	s.wire.on("", nil)
+	awaitListed(t, s.edge, "2509.ts")
+	assert.Equal(t, testkit.Get(s.origin.URL()+"/dvr/s").Body, testkit.Get(s.edge+"/dvr/s").Body)
+	assert.Equal(t, 200, testkit.Get(s.edge+missing).Status)
+}
+
+func TestA404DoesNotStick(t *testing.T) {
+	s := newScene(t, 1)
+	assert.Equal(t, http.StatusNotFound, testkit.Get(s.edge+"/hls/later.m3u8").Status)
+	testnode.Publish(t, s.origin.Store, "later", time.Second).Grow(1)
+	assert.Equal(t, http.StatusOK, testkit.Get(s.edge+"/hls/later.m3u8").Status)
+}
+
+func TestAnotherRecordingOfTheSameNameReplacesTheOld(t *testing.T) {
+	s := newScene(t, 9)
+	other := testnode.Start(t)
+	testnode.Publish(t, other.Store, "s", 2*time.Second).Grow(3)
+	node, _ := startEdge(t, edge.Config{Parent: []string{s.wire.URL, other.URL()}})
+	awaitListed(t, node, "8.ts")
+	s.wire.cut()
+	want := testkit.Get(other.URL() + "/dvr/s").Body
+	testkit.Eventually(t, "it follows the second parent", func() bool { return testkit.Get(node+"/dvr/s").Body == want })
+}
+
+func TestAParentThatIsNotReeltree(t *testing.T) {
+	t.Parallel()
+	stranger := httptest.NewServer(http.NotFoundHandler())
+	defer stranger.Close()
+	node, _ := startEdge(t, edge.Config{Parent: []string{strings.TrimPrefix(stranger.URL, "http://")}})
+	r := testkit.Get(node + "/dvr/s")
+	assert.Equal(t, http.StatusBadGateway, r.Status)
+	assert.Contains(t, r.Body, "not as a Reeltree origin or edge does")
+}

@@ -1,0 +1,208 @@
+package edge
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"reeltree/internal/fault"
+	"reeltree/internal/overlay/link"
+	"reeltree/internal/timeline"
+)
+
+const (
+	pollWait = 15 * time.Second
+
+	// After a failure the next poll waits minRetry, and then twice as long each time up to maxRetry.
+	minRetry = 50 * time.Millisecond
+	maxRetry = time.Second
+
+	// staleAfter is how long a request waits for the parent when the edge has an older timeline to answer from.
+	staleAfter = time.Second
+
+	// A viewer counts as watching for this many target durations after its last playlist: it reloads once in each.
+	viewerTargets = 3
+	minViewerStay = 5 * time.Second
+	// childStay covers the moment between a child's polls.
+	childStay = 2 * time.Second
+)
+
+// follower keeps the edge's copy of one stream current while anyone wants it, and keeps the copy when nobody does.
+type follower struct {
+	*streams
+	name string
+	feed timeline.Feed
+
+	mu        sync.Mutex
+	watch     *watch    // nil while quiet
+	holds     int       // requests that are using the feed now
+	until     time.Time // when to go quiet, once there are no holds
+	liveUntil map[string]time.Time
+}
+
+// watch is one spell of following.
+type watch struct {
+	cancel  context.CancelFunc
+	idle    *time.Timer
+	settled chan struct{} // closed when requests need wait no longer
+	settle  func()
+	err     error // why there is no timeline; set before settle
+}
+
+// hold makes sure that the stream is followed until release is called and then for stay. It returns when the
+// feed is current, or as current as it can be.
+func (f *follower) hold(ctx context.Context, stay func() time.Duration) (release func(), err error) {
+	f.mu.Lock()
+	f.holds++
+	if f.watch == nil {
+		f.wake()
+	}
+	w := f.watch
+	f.mu.Unlock()
+	release = func() {
+		until := time.Now().Add(stay())
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if f.holds--; until.After(f.until) {
+			f.until = until
+		}
+	}
+	select {
+	case <-w.settled:
+		f.mu.Lock()
+		err = w.err
+		f.mu.Unlock()
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		release()
+		return nil, err
+	}
+	return release, nil
+}
+
+func (f *follower) viewerStay() time.Duration {
+	if r := f.feed.Latest(); r != nil {
+		return max(minViewerStay, viewerTargets*r.Lead().TargetDuration())
+	}
+	return minViewerStay
+}
+
+// wake starts a watch. It is called with f.mu held.
+func (f *follower) wake() {
+	ctx, cancel := context.WithCancel(f.ctx)
+	w := &watch{cancel: cancel, settled: make(chan struct{})}
+	w.settle = sync.OnceFunc(func() { close(w.settled) })
+	w.idle = time.AfterFunc(childStay, func() { f.checkIdle(w) })
+	if f.feed.Latest() != nil {
+		time.AfterFunc(staleAfter, w.settle)
+	}
+	f.watch = w
+	go func() { f.end(w, f.follow(ctx, w)) }()
+}
+
+func (f *follower) checkIdle(w *watch) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	switch left := time.Until(f.until); {
+	case f.watch != w:
+	case f.holds > 0 || left > 0:
+		w.idle.Reset(max(left, childStay/4))
+	default:
+		f.watch = nil
+		w.cancel()
+	}
+}
+
+// end closes a watch. A stream without a timeline is forgotten, so that the next request asks again.
+func (f *follower) end(w *watch, why error) {
+	f.mu.Lock()
+	if f.watch == w {
+		f.watch = nil
+	}
+	unknown := f.feed.Latest() == nil
+	if unknown {
+		w.err = why
+	}
+	w.idle.Stop()
+	w.cancel()
+	f.mu.Unlock()
+	if unknown {
+		f.forget(f)
+	}
+	w.settle()
+}
+
+// follow polls the parent until ctx ends or there is nothing to follow, and returns why it stopped.
+func (f *follower) follow(ctx context.Context, w *watch) error {
+	version, retry, afresh := "", minRetry, false
+	for {
+		old := f.feed.Latest()
+		if afresh {
+			old = nil
+		}
+		update, err := ask(ctx, f.parents, func(p *link.Parent) (*link.Update, error) {
+			return p.Update(ctx, f.name, old, version, pollWait)
+		})
+		if err == nil {
+			err = f.apply(ctx, old, update)
+		}
+		switch afresh = errors.Is(err, link.ErrDiverged); {
+		case ctx.Err() != nil:
+			return fault.Busy("this edge is stopping")
+		case err == nil:
+			version, retry = update.Version, minRetry
+			w.settle()
+			continue
+		case missing(err):
+			f.feed.Publish(nil)
+			return err
+		case f.feed.Latest() == nil:
+			return err
+		}
+		version = ""
+		w.settle() // viewers get what we have
+		select {
+		case <-time.After(retry):
+			retry = min(2*retry, maxRetry)
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (f *follower) apply(ctx context.Context, old *timeline.Recording, update *link.Update) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	// A watch is cancelled under this lock, so one that has been replaced never writes beside its successor.
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	r, err := update.Apply(f.name, old, f.pages, f.readPage)
+	if err != nil {
+		f.log.Warn("could not use the parent's timeline", "stream", f.name, "err", err)
+		return errors.Join(fault.Upstream("the parent sent a timeline that this edge cannot use"), err)
+	}
+	f.feed.Publish(r)
+	for _, x := range r.Renditions {
+		if time.Now().Before(f.liveUntil[x.Name]) && old != nil && old.Rendition(x.Name) != nil {
+			f.announced(r, x, old.Rendition(x.Name).End().Number)
+		}
+	}
+	return nil
+}
+
+// watchedLive notes that a viewer is following a rendition's newest segments.
+func (f *follower) watchedLive(rendition string) {
+	until := time.Now().Add(f.viewerStay())
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.liveUntil[rendition] = until
+}
+
+func (f *follower) quiet() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.watch == nil
+}

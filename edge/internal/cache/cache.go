@@ -1,0 +1,88 @@
+// Package cache is an edge's segments on disk: bounded by size, checked against their digests, and fetched once.
+package cache
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"reeltree/internal/lru"
+
+	"github.com/gofrs/flock"
+)
+
+// Cache is a folder of segments that this process has locked.
+type Cache struct {
+	dir   string
+	lock  *flock.Flock
+	log   *slog.Logger
+	index *lru.Cache[id, *entry]
+
+	ctx     context.Context // ends the fetches
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu      sync.Mutex
+	fetches map[id]*fetch
+}
+
+// id stands for a key, which is not fit to be a file's name.
+type id [16]byte
+
+func idOf(key string) id {
+	sum := sha256.Sum256([]byte(key))
+	return id(sum[:len(id{})])
+}
+
+// entry is a file that counts against the cache's size.
+type entry struct {
+	id    id
+	sum   [sha256.Size]byte
+	state atomic.Int32
+}
+
+const (
+	filling   = iota // a fetch is writing it
+	unchecked        // an earlier process left it, perhaps half written: nothing here is ever synced
+	sound
+)
+
+func (c *Cache) path(e *entry) string {
+	return filepath.Join(c.dir, hex.EncodeToString(e.id[:])+"-"+hex.EncodeToString(e.sum[:])+suffix)
+}
+
+// Open returns the segment under key, or nil if the cache does not have all of it.
+func (c *Cache) Open(key string) *os.File {
+	e, ok := c.index.Get(idOf(key))
+	if !ok || e.state.Load() == filling {
+		return nil
+	}
+	f, err := os.Open(c.path(e))
+	if err != nil {
+		return nil
+	}
+	if e.state.Load() == unchecked {
+		digest := sha256.New()
+		if _, err := io.Copy(digest, io.NewSectionReader(f, 0, 1<<62)); err != nil || [sha256.Size]byte(digest.Sum(nil)) != e.sum {
+			_ = f.Close()
+			return nil // the fetch that follows replaces it
+		}
+		e.state.Store(sound)
+	}
+	return f
+}
+
+// Close ends the fetches under way and unlocks the folder.
+func (c *Cache) Close() error {
+	c.mu.Lock()
+	c.cancel()
+	c.mu.Unlock()
+	c.running.Wait()
+	return c.lock.Close()
+}
