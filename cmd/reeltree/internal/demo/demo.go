@@ -1,0 +1,117 @@
+// Package demo runs a small CDN and a test channel on loopback.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"reeltree/edge"
+	"reeltree/internal/ffmpeg"
+	"reeltree/origin"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const welcome = `
+Reeltree is running. Ctrl-C stops it and deletes its recordings.
+
+  Watch     %[4]s/watch/stream
+
+  Tree      origin  %[1]s
+            └ edge  %[3]s
+              ├ edge  %[4]s
+              └ edge  %[5]s
+
+  Rewind    curl '%[4]s/dvr/stream?start=300&duration=40'
+
+  OBS       Settings > Stream:  Service "Custom", Server %[2]s, Stream Key obs
+            Settings > Output:  Keyframe Interval 2 s
+            Then watch %[4]s/watch/obs
+
+`
+
+// Run runs the demo until ctx ends, and leaves nothing behind.
+func Run(ctx context.Context, stdout io.Writer) (err error) {
+	if err := ffmpeg.Check(); err != nil {
+		return err
+	}
+	dir, err := os.MkdirTemp("", "reeltree-demo-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+
+	fmt.Fprintln(stdout, "Recording the test channel's first ten minutes...")
+	d := demo{dir: dir, log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))}
+	channel := newChannel(ctx)
+	if err := channel.recordPast(ctx, d.data(), d.log); err != nil {
+		return unlessStopped(ctx, err)
+	}
+	d.nodes, ctx = errgroup.WithContext(ctx)
+	d.nodes.Go(func() error { return d.start(ctx, channel, stdout) })
+	return d.nodes.Wait()
+}
+
+// unlessStopped drops the error of something that failed because it was told to stop.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+type demo struct {
+	dir   string
+	log   *slog.Logger
+	nodes *errgroup.Group
+}
+
+func (d *demo) data() string { return filepath.Join(d.dir, "data") }
+
+// start starts the nodes, and then publishes the channel until ctx ends.
+func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) error {
+	o, err := origin.New(origin.Config{
+		RTMP: loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
+	})
+	if err != nil {
+		return err
+	}
+	d.nodes.Go(func() error { return o.Run(ctx) })
+	urls := []any{o.URL(), o.PublishURL()}
+	parent := o.URL()
+	for n := 1; n <= 3; n++ {
+		e, err := edge.New(edge.Config{
+			HTTP: loopback(8080 + n), Parent: []string{parent}, Cache: filepath.Join(d.dir, fmt.Sprint("edge-", n)),
+			CacheSize: 200e6, Log: slog.New(slog.DiscardHandler),
+		})
+		if err != nil {
+			return err
+		}
+		d.nodes.Go(func() error { return e.Run(ctx) })
+		if urls = append(urls, e.URL()); n == 1 {
+			parent = e.URL()
+		}
+	}
+	fmt.Fprintf(stdout, welcome, urls...)
+	if err := unlessStopped(ctx, channel.publish(ctx, o.PublishURL())); err != nil {
+		// Most likely someone has published under its name, which is no reason to stop.
+		d.log.Warn("the test channel has stopped", "err", err)
+	}
+	return nil
+}
+
+// loopback returns the address with the usual port, or with any port if that one is taken.
+func loopback(port int) string {
+	addr := fmt.Sprint("127.0.0.1:", port)
+	if l, err := net.Listen("tcp", addr); err == nil && l.Close() == nil {
+		return addr
+	}
+	return "127.0.0.1:0"
+}

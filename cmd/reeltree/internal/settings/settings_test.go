@@ -1,0 +1,79 @@
+package settings
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/alecthomas/kong"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+type flags struct {
+	HTTP      string `default:"default"`
+	Parent    []string
+	CacheSize int64 `type:"size"`
+	Retain    time.Duration
+	Encrypt   bool
+	Keys      map[string]string
+}
+
+func parse(t testing.TB, file string, args ...string) (flags, error) {
+	var grammar struct {
+		File
+		Edge   flags                 `cmd:""`
+		Origin struct{ Data string } `cmd:""`
+	}
+	path := filepath.Join(t.TempDir(), "c.toml")
+	require.NoError(t, os.WriteFile(path, []byte(file), 0o600))
+	_, err := kong.Must(&grammar, append(Options(), kong.Name("reeltree"))...).Parse(append([]string{"edge", "--config", path}, args...))
+	return grammar.Edge, err
+}
+
+func TestAFileSetsEveryKindOfFlag(t *testing.T) {
+	got, err := parse(t, "\uFEFF\r\n  parent = ['a', 'b'] \r\ncache_size = '1.5 GB'\r\nretain = '1d12h'\r\nencrypt = true\r\n"+
+		"data = 'for the origin'\r\nhttp = 'all'\r\n[keys]\r\ns = 123\r\n[edge]\r\nhttp = 'own'\r\n")
+	require.NoError(t, err)
+	assert.Equal(t, flags{"own", []string{"a", "b"}, 15e8, 36 * time.Hour, true, map[string]string{"s": "123"}}, got)
+}
+
+func TestPrecedence(t *testing.T) {
+	http := func(file string, args ...string) string {
+		got, err := parse(t, file, args...)
+		require.NoError(t, err)
+		return got.HTTP
+	}
+	assert.Equal(t, "default", http(""))
+	assert.Equal(t, "file", http("http = 'file'"))
+	t.Setenv("REELTREE_HTTP", "environment")
+	assert.Equal(t, "environment", http("http = 'file'"))
+	assert.Equal(t, "flag", http("http = 'file'", "--http", "flag"))
+}
+
+func TestMistakesNameTheirLine(t *testing.T) {
+	for file, want := range map[string]string{
+		"http = 'a'\ncach-size = '1GB'":     `c.toml:2: unknown key "cach-size"; did you mean "cache-size"?`,
+		"http = 'a'\n[origin]\n\nhttp = ''": `c.toml:4: unknown key "http"`,
+		"\n\nretain = 24":                   "c.toml:3: --retain: expected a length of time",
+		"cache-size = '1,5GB'":              "c.toml:1: --cache-size: expected a size",
+		"\nhttp = ['a']":                    "c.toml:2: http takes one value",
+		"\nhttp = :8080":                    "c.toml:2: ",
+		"http = 'a'\nhttp = 'b'":            "c.toml:2: ",
+	} {
+		_, err := parse(t, file)
+		assert.ErrorContains(t, err, want)
+	}
+}
+
+func FuzzFile(f *testing.F) {
+	f.Add("parent = ['a']\nretain = '2d'\n[edge]\nkeys = {a = 1}\n")
+	f.Fuzz(func(t *testing.T, file string) {
+		if got, err := parse(t, file); err != nil {
+			require.ErrorContains(t, err, "c.toml:")
+		} else {
+			require.GreaterOrEqual(t, got.Retain, time.Duration(0))
+		}
+	})
+}

@@ -1,0 +1,57 @@
+// Reeltree is a self-hosted live video CDN. Run it with --help for its commands.
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"reeltree/cmd/reeltree/internal/settings"
+
+	"github.com/alecthomas/kong"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+type commandLine struct {
+	settings.File
+
+	Demo    demoCommand    `cmd:"" help:"Run an origin, three edges and a test channel on this machine."`
+	Origin  originCommand  `cmd:"" help:"Take streams from encoders, record them and serve them."`
+	Edge    edgeCommand    `cmd:"" help:"Pull streams from a parent and serve them."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+func main() {
+	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process without draining
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	parser := kong.Must(&commandLine{}, append(settings.Options(),
+		kong.Name("reeltree"),
+		kong.Description("A self-hosted live video CDN."),
+		kong.Writers(stdout, stderr),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.BindTo(stdout, (*io.Writer)(nil)),
+	)...)
+	command, err := parser.Parse(args)
+	if err != nil {
+		fmt.Fprintf(stderr, "reeltree: %v\nRun \"reeltree --help\" or \"reeltree COMMAND --help\" for usage.\n", err)
+		return exitUsage
+	}
+	if err := command.Run(); err != nil {
+		fmt.Fprintf(stderr, "reeltree: %v\n", err)
+		return exitFailure
+	}
+	return 0
+}

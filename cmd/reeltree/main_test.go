@@ -1,0 +1,38 @@
+package main
+
+import (
+	"net"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestExitCodes(t *testing.T) {
+	taken, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer taken.Close()
+	t.Setenv("REELTREE_CACHE", t.TempDir())
+	for args, want := range map[string]struct {
+		code int
+		text string
+	}{
+		"version":                   {0, "reeltree devel"},
+		"":                          {2, "expected one of"},
+		"orign":                     {2, `did you mean "origin"`},
+		"origin --segment 2":        {2, "--segment: expected a length of time with its unit"},
+		"origin --segment 1ms":      {2, "--segment must be from 500ms"},
+		"origin --http 8080":        {2, "--http must be HOST:PORT"},
+		"origin --config none.toml": {2, "none.toml"},
+		"edge":                      {2, "needs a parent"},
+		"edge --parent rtmp://a/b":  {2, "a parent is the HTTP address"},
+
+		"edge --parent 127.0.0.1:1 --cache-size big":                {2, "--cache-size: expected a size"},
+		"edge --parent 127.0.0.1:1 --http " + taken.Addr().String(): {1, "choose another address with --http"},
+	} {
+		var out strings.Builder
+		assert.Equal(t, want.code, run(t.Context(), strings.Fields(args), &out, &out), args)
+		assert.Contains(t, out.String(), want.text)
+	}
+}

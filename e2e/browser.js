@@ -1,0 +1,45 @@
+// Drives one Chromium page for a Go test: each line in is [method, ...arguments], and each line out is the result.
+
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { createInterface } from "node:readline";
+import { chromium } from "playwright-core";
+
+const executablePath =
+  process.env.REELTREE_CHROMIUM ??
+  ["chromium", "chromium-browser", "google-chrome"]
+    .flatMap((name) => process.env.PATH.split(delimiter).map((dir) => join(dir, name)))
+    .find(existsSync);
+if (!executablePath) throw new Error("Chromium is not on the PATH; install it or set REELTREE_CHROMIUM");
+
+const browser = await chromium.launch({
+  executablePath,
+  args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+});
+const page = await browser.newPage({ viewport: { width: 1100, height: 800 } });
+page.on("pageerror", (error) => console.error("uncaught:", error));
+page.on("console", (message) => console.error("console:", message.text()));
+
+const methods = {
+  goto: async (url) => void (await page.goto(url)),
+  evaluate: (expression) => page.evaluate(expression),
+  click: (selector) => page.click(selector),
+  clickAt: async (selector, fraction) => {
+    const { width, height } = await page.locator(selector).boundingBox();
+    await page.click(selector, { position: { x: width * fraction, y: height / 2 } });
+  },
+  select: (selector, label) => page.selectOption(selector, { label }),
+  press: (key) => page.keyboard.press(key),
+  resize: (width, height) => page.setViewportSize({ width, height }),
+  screenshot: async (path) => void (await page.screenshot({ path })),
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const [method, ...args] = JSON.parse(line);
+  try {
+    console.log(JSON.stringify({ value: await methods[method](...args) }));
+  } catch (error) {
+    console.log(JSON.stringify({ error: String(error) }));
+  }
+}
+await browser.close();

@@ -1,0 +1,75 @@
+package e2e
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestThePlayerWaitsForAStreamAndWorksOnAPhoneAndByKeyboard(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t)
+	p := openPage(t, startEdge(t, origin).url+"/watch/s")
+	p.call("resize", 360, 640)
+	p.until("message.textContent.includes('has not started')")
+	p.snap("phone-waiting")
+
+	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	publish(t, file, origin.rtmp+"s", "-readrate 1.5")
+	p.playsLive()
+	p.until("document.documentElement.scrollWidth <= 360")
+	p.until(`[...controls.elements].every((e) => { const r = e.getBoundingClientRect();
+		return !r.width || (r.right <= 360 && r.bottom <= 640 && r.height >= 32) })`)
+	p.until("quality.options[1]?.text === '90p'")
+	p.snap("phone-live")
+
+	p.call("press", "Space")
+	p.until("video.paused && play.textContent === 'Play' && live.textContent === 'Back to live'")
+	p.until("position.max > 20")
+	p.call("press", "Home")
+	p.until("position.valueAsNumber < 1 && !video.seeking")
+	p.call("press", "c")
+	p.until("/\\/watch\\/s\\?start=0(\\.\\d)?$/.test(link.value) && !shared.hidden")
+	p.snap("phone-link")
+	p.call("evaluate", "document.activeElement.blur()")
+	p.call("press", "l")
+	p.playsLive()
+}
+
+func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--segment", "500ms")
+	// 1,200 segments: more than the player holds at the live edge, and more than a page.
+	file := clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
+	publish(t, file, origin.rtmp+"s", "").succeeds()
+	publish(t, file, origin.rtmp+"s", "-re")
+	edge := startEdge(t, origin)
+	edge.await("/dvr/s?live", "#EXT-X-DISCONTINUITY-SEQUENCE:1")
+
+	p := openPage(t, edge.url+"/watch/s")
+	p.playsLive()
+	p.until("performance.getEntriesByType('resource').filter((r) => r.name.includes('_HLS_skip')).length > 2")
+	p.playsLive()
+	p.call("clickAt", "#position", 0.1)
+	p.playsBetween(40, 90)
+	p.call("press", "PageUp")
+	p.playsBetween(100, 160)
+	p.call("press", "k")
+	p.call("click", "#share")
+	link := p.call("evaluate", "link.value").(string)
+	at := p.call("evaluate", "position.valueAsNumber").(float64)
+	p.call("press", "Tab")
+	p.call("click", "#live")
+	p.playsLive()
+
+	p.call("goto", link)
+	p.playsBetween(at-0.2, at+5)
+
+	p.call("goto", edge.url+"/watch/s?start=300&duration=4&utm_source=x")
+	p.until("video.ended && position.min == 300 && Math.round(position.max) == 304")
+
+	p.call("goto", edge.url+"/watch/s?window=3s")
+	p.until("message.textContent.includes('window must be a whole number')")
+	p.snap("bad-query")
+	assert.NotContains(t, edge.log.String(), "level=ERROR")
+}

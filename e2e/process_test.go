@@ -1,0 +1,197 @@
+// Package e2e tests the real binary with real ffmpeg, sockets and Chromium.
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"reeltree/internal/testkit"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// scratch holds the binary, and the media that tests share.
+var scratch string
+
+func binary() string { return filepath.Join(scratch, "reeltree") }
+
+func TestMain(m *testing.M) {
+	var err error
+	if scratch, err = os.MkdirTemp("", "reeltree-e2e-"); err != nil {
+		panic(err)
+	}
+	code := 1
+	// The binary has the race detector when the tests do, and so not under a benchmark.
+	info, _ := debug.ReadBuildInfo()
+	race := fmt.Sprint("-race=", slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}))
+	if out, err := exec.Command("go", "build", race, "-o", binary(), "../cmd/reeltree").CombinedOutput(); err != nil {
+		fmt.Printf("%v\n%s", err, out)
+	} else {
+		code = m.Run()
+	}
+	_ = os.RemoveAll(scratch)
+	os.Exit(code)
+}
+
+// process is a program that is killed, at the latest, when its test ends.
+type process struct {
+	*exec.Cmd
+	t    testing.TB
+	log  *testkit.Log
+	done chan struct{}
+}
+
+func start(t testing.TB, cmd *exec.Cmd) *process {
+	p := &process{Cmd: cmd, t: t, log: testkit.NewLog(t, strings.Join(cmd.Args[:2], " ")), done: make(chan struct{})}
+	if cmd.Stderr = p.log; cmd.Stdout == nil {
+		cmd.Stdout = p.log
+	}
+	cmd.WaitDelay = time.Second
+	require.NoError(t, cmd.Start())
+	go func() {
+		defer close(p.done)
+		_ = cmd.Wait() // see exitCode
+	}()
+	t.Cleanup(func() {
+		p.kill()
+		assert.NotContains(t, p.log.String(), "DATA RACE")
+		assert.NotContains(t, p.log.String(), "panic")
+	})
+	return p
+}
+
+func (p *process) signal(s os.Signal) { require.NoError(p.t, p.Process.Signal(s)) }
+
+func (p *process) kill() {
+	_ = p.Process.Kill()
+	<-p.done
+}
+
+func (p *process) running() bool {
+	select {
+	case <-p.done:
+		return false
+	default:
+		return true
+	}
+}
+
+// exitCode waits for the process to end by itself.
+func (p *process) exitCode() int {
+	p.t.Helper()
+	select {
+	case <-p.done:
+	case <-time.After(2 * testkit.Patience):
+		require.Fail(p.t, "the process did not end")
+	}
+	return p.ProcessState.ExitCode()
+}
+
+func (p *process) succeeds() {
+	p.t.Helper()
+	require.Zero(p.t, p.exitCode(), p.log.String())
+}
+
+// stop ends a server as an operator would.
+func (p *process) stop() {
+	p.t.Helper()
+	p.signal(syscall.SIGTERM)
+	p.succeeds()
+}
+
+// find waits until the log matches pattern, and returns its one group.
+func (p *process) find(pattern string) string {
+	p.t.Helper()
+	var match []string
+	testkit.Eventually(p.t, "the log matches "+pattern, func() bool {
+		running := p.running()
+		match = regexp.MustCompile(pattern).FindStringSubmatch(p.log.String())
+		require.True(p.t, match != nil || running, "the process ended")
+		return match != nil
+	})
+	return match[1]
+}
+
+// children returns the ids of the processes that p has started.
+func (p *process) children() []string {
+	out, _ := exec.Command("pgrep", "-P", fmt.Sprint(p.Process.Pid)).Output() // it fails when there are none
+	return strings.Fields(string(out))
+}
+
+// awaitGone waits until none of the processes runs. One that nobody has reaped counts as gone.
+func awaitGone(t testing.TB, pids []string) {
+	t.Helper()
+	for _, pid := range pids {
+		testkit.Eventually(t, "process "+pid+" is gone", func() bool {
+			state, _ := exec.Command("ps", "-o", "stat=", "-p", pid).Output()
+			return len(state) == 0 || state[0] == 'Z'
+		})
+	}
+}
+
+// node is a running server.
+type node struct {
+	*process
+	url  string
+	rtmp string // an origin's, up to the stream's name
+	args []string
+}
+
+func startNode(t testing.TB, args ...string) *node {
+	t.Helper()
+	cmd := exec.Command(binary(), args...)
+	cmd.Env = append(os.Environ(), "REELTREE_HTTP=127.0.0.1:0", "REELTREE_RTMP=127.0.0.1:0", "REELTREE_DRAIN=0", "GORACE=atexit_sleep_ms=0")
+	n := &node{process: start(t, cmd), args: args}
+	n.url = n.find(`is ready" http=(\S+)`)
+	if args[0] == "origin" {
+		n.rtmp = n.find(`rtmp=(\S+)`) + "/"
+	}
+	return n
+}
+
+func startOrigin(t testing.TB, flags ...string) *node {
+	t.Helper()
+	return startNode(t, append([]string{"origin", "--data", t.TempDir()}, flags...)...)
+}
+
+func startEdge(t testing.TB, parent *node) *node {
+	t.Helper()
+	return startNode(t, "edge", "--cache", t.TempDir(), "--parent", parent.url)
+}
+
+// again starts a node that has ended once more, on the same HTTP port.
+func (n *node) again() *node {
+	n.t.Helper()
+	return startNode(n.t, append(slices.Clip(n.args), "--http", strings.TrimPrefix(n.url, "http://"))...)
+}
+
+func (n *node) get(path string) testkit.Response { return testkit.Get(n.url + path) }
+
+// await waits until the answer for path contains text, and returns it.
+func (n *node) await(path, text string) (r testkit.Response) {
+	n.t.Helper()
+	testkit.Eventually(n.t, path+" has "+text, func() bool {
+		r = n.get(path)
+		return r.Status == 200 && strings.Contains(r.Body, text)
+	})
+	return r
+}
+
+// fetch returns the body at a URL, which must be there.
+func (n *node) fetch(url string) string {
+	n.t.Helper()
+	r := testkit.Get(url)
+	require.NoError(n.t, r.Err, url)
+	require.Equal(n.t, 200, r.Status, url)
+	return r.Body
+}

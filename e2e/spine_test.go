@@ -1,0 +1,152 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+
+	"reeltree/internal/testkit"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestPublishThenRewindTwoHopsAway(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t)
+	far := startEdge(t, startEdge(t, origin))
+	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	publish(t, file, origin.rtmp+"stream", "").succeeds()
+	whole := far.await("/dvr/stream", "/179.ts")
+	assert.Equal(t, slices.Repeat([]float64{2}, 180), durationsOf(t, whole))
+
+	got := pictures(t, far.url+"/dvr/stream?start=300&duration=40")
+	assert.Equal(t, pictures(t, file)[3000:3400], got, "the very pictures of seconds 300 to 340")
+
+	publish(t, file, origin.rtmp+"stream", "-re")
+	far.await("/dvr/stream", "/183.ts")
+	p := openPage(t, far.url+"/")
+	p.snap("list")
+	p.call("click", "text=stream >> nth=-1")
+	p.until("window.video")
+	p.playsLive()
+	p.snap("live")
+
+	p.call("clickAt", "#position", 0.25)
+	p.playsBetween(70, 130)
+	p.until("live.textContent === 'Back to live'")
+	p.snap("rewound")
+
+	p.call("click", "#live")
+	p.playsLive()
+	p.until("video.currentTime > 360")
+}
+
+func TestListedDurationsMatchTheMedia(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		clip
+		track string
+	}{
+		"29.97 fps with B-frames": {clip{seconds: 13, rate: "30000/1001", options: "-bf 3 -force_key_frames 0 -g 60"}, "v"},
+		"frames dropped":          {clip{seconds: 9, options: "-vf select=not(between(t\\,3.05\\,3.95)) -vsync vfr"}, "v"},
+		"audio only":              {clip{seconds: 13, options: "-vn -ar 44100"}, "a"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			playlist := startOrigin(t, "--reconnect", "0").record(c.file(t))
+			assert.Contains(t, playlist.Body, "#EXT-X-TARGETDURATION:2\n")
+			durations, total := durationsOf(t, playlist), 0.0
+			zero := firstTime(t, playlist.URIs()[0], c.track)
+			for i, uri := range playlist.URIs() {
+				assert.InDelta(t, firstTime(t, uri, c.track)-zero, total, 0.002, "where segment %d starts", i)
+				total += durations[i]
+			}
+			assert.InDelta(t, c.seconds, total, 0.05)
+		})
+	}
+}
+
+func TestManyStreamsAtOnce(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--reconnect", "0")
+	edge := startEdge(t, origin)
+	file := clip{seconds: 10}.file(t)
+	for i := range 8 {
+		publish(t, file, fmt.Sprint(origin.rtmp, "s", i), "")
+	}
+	want := pictures(t, file)
+	for i := range 8 {
+		path := fmt.Sprint("/dvr/s", i)
+		edge.await(path, "/4.ts\n#EXT-X-ENDLIST")
+		assert.Equal(t, want, pictures(t, edge.url+path))
+	}
+}
+
+func TestARestartKeepsTheRecordingAndItsNumbering(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--reconnect", "0")
+	edge := startEdge(t, origin)
+	file := clip{seconds: 10}.file(t)
+	before := origin.record(file)
+	edge.await("/dvr/s", "/4.ts")
+	origin.stop()
+
+	origin = origin.again()
+	assert.Equal(t, before.Body, origin.get("/dvr/s").Body)
+	after := origin.record(file)
+	assert.Equal(t, before.URIs(), after.URIs()[:5])
+	assert.Equal(t, 1, discontinuities(after))
+	edge.await("/dvr/s", "/9.ts\n#EXT-X-ENDLIST")
+	assert.Equal(t, slices.Repeat(pictures(t, file), 2), pictures(t, edge.url+"/dvr/s"))
+}
+
+func TestStoppingAnOriginRecordsWhatItHasReceived(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--segment", "60s")
+	publish(t, clip{seconds: 10}.file(t), origin.rtmp+"s", "-re -stream_loop -1")
+	origin.log.Await(t, "msg=recording")
+	testkit.Eventually(t, "ffmpeg runs", func() bool { return len(origin.children()) == 1 })
+	segmenters := origin.children()
+	origin.stop()
+	awaitGone(t, segmenters)
+	assert.Len(t, origin.again().get("/dvr/s").URIs(), 1)
+}
+
+func TestWithoutFFmpegStartUpSaysHowToInstallIt(t *testing.T) {
+	t.Parallel()
+	cmd := exec.Command(binary(), "origin", "--data", t.TempDir())
+	cmd.Env = []string{"PATH=" + t.TempDir()}
+	p := start(t, cmd)
+	assert.Equal(t, 1, p.exitCode())
+	assert.Regexp(t, `ffmpeg is not on the PATH; .* install ffmpeg`, p.log.String())
+}
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	temporary := t.TempDir()
+	cmd := exec.Command(binary(), "demo")
+	cmd.Env = append(os.Environ(), "TMPDIR="+temporary)
+	demo := start(t, cmd)
+	rewind := demo.find(`curl '(.*)'`)
+	require.Len(t, testkit.Get(rewind).URIs(), 20, "the curl line works as soon as it is printed")
+	assert.Len(t, pictures(t, rewind), 80)
+
+	edge := &node{process: demo, url: demo.find(`Watch +(\S+)/watch`)}
+	edge.await("/dvr/stream", "/300.ts")
+	assert.Len(t, pictures(t, edge.url+"/dvr/stream?start=598&duration=4"), 4+50, "its past runs on into the live channel")
+	publish(t, clip{seconds: 10}.file(t), demo.find(`Server (\S+),`)+"/obs", "").succeeds()
+	edge.await("/", "watch/obs")
+
+	children := demo.children()
+	require.NotEmpty(t, children)
+	demo.signal(syscall.SIGINT)
+	demo.succeeds()
+	awaitGone(t, children)
+	left, _ := filepath.Glob(filepath.Join(temporary, "*"))
+	assert.Empty(t, left)
+}
