@@ -11,8 +11,14 @@ const (
 	maxStepBack = time.Second
 	maxSkew     = 10 * time.Second
 
-	// videoLost is how long audio may go on alone before the stream counts as audio only.
-	videoLost = 30 * time.Second
+	// A hole in all tracks of minHole, and of several frames, ends a stretch. Left in, it would lengthen a segment and
+	// so raise the target duration for good.
+	minHole = 1500 * time.Millisecond
+
+	// Sound that is maxSoundAhead of the pictures waits for them. Once it is videoLost ahead, or if the source ends,
+	// it becomes a stretch of its own.
+	maxSoundAhead = time.Second
+	videoLost     = 30 * time.Second
 )
 
 // sink takes stretches of media, each of one format and with timestamps that only rise.
@@ -31,25 +37,25 @@ type splitter struct {
 	tracks  media.Tracks
 	opening opening // the frames that wait for the next stretch
 
+	ahead []media.Frame // sound that waits for pictures
+
 	lastVideo, lastAudio time.Duration // decode times written
+	step                 time.Duration // between the last two pictures
 }
 
 func (s *splitter) push(f media.Frame) error {
 	if s.running && f.Data != nil {
 		switch s.judge(f) {
 		case fits:
-			if !f.Codec.IsVideo() {
-				s.opening = opening{} // what was set aside was a stray frame, not a change
-			}
-			return s.write(f)
+			return s.pass(f)
 		case waits:
 			s.opening.add(f)
 			return nil
 		case breaks:
-			s.running = false
-			if err := s.out.end(); err != nil {
+			if err := s.stop(); err != nil {
 				return err
 			}
+			return s.push(f)
 		}
 	}
 	if s.running {
@@ -59,6 +65,47 @@ func (s *splitter) push(f media.Frame) error {
 		return s.start()
 	}
 	return nil
+}
+
+// pass writes a frame that fits, unless it is sound that has run ahead.
+func (s *splitter) pass(f media.Frame) error {
+	if f.Codec.IsVideo() {
+		if err := s.catchUp(); err != nil {
+			return err
+		}
+		return s.write(f)
+	}
+	s.opening = opening{} // what was set aside was a stray frame, not a change
+	if s.tracks.Video.Present() && (len(s.ahead) > 0 || f.DTS > s.lastVideo+maxSoundAhead) {
+		s.ahead = append(s.ahead, f)
+		return nil
+	}
+	return s.write(f)
+}
+
+func (s *splitter) catchUp() (err error) {
+	for ; len(s.ahead) > 0 && err == nil; s.ahead = s.ahead[1:] {
+		err = s.write(s.ahead[0])
+	}
+	return err
+}
+
+// stop ends the stretch. Sound that ran ahead of it starts another, without video.
+func (s *splitter) stop() error {
+	if span(s.ahead) < maxSoundAhead { // too little to be a segment
+		if err := s.catchUp(); err != nil {
+			return err
+		}
+	}
+	ahead, waiting := s.ahead, s.opening
+	s.running, s.ahead = false, nil
+	if err := s.out.end(); err != nil || len(ahead) == 0 {
+		return err
+	}
+	s.opening = opening{sounds: ahead, audio: s.tracks.Audio}
+	err := s.start()
+	s.opening = waiting
+	return err
 }
 
 type verdict int
@@ -71,21 +118,26 @@ const (
 
 func (s *splitter) judge(f media.Frame) verdict {
 	hasVideo, hasAudio := s.tracks.Video.Present(), s.tracks.Audio.Present()
+	lastAudio := s.lastAudio
+	if n := len(s.ahead); n > 0 {
+		lastAudio = s.ahead[n-1].DTS
+	}
+	afterHole := f.DTS > max(s.lastVideo, lastAudio)+max(minHole, 3*s.step)
 	if f.Codec.IsVideo() {
 		switch {
 		case !hasVideo && !f.Key:
 			return waits
-		case !hasVideo, f.Codec != s.tracks.Video.Codec, jumped(f.DTS, s.lastVideo, s.lastAudio):
+		case !hasVideo, f.Codec != s.tracks.Video.Codec, jumped(f.DTS, s.lastVideo, lastAudio):
 			return breaks
-		case f.Key && (differs(f, s.tracks.Video) || s.opening.hasSoundNear(f.DTS)):
+		case f.Key && (afterHole || differs(f, s.tracks.Video) || s.opening.hasSoundNear(f.DTS)):
 			return breaks
 		}
 		return fits
 	}
-	switch changed := !hasAudio || differs(f, s.tracks.Audio) || jumped(f.DTS, s.lastAudio, s.lastVideo); {
+	switch changed := !hasAudio || differs(f, s.tracks.Audio) || afterHole || jumped(f.DTS, lastAudio, s.lastVideo); {
 	case changed && hasVideo && len(s.opening.sounds) < maxHeldFrames:
 		return waits
-	case changed, hasVideo && f.DTS-s.lastVideo > videoLost:
+	case changed, hasVideo && f.DTS-s.lastVideo > videoLost, len(s.ahead) >= maxHeldFrames:
 		return breaks
 	}
 	return fits
@@ -114,7 +166,7 @@ func (s *splitter) start() error {
 	}
 	s.running, s.tracks = true, tracks
 	s.lastVideo = frames[0].DTS - time.Millisecond
-	s.lastAudio = s.lastVideo
+	s.lastAudio, s.step = s.lastVideo, 0
 	for _, f := range frames {
 		if err := s.write(f); err != nil {
 			return err
@@ -127,7 +179,7 @@ func (s *splitter) start() error {
 func (s *splitter) write(f media.Frame) error {
 	last := &s.lastAudio
 	if f.Codec.IsVideo() {
-		last = &s.lastVideo
+		last, s.step = &s.lastVideo, f.DTS-s.lastVideo
 	}
 	if f.DTS <= *last {
 		f.DTS = *last + time.Millisecond
@@ -138,17 +190,17 @@ func (s *splitter) write(f media.Frame) error {
 
 // abandon forgets a stretch that the sink has lost. The next begins at a keyframe.
 func (s *splitter) abandon() {
-	s.running = false
+	s.running, s.ahead = false, nil
 	s.opening = opening{expectVideo: s.tracks.Video.Present()}
 }
 
 // flush writes what still waits, and ends the stretch.
-func (s *splitter) flush() error {
+func (s *splitter) flush() (err error) {
 	if !s.running {
-		if err := s.start(); err != nil || !s.running {
-			return err
-		}
+		err = s.start()
 	}
-	s.running = false
-	return s.out.end()
+	for s.running && err == nil {
+		err = s.stop()
+	}
+	return err
 }

@@ -109,7 +109,15 @@ func TestSplitter(t *testing.T) {
 		},
 		"video that stops": {
 			[][]media.Frame{both(0, 2), frames(2, 40, nil, mp3At44)},
-			[]string{"0s: 20 at 90p, 320 at 44100 Hz", "32s: 0 at 0p, 80 at 44100 Hz"},
+			[]string{"0s: 20 at 90p, 30 at 44100 Hz", "3s: 0 at 0p, 370 at 44100 Hz"},
+		},
+		"video that stops before the source does": {
+			[][]media.Frame{both(0, 2), frames(2, 9, nil, mp3At44)},
+			[]string{"0s: 20 at 90p, 30 at 44100 Hz", "3s: 0 at 0p, 60 at 44100 Hz"},
+		},
+		"a hole in both tracks": {
+			[][]media.Frame{both(0, 3), frames(5.9, 6, nil, mp3At44), both(6, 8)},
+			[]string{"0s: 30 at 90p, 30 at 44100 Hz", "6s: 20 at 90p, 21 at 44100 Hz"},
 		},
 		"video that pauses": {
 			[][]media.Frame{both(0, 2), frames(2, 20, nil, mp3At44), both(20, 22)},
