@@ -28,6 +28,11 @@ const methods = {
     const { width, height } = await page.locator(selector).boundingBox();
     await page.click(selector, { position: { x: width * fraction, y: height / 2 } });
   },
+  download: async (selector, path) => {
+    const [download] = await Promise.all([page.waitForEvent("download"), page.click(selector)]);
+    await download.saveAs(path);
+    return download.suggestedFilename();
+  },
   select: (selector, label) => page.selectOption(selector, { label }),
   press: (key) => page.keyboard.press(key),
   resize: (width, height) => page.setViewportSize({ width, height }),

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"path/filepath"
 	"time"
 
 	"reeltree/edge/internal/cache"
@@ -78,13 +79,15 @@ func New(c Config) (*Edge, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &source{
-		streams: &streams{ctx: ctx, log: log, parents: upstream, pages: timeline.NewPageCache(), followers: map[string]*follower{}},
-		cache:   segments,
-		keys:    lru.New[timeline.File, []byte](keyCacheSize, nil),
+		streams:  &streams{ctx: ctx, log: log, parents: upstream, pages: timeline.NewPageCache(), followers: map[string]*follower{}},
+		cache:    segments,
+		spoilers: lru.New[timeline.File, *link.Parent](maxSpoiled, nil),
+		keys:     lru.New[timeline.File, []byte](keyCacheSize, nil),
 	}
 	s.announced = s.prefetch
 	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{
 		Source: s, Web: web.Files(), Drain: c.Drain, Log: log, Link: link.Handler(s, log), Live: s.watchedLive,
+		Clips: filepath.Join(segments.Dir(), "reeltree-clips"),
 	})
 	if err != nil {
 		stop()

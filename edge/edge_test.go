@@ -138,3 +138,20 @@ func TestAParentThatIsNotReeltree(t *testing.T) {
 	assert.Equal(t, http.StatusBadGateway, r.Status)
 	assert.Contains(t, r.Body, "not as a Reeltree origin or edge does")
 }
+
+func TestAParentThatHasLostItsOwnIsLeftForAnother(t *testing.T) {
+	s := newScene(t, 5)
+	node, _ := startEdge(t, edge.Config{Parent: []string{s.edge, s.origin.URL()}})
+	awaitListed(t, node, "4.ts")
+	s.wire.cut()
+	s.stream.Grow(1)
+	awaitListed(t, node, "5.ts")
+}
+
+func TestABadCopyAtOneParentIsFetchedFromAnother(t *testing.T) {
+	s := newScene(t, 5)
+	s.wire.on("/1.ts", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(testkit.SegmentBytes(2)) })
+	node, _ := startEdge(t, edge.Config{Parent: []string{s.wire.URL, s.origin.URL()}})
+	assert.Equal(t, http.StatusBadGateway, testkit.Get(node+s.segment(1), "Range", "bytes=0-").Status)
+	assert.Equal(t, string(testkit.SegmentBytes(1)), testkit.Get(node+s.segment(1)).Body)
+}

@@ -24,6 +24,7 @@ const (
 	// maxPrefetch is how many of the newest segments are fetched unasked. More arrive at once only after an outage.
 	maxPrefetch = 3
 
+	maxSpoiled   = 1024
 	keyCacheSize = 4 << 20
 	keyEntrySize = 256
 )
@@ -31,7 +32,8 @@ const (
 // source is an edge as its server sees it: the streams, and their files.
 type source struct {
 	*streams
-	cache *cache.Cache
+	cache    *cache.Cache
+	spoilers *lru.Cache[timeline.File, *link.Parent] // who last sent wrong bytes for a file
 
 	keys         *lru.Cache[timeline.File, []byte] // in memory only, away from the segments that they open
 	fetchingKeys singleflight.Group
@@ -104,18 +106,28 @@ func (s *source) fetchSegment(ctx context.Context, x *timeline.Rendition, f time
 	if segment.Size == 0 {
 		return nil, fault.NotFound("segment %d is a gap: this rendition was not being recorded then", f.Number)
 	}
-	return s.cache.Fetch(ctx, f.String(), segment.Checksum, whole, func(ctx context.Context) (io.ReadCloser, error) {
+	return s.cache.Fetch(ctx, f.String(), segment.Checksum, whole, func(ctx context.Context) (io.ReadCloser, func(), error) {
 		return s.download(ctx, f)
 	})
 }
 
-func (s *source) download(ctx context.Context, f timeline.File) (io.ReadCloser, error) {
-	return ask(ctx, s.parents, func(p *link.Parent) (io.ReadCloser, error) { return p.File(ctx, f) })
+// download starts to fetch a file, from another parent than one that has spoiled it before if there is another.
+func (s *source) download(ctx context.Context, f timeline.File) (body io.ReadCloser, spoiled func(), err error) {
+	avoid, _ := s.spoilers.Get(f)
+	body, err = ask(ctx, s.parents, func(p *link.Parent) (io.ReadCloser, error) {
+		if p == avoid && len(s.parents.list) > 1 {
+			s.spoilers.Remove(f) // it gets another chance if no other has the file
+			return nil, fault.NotFound("no parent has a sound copy of %s; try again", f.Name())
+		}
+		spoiled = func() { s.spoilers.Put(f, p, 1) }
+		return p.File(ctx, f)
+	})
+	return body, spoiled, err
 }
 
 func (s *source) fetchKey(ctx context.Context, f timeline.File) (io.ReadSeekCloser, error) {
 	key, err := lru.Share(ctx, &s.fetchingKeys, f.String(), func() ([]byte, error) {
-		body, err := s.download(s.ctx, f)
+		body, _, err := s.download(s.ctx, f)
 		if err != nil {
 			return nil, err
 		}

@@ -146,12 +146,15 @@ func (f *follower) follow(ctx context.Context, w *watch) error {
 		update, err := ask(ctx, f.parents, func(p *link.Parent) (*link.Update, error) {
 			return p.Update(ctx, f.name, old, version, pollWait)
 		})
-		if err == nil {
+		// Parents that have all lost their origins must not flip viewers between two recordings.
+		if err == nil && (!update.Stale || old == nil || update.Recording == old.ID) {
 			err = f.apply(ctx, old, update)
 		}
 		switch afresh = errors.Is(err, link.ErrDiverged); {
 		case ctx.Err() != nil:
 			return fault.Busy("this edge is stopping")
+		case err == nil && update.Stale && len(f.parents.list) > 1:
+			f.parents.moveOn() // another may still have a way to the origin
 		case err == nil:
 			version, retry = update.Version, minRetry
 			w.settle()
@@ -161,6 +164,8 @@ func (f *follower) follow(ctx context.Context, w *watch) error {
 			return err
 		case f.feed.Latest() == nil:
 			return err
+		default:
+			f.markStale(ctx)
 		}
 		version = ""
 		w.settle() // viewers get what we have
@@ -191,6 +196,17 @@ func (f *follower) apply(ctx context.Context, old *timeline.Recording, update *l
 		}
 	}
 	return nil
+}
+
+// markStale tells children that they may do better elsewhere.
+func (f *follower) markStale(ctx context.Context) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if r := f.feed.Latest(); ctx.Err() == nil && r != nil && !r.Stale {
+		stale := *r
+		stale.Stale = true
+		f.feed.Publish(&stale)
+	}
 }
 
 // watchedLive notes that a viewer is following a rendition's newest segments.

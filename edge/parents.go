@@ -49,6 +49,9 @@ func ask[T any](ctx context.Context, p *parents, question func(*link.Parent) (T,
 	return answer, failure
 }
 
+// moveOn makes the next parent the first to be asked.
+func (p *parents) moveOn() { p.current.Store((p.current.Load() + 1) % int32(len(p.list))) }
+
 func missing(err error) bool {
 	return fault.Status(err) == http.StatusNotFound || fault.IsGone(err)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"path/filepath"
 	"time"
 
 	"reeltree/internal/delivery"
@@ -57,6 +58,7 @@ func New(c Config) (_ *Origin, err error) {
 	}
 	o.server, err = delivery.Listen(c.HTTP, delivery.Options{
 		Source: o.store, Web: web.Files(), Drain: c.Drain, Log: c.Log, Link: link.Handler(o.store, c.Log),
+		Clips: filepath.Join(o.store.Scratch(), "clips"),
 	})
 	if err != nil {
 		return nil, errors.Join(err, o.rtmp.Close(), o.store.Close())

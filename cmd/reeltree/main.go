@@ -26,6 +26,7 @@ type commandLine struct {
 	Demo    demoCommand    `cmd:"" help:"Run an origin, three edges and a test channel on this machine."`
 	Origin  originCommand  `cmd:"" help:"Take streams from encoders, record them and serve them."`
 	Edge    edgeCommand    `cmd:"" help:"Pull streams from a parent and serve them."`
+	NDVR    ndvrCommand    `cmd:"" name:"ndvr" help:"Answer DVR queries on a folder of HLS that another program writes."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 

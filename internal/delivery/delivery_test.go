@@ -13,6 +13,7 @@ import (
 	"reeltree/internal/delivery"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
+	"reeltree/internal/timeline"
 	"reeltree/web"
 
 	"github.com/grafov/m3u8"
@@ -80,6 +81,7 @@ func TestRangesAndValidators(t *testing.T) {
 		assert.Equal(t, http.StatusPartialContent, part.Status)
 		assert.Equal(t, whole.Body[3:10], part.Body)
 		assert.Equal(t, http.StatusNotModified, testkit.Get(address, "If-None-Match", whole.Header.Get("ETag")).Status)
+		assert.NoError(t, testkit.Get(address, "If-Match", `"other"`).Err)
 		beyond := testkit.Get(address, "Range", "bytes=999999-")
 		assert.Equal(t, http.StatusRequestedRangeNotSatisfiable, beyond.Status)
 		assert.Equal(t, "no-store", beyond.Header.Get("Cache-Control"))
@@ -142,6 +144,21 @@ func TestMultivariantPlaylists(t *testing.T) {
 		segments := testkit.Get(r.URIs()[1]).URIs()
 		require.Len(t, segments, 2)
 		assert.Contains(t, segments[0], "/lo/2.ts")
+	}
+}
+
+func TestCodecsAreThoseOfTheRangeAskedFor(t *testing.T) {
+	o, stream := start(t)
+	_, err := stream.Begin(10*time.Second, "main")
+	require.NoError(t, err)
+	require.NoError(t, stream.Describe(timeline.Format{Codecs: "mp4a.40.34"}))
+	stream.Grow(6)
+	for query, want := range map[string]string{
+		"live":      `CODECS="mp4a.40.34"` + "\n",
+		"end=600":   `CODECS="avc1.64001f,mp4a.40.2",RESOLUTION=1280x720`,
+		"start=595": `CODECS="avc1.64001f,mp4a.40.2,mp4a.40.34",RESOLUTION=1280x720`,
+	} {
+		assert.Contains(t, testkit.Get(o.URL()+"/hls/s.m3u8?"+query).Body, want)
 	}
 }
 

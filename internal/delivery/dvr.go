@@ -49,11 +49,16 @@ func (s *Server) resolve(w http.ResponseWriter, r *http.Request, name string) (*
 	if q, err = q.Absolute(recording.Lead().End().Start); err != nil {
 		return nil, err
 	}
-	// http.Redirect would make the path absolute, and so lose a reverse proxy's prefix.
+	redirect(w, r, q)
+	return nil, nil
+}
+
+// redirect sends the viewer to the same path with another query. http.Redirect would make the path absolute, and so
+// lose a reverse proxy's prefix.
+func redirect(w http.ResponseWriter, r *http.Request, q dvr.Query) {
 	w.Header().Set("Location", "./"+url.PathEscape(path.Base(r.URL.Path))+"?"+q.String()+dvr.Unknown(r.URL.RawQuery))
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(http.StatusFound)
-	return nil, nil
 }
 
 // rendition returns the one rendition that the request is for, or nil if there is a choice.
@@ -102,7 +107,7 @@ func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) e
 
 func serveMultivariant(w http.ResponseWriter, r *http.Request, req *request) error {
 	media := root(req.Stream) + "dvr/" + hls.EscapePath(req.Stream) + playlistSuffix
-	text, err := dvr.RenderMultivariant(r.Context(), req.Recording, req.query, media)
+	text, err := dvr.RenderMultivariant(r.Context(), req.Recording, req.query, root(req.Stream), media)
 	if err != nil {
 		return err
 	}

@@ -71,6 +71,8 @@ type uncachedErrors struct{ http.ResponseWriter }
 func (w uncachedErrors) WriteHeader(status int) {
 	if status >= http.StatusBadRequest {
 		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Del("Content-Length")
+		w.Header().Del("Content-Encoding")
 	}
 	w.ResponseWriter.WriteHeader(status)
 }

@@ -79,7 +79,7 @@ func (s *Server) serveWatch(w http.ResponseWriter, r *http.Request, name string)
 	if name == "" {
 		return fault.NotFound("/watch/ needs a stream's name after it; / lists the streams")
 	}
-	return s.pages.serve(w, r, "watch.html", map[string]any{"Root": root(name), "Name": name})
+	return s.pages.serve(w, r, "watch.html", map[string]any{"Root": root(name), "Name": name, "Clips": s.clips != nil})
 }
 
 func (s *Server) serveStatic(w http.ResponseWriter, r *http.Request, name string) error {

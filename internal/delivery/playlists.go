@@ -9,7 +9,6 @@ import (
 
 	"reeltree/internal/dvr"
 	"reeltree/internal/fault"
-	"reeltree/internal/hls"
 	"reeltree/internal/lru"
 	"reeltree/internal/timeline"
 
@@ -17,8 +16,8 @@ import (
 )
 
 const (
-	// playlistCacheSize holds three of the longest playlists, or 2,500 cuts of five minutes.
-	playlistCacheSize = 32 << 20
+	// playlistCacheSize holds two of the longest playlists, or 1,200 cuts of five minutes.
+	playlistCacheSize = 16 << 20
 
 	// Few long playlists are rendered at once, so that a flood of them neither fills memory nor delays short ones.
 	longPlaylist = 5000
@@ -93,11 +92,7 @@ func (p *playlists) render(ctx context.Context, stream string, x *timeline.Rendi
 			return nil, fault.Busy("too many long playlists are being made; try again, or narrow the range")
 		}
 	}
-	base := x.Base
-	if hls.IsRelative(base) {
-		base = root(stream) + base
-	}
-	text, err := dvr.Render(ctx, &x.Timeline, &cut, base)
+	text, err := dvr.Render(ctx, &x.Timeline, &cut, dvr.Base(root(stream), x.Base))
 	if err != nil {
 		return nil, err
 	}

@@ -29,6 +29,7 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 	get("/hls/*", s.serveHLS)
 	get("/dvr/*", s.serveDVR)
 	get("/"+timeline.FilesRoute+"*", s.serveFile)
+	get("/clip/*", s.serveClip)
 	get("/", s.serveIndex)
 	get("/watch/*", s.serveWatch)
 	get("/static/*", s.serveStatic)

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"reeltree/internal/clip"
 	"reeltree/internal/timeline"
 )
 
@@ -47,6 +48,8 @@ type Options struct {
 
 	// Link, if set, serves children under /link/.
 	Link http.Handler
+	// Clips, if set, is a folder in which the server may make clips. It empties it.
+	Clips string
 	// Live, if set, is told each time a viewer gets a playlist that is still growing.
 	Live func(stream, rendition string)
 }
@@ -57,6 +60,7 @@ type Server struct {
 	listener  net.Listener
 	playlists *playlists
 	pages     *pages
+	clips     *clip.Exporter
 	draining  atomic.Bool
 }
 
@@ -70,14 +74,21 @@ func Listen(addr string, o Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --http", err)
 	}
-	return &Server{Options: o, listener: listener, playlists: newPlaylists(), pages: pages}, nil
+	s := &Server{Options: o, listener: listener, playlists: newPlaylists(), pages: pages}
+	if o.Clips != "" {
+		s.clips = clip.NewExporter(o.Clips, s.readFile)
+	}
+	return s, nil
 }
 
 // URL returns where the server can be reached from this machine.
 func (s *Server) URL() string { return "http://" + LocalAddress(s.listener) }
 
 // Run serves until ctx ends, and then drains.
-func (s *Server) Run(ctx context.Context) error {
+func (s *Server) Run(ctx context.Context) (err error) {
+	if s.clips != nil {
+		defer func() { err = errors.Join(err, s.clips.Close()) }()
+	}
 	stopping, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
 	server := &http.Server{

@@ -134,7 +134,7 @@ func firstSegment(ctx context.Context, t *timeline.Timeline, q Query, from time.
 		if err != nil {
 			return timeline.Segment{}, err
 		}
-		if s, err := t.Segment(ctx, max(number, t.Oldest.Number)); err != nil || s.Start >= from {
+		if s, err := t.Timing(ctx, max(number, t.Oldest.Number)); err != nil || s.Start >= from {
 			return s, err
 		}
 	}
@@ -145,22 +145,21 @@ func firstSegment(ctx context.Context, t *timeline.Timeline, q Query, from time.
 	if start > from && number > t.Oldest.Number {
 		number--
 	}
-	return t.Segment(ctx, number)
+	return t.Timing(ctx, number)
 }
 
 func windowStart(ctx context.Context, t *timeline.Timeline, q Query, next int64) (int64, error) {
 	if q.Window > 0 {
 		return next - q.Window, nil
 	}
-	last, err := t.Segment(ctx, next-1)
+	if next <= t.Raised {
+		return next - liveWindow, nil // the range was finished under a lower target
+	}
+	last, err := t.Timing(ctx, next-1)
 	if err != nil {
 		return 0, err
 	}
 	after, _, err := t.Seek(ctx, last.End()-liveTargets*t.TargetDuration()+1)
-	first := after - 1
-	if next > t.Raised {
-		// A risen target must not bring back segments that have already slid out: the window grows from there.
-		first = max(first, t.Raised-liveWindow)
-	}
-	return min(first, next-liveWindow), err
+	// A risen target must not bring back segments that have already slid out: the window grows from there.
+	return min(max(after-1, t.Raised-liveWindow), next-liveWindow), err
 }

@@ -10,10 +10,16 @@ import (
 	"reeltree/internal/timeline"
 )
 
+// Variant is a rendition's part in the answer to a query.
+type Variant struct {
+	*timeline.Rendition
+	Cut Cut
+}
+
 // Variants returns the renditions that can answer a query, best first. If none can, the error is the lead's.
-func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]*timeline.Rendition, error) {
+func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, error) {
 	lead := r.Lead()
-	var variants []*timeline.Rendition
+	var variants []Variant
 	var refusal error
 	growing := false
 	for _, x := range r.Renditions {
@@ -22,7 +28,7 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]*timeline.
 		}
 		switch c, err := Select(ctx, &x.Timeline, q); {
 		case err == nil:
-			variants = append(variants, x)
+			variants = append(variants, Variant{x, c})
 			growing = growing || !c.Closed
 		case x == lead, refusal == nil:
 			refusal = err
@@ -33,30 +39,39 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]*timeline.
 	}
 	if growing {
 		// A player that switched to a rendition that is no longer recorded would take the stream for ended.
-		variants = slices.DeleteFunc(variants, func(x *timeline.Rendition) bool { return x.Ended })
+		variants = slices.DeleteFunc(variants, func(x Variant) bool { return x.Ended })
 	}
-	slices.SortStableFunc(variants, func(a, b *timeline.Rendition) int {
+	slices.SortStableFunc(variants, func(a, b Variant) int {
 		return cmp.Or(cmp.Compare(b.Height, a.Height), cmp.Compare(b.Bandwidth, a.Bandwidth))
 	})
 	return variants, nil
 }
 
 // RenderMultivariant writes a playlist of the renditions that can answer a query. Each variant's URI is playlist,
-// a question mark, and the query for that rendition.
-func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, playlist string) ([]byte, error) {
+// a question mark, and the query for that rendition. root is the way back to the server's root.
+func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, root, playlist string) ([]byte, error) {
 	variants, err := Variants(ctx, r, q)
 	if err != nil {
 		return nil, err
 	}
 	q.Skip = false
+	if r.Listing != nil {
+		return r.Listing.Render(Base(root, r.Listing.Base), func(uri string) string {
+			if q.Rendition = r.Listing.Renditions[uri]; r.Rendition(q.Rendition) == nil {
+				return ""
+			}
+			return playlist + "?" + q.String()
+		}), nil
+	}
 	b := []byte(hls.TagFirst + "\n#EXT-X-VERSION:3\n")
 	for _, x := range variants {
-		b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", x.Bandwidth)
-		if x.Codecs != "" {
-			b = fmt.Appendf(b, ",CODECS=%q", x.Codecs)
+		f := x.Between(x.Cut.First.Number, x.Cut.Next)
+		b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", f.Bandwidth)
+		if f.Codecs != "" {
+			b = fmt.Appendf(b, ",CODECS=%q", f.Codecs)
 		}
-		if x.Height > 0 {
-			b = fmt.Appendf(b, ",RESOLUTION=%dx%d", x.Width, x.Height)
+		if f.Height > 0 {
+			b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
 		}
 		if len(r.Renditions) > 1 {
 			q.Rendition = x.Name
@@ -64,4 +79,12 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, pla
 		b = fmt.Appendf(b, "\n%s?%s\n", playlist, q)
 	}
 	return b, nil
+}
+
+// Base returns what goes before relative URIs, given a rendition's Base and the way back to the server's root.
+func Base(root, base string) string {
+	if hls.IsRelative(base) {
+		return root + base
+	}
+	return base
 }

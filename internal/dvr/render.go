@@ -105,7 +105,7 @@ func appendTrailer(ctx context.Context, b []byte, t *timeline.Timeline, c *Cut, 
 	if len(t.Trailer) == 0 || c.Next == t.End().Number {
 		return timeline.AppendTags(b, t.Trailer, base), nil
 	}
-	last, err := t.Segment(ctx, c.Next-1)
+	last, err := t.Timing(ctx, c.Next-1)
 	for _, line := range t.Trailer {
 		if hls.RangeOverlaps(line, c.First.Date, last.Date.Add(last.Duration)) {
 			b = timeline.AppendTags(b, []string{line}, base)

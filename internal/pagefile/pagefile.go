@@ -54,7 +54,7 @@ func appendSegments(b []byte, p *timeline.Page, first int64, key timeline.Key) [
 			b = fmt.Appendf(b, "%s:SIZE=%d,SHA256=", tagSegment, s.Size)
 			b = append(hex.AppendEncode(b, s.SHA256[:]), '\n')
 		}
-		b = timeline.AppendTags(b, s.Tags(key, true), "")
+		b = timeline.AppendTags(b, s.Tags(key, true, s.Size == 0), "")
 		b = append(append(b, s.FileName()...), '\n')
 		key = s.Key
 	}

@@ -1,10 +1,11 @@
-package pagefile
+package pagefile_test
 
 import (
 	"strings"
 	"testing"
 	"time"
 
+	"reeltree/internal/pagefile"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
 
@@ -27,16 +28,16 @@ func TestAnyPrefixOfAPageDecodesToItsWholeSegments(t *testing.T) {
 				Checksum:      rapid.SampledFrom([]timeline.Checksum{{}, {Size: 188, SHA256: [32]byte{1, 2}}}).Draw(t, "sum"),
 			}
 			if tl.Record(s); i == 0 {
-				text = Encode(&tl, &tl.Open, 3000)
+				text = pagefile.Encode(&tl, &tl.Open, 3000)
 			} else {
-				text = append(text, EncodeMore(&tl.Open, 3000+i)...)
+				text = append(text, pagefile.EncodeMore(&tl.Open, 3000+i)...)
 			}
 			ends = append(ends, len(text))
 		}
-		require.Equal(t, string(Encode(&tl, &tl.Open, 3000)), string(text))
+		require.Equal(t, string(pagefile.Encode(&tl, &tl.Open, 3000)), string(text))
 
 		cut := rapid.IntRange(ends[0], len(text)).Draw(t, "cut")
-		file, err := Decode("page", string(text[:cut]))
+		file, err := pagefile.Decode("page", string(text[:cut]))
 		require.NoError(t, err)
 		n := len(file.Segments)
 		require.Equal(t, ends[n-1], file.Whole)
@@ -50,27 +51,27 @@ func TestAnyPrefixOfAPageDecodesToItsWholeSegments(t *testing.T) {
 
 func TestDamageIsReportedWithItsLine(t *testing.T) {
 	tl := testkit.Timeline(3, time.Second)
-	good := string(Encode(tl, &tl.Open, 0))
+	good := string(pagefile.Encode(tl, &tl.Open, 0))
 	for _, c := range [][3]string{
 		{"1.ts", "../1.ts", "page:14: expected segment 1.ts"},
 		{"SIZE=", "SIZE=x", "page:10: #REELTREE-SEGMENT needs a SIZE"},
 		{"START=", "START=x", "page:6: #REELTREE-PAGE needs"},
 		{"#REELTREE-PAGE", "#OTHER", "page:10: a segment comes before"},
 	} {
-		_, err := Decode("page", strings.Replace(good, c[0], c[1], 1))
+		_, err := pagefile.Decode("page", strings.Replace(good, c[0], c[1], 1))
 		assert.ErrorContains(t, err, c[2])
 	}
-	_, err := DecodeClosed("page", good, 0)
+	_, err := pagefile.DecodeClosed("page", good, 0)
 	assert.ErrorContains(t, err, "stops before its last segment, 999")
 }
 
 func FuzzDecode(f *testing.F) {
 	tl := testkit.Timeline(3, time.Second)
-	f.Add(string(Encode(tl, &tl.Open, 0)))
+	f.Add(string(pagefile.Encode(tl, &tl.Open, 0)))
 	f.Fuzz(func(t *testing.T, text string) {
-		file, _ := Decode("page", text)
+		file, _ := pagefile.Decode("page", text)
 		if file.Whole > 0 {
-			sound, err := Decode("page", text[:file.Whole])
+			sound, err := pagefile.Decode("page", text[:file.Whole])
 			require.NoError(t, err)
 			require.Equal(t, file.Page().To, sound.Page().To)
 		}

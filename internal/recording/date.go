@@ -22,7 +22,7 @@ func (d *dater) next(arrived time.Time, duration time.Duration) time.Time {
 	case drift > maxDrift, drift > 0 && d.duration == 0:
 		date = wall
 	case drift < -maxDrift:
-		date = d.end.Add(max(drift, -d.duration/2)).Truncate(time.Millisecond)
+		date = d.end.Add(max(drift, -d.duration/4)).Truncate(time.Millisecond)
 	}
 	*d = dater{date.Add(duration), duration, arrived}
 	return date

@@ -31,7 +31,7 @@ func TestAPushedFileIsDatedByItsMediaAndTheClockThenCatchesUp(t *testing.T) {
 		require.Equal(t, testkit.Epoch.Add(i*length), d.next(testkit.Epoch.Add(i*time.Millisecond), length))
 	}
 	var date, arrived time.Time
-	for i := range time.Duration(70) {
+	for i := range time.Duration(130) {
 		previous := date
 		arrived = testkit.Epoch.Add((i + 1) * length)
 		date = d.next(arrived, length)

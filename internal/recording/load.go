@@ -76,7 +76,7 @@ func (x *rendition) loadOpenPage(index int64) error {
 	x.Open, x.Target, x.Raised, x.Ended = *file.Page(), file.Target, file.Raised, file.Ended
 	x.indexSize, x.indexTarget = int64(file.Whole), file.Target
 	for _, s := range file.Segments {
-		x.Bandwidth = x.peak(s)
+		x.Measure(s.Size, s.Duration, x.TargetDuration())
 	}
 	return nil
 }

@@ -19,9 +19,10 @@ const manifestFile = "recording.json"
 
 // Recording is one stream's folder. Readers never take its lock: they get snapshots from the feed.
 type Recording struct {
-	store  *Store
-	stream string
-	feed   timeline.Feed
+	store   *Store
+	stream  string
+	feed    timeline.Feed
+	writers int // under the store's lock
 
 	mu              sync.Mutex
 	id              string
@@ -38,7 +39,7 @@ type manifest struct {
 
 type manifestEntry struct {
 	Name string `json:"name"`
-	timeline.Format
+	timeline.Formats
 }
 
 func (s *Store) newRecording(stream string) *Recording {
@@ -71,7 +72,7 @@ func (r *Recording) load() error {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 		x := r.newRendition(entry.Name, timeline.Mark{})
-		x.Format = entry.Format
+		x.Formats = entry.Formats
 		if err := x.load(); err != nil {
 			return err
 		}
@@ -88,7 +89,7 @@ func (r *Recording) load() error {
 func (r *Recording) save() error {
 	m := manifest{ID: r.id}
 	for _, x := range r.renditions {
-		m.Renditions = append(m.Renditions, manifestEntry{x.Name, x.Format})
+		m.Renditions = append(m.Renditions, manifestEntry{x.Name, x.Formats})
 	}
 	text, err := json.MarshalIndent(m, "", "  ")
 	if text = append(text, '\n'); err != nil || slices.Equal(text, r.saved) {

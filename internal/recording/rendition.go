@@ -21,6 +21,7 @@ type rendition struct {
 
 	indexSize   int64 // of the open page's playlist, without an end line; 0 before it exists
 	indexTarget int   // the target duration in its header
+	leastTarget int   // for the next segment, so that a short first one does not set a target that soon rises
 	writer      *Writer
 	idleSince   time.Time
 }
@@ -75,6 +76,7 @@ func (x *rendition) appendToPage(entries []entry) error {
 	}
 	next := x.Timeline // a copy: the timeline moves on only once the disk has
 	next.Ended = false
+	next.Raise(x.leastTarget)
 	for _, e := range entries {
 		for name, data := range e.files {
 			if err := writeAt(filepath.Join(dir, name), 0, data); err != nil {
@@ -126,11 +128,4 @@ func (x *rendition) end() error {
 
 func (x *rendition) writeEndLine() error {
 	return writeAt(x.indexPath(x.openIndex()), x.indexSize, []byte(pagefile.EndLine))
-}
-
-// peak returns the highest bit rate among a rendition's segments, given one more. A short segment is mostly its
-// keyframe, so its rate is taken over half a target duration (RFC 8216 §4.3.4.2).
-func (x *rendition) peak(s timeline.Segment) int {
-	over := max(s.Duration, x.TargetDuration()/2, time.Second/2)
-	return max(x.Bandwidth, int(float64(s.Size)*8/over.Seconds()+0.5))
 }

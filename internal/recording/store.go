@@ -90,14 +90,24 @@ func (s *Store) Writer(stream string) (*Writer, error) {
 		return nil, fmt.Errorf("its recording is damaged; mend it or move it away, and restart: %w", err)
 	}
 	if s.recordings[stream] == nil {
-		for other := range s.recordings {
+		for _, other := range slices.AppendSeq(slices.Collect(maps.Keys(s.recordings)), maps.Keys(s.damaged)) {
 			if strings.EqualFold(other, stream) { // they would share a folder on macOS and Windows
 				return nil, fmt.Errorf("stream %q differs only in letter case from %q; use that name or another", stream, other)
 			}
 		}
 		s.recordings[stream] = s.newRecording(stream)
 	}
+	s.recordings[stream].writers++
 	return &Writer{recording: s.recordings[stream]}, nil
+}
+
+// dismiss notes that a writer has closed. A name under which nothing was ever recorded is free again.
+func (s *Store) dismiss(r *Recording) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if r.writers--; r.writers == 0 && r.feed.Latest() == nil {
+		delete(s.recordings, r.stream)
+	}
 }
 
 // EndIdle ends each live rendition that has had no writer since before the given time.

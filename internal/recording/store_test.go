@@ -190,6 +190,11 @@ func TestNamesThatAreRefused(t *testing.T) {
 		_, err := f.Writer(name)
 		assert.Error(t, err, name)
 	}
+	for _, name := range []string{"Typo", "typo"} { // a name that recorded nothing is not held
+		w, err := f.Writer(name)
+		require.NoError(t, err)
+		w.Close()
+	}
 }
 
 // testdata/format-1 is a recording in format 1. It must open, whole, for ever: never edit it.
@@ -200,8 +205,8 @@ func TestFormat1Opens(t *testing.T) {
 	assert.Equal(t, `#EXT-X-PROGRAM-DATE-TIME:2026-01-31T20:33:18.000Z
 #EXTINF:2.000,
 seg/s/0123456789abcdef/main/999.ts
-#EXT-X-PROGRAM-DATE-TIME:2026-01-31T21:00:00.000Z
 #EXT-X-DISCONTINUITY
+#EXT-X-PROGRAM-DATE-TIME:2026-01-31T21:00:00.000Z
 #EXTINF:2.002,
 seg/s/0123456789abcdef/main/1000.ts
 `, f.lines("main"))

@@ -54,7 +54,7 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 			return 0, err
 		}
 		x.writer = w
-		x.Raise(max(lead.Target, int(target.Round(time.Second)/time.Second)))
+		x.leastTarget = max(lead.Target, int(target.Round(time.Second)/time.Second))
 		w.renditions = append(w.renditions, x)
 	}
 	if !w.Shared {
@@ -112,8 +112,7 @@ func (w *Writer) Describe(formats ...timeline.Format) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i, x := range w.renditions {
-		formats[i].Bandwidth = x.Bandwidth
-		x.Format = formats[i]
+		x.Change(x.End().Number, formats[i])
 	}
 	return r.save()
 }
@@ -139,7 +138,7 @@ func (w *Writer) Append(list ...Slice) error {
 				Checksum:      timeline.Checksum{Size: int64(len(slice.Data[n])), SHA256: sha256.Sum256(slice.Data[n])},
 			}
 			entries[i] = entry{s, map[string][]byte{s.FileName(): slice.Data[n]}}
-			x.Bandwidth = x.peak(s)
+			x.Measure(s.Size, s.Duration, time.Duration(x.leastTarget)*time.Second)
 		}
 		if err := x.append(entries); err != nil {
 			return err
@@ -166,9 +165,13 @@ func (w *Writer) afterAppend() error {
 
 // Close lets go of the renditions. They stay live until Store.EndIdle or the next writer.
 func (w *Writer) Close() {
-	w.recording.mu.Lock()
-	defer w.recording.mu.Unlock()
-	w.release()
+	if r := w.recording; r != nil {
+		r.mu.Lock()
+		w.release()
+		r.mu.Unlock()
+		r.store.dismiss(r)
+		w.recording = nil
+	}
 }
 
 func (w *Writer) release() {

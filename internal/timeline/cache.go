@@ -8,13 +8,17 @@ import (
 	"golang.org/x/sync/singleflight"
 )
 
-// pageCacheSize holds about 250 pages: six days of one rendition in 2 s segments.
-const pageCacheSize = 28 << 20
+const (
+	// outlineCacheSize holds all that playlists need of 2,000 pages: 45 days of one rendition in 2 s segments.
+	outlineCacheSize = 18 << 20
+	// wholeCacheSize holds 120 pages with their checksums, which fetching a segment or copying a page needs.
+	wholeCacheSize = 6 << 20
+)
 
 // PageCache keeps the closed pages that a node has used lately.
 type PageCache struct {
-	pages   *lru.Cache[pageKey, *Page]
-	loading singleflight.Group
+	outlines, whole *lru.Cache[pageKey, *Page]
+	loading         singleflight.Group
 }
 
 type pageKey struct {
@@ -23,27 +27,35 @@ type pageKey struct {
 }
 
 // NewPageCache returns an empty cache.
-func NewPageCache() *PageCache { return &PageCache{pages: lru.New[pageKey, *Page](pageCacheSize, nil)} }
+func NewPageCache() *PageCache {
+	return &PageCache{outlines: lru.New[pageKey, *Page](outlineCacheSize, nil), whole: lru.New[pageKey, *Page](wholeCacheSize, nil)}
+}
 
 // Put keeps a page that has just closed. It does nothing with nil.
 func (c *PageCache) Put(place Place, page *Page) {
 	if page != nil {
-		c.pages.Put(pageKey{place, page.From.Number / PageLength}, page, page.Size())
+		key, outline := pageKey{place, page.From.Number / PageLength}, page.outline()
+		c.whole.Put(key, page, page.size())
+		c.outlines.Put(key, outline, outline.size())
 	}
 }
 
 // Loader returns a Loader that calls read once for each page that the cache lacks, however many want it.
 func (c *PageCache) Loader(place Place, read func(index int64) (*Page, error)) Loader {
-	return func(ctx context.Context, index int64) (*Page, error) {
-		key := pageKey{place, index}
-		if page, ok := c.pages.Get(key); ok {
+	return func(ctx context.Context, index int64, checksums bool) (*Page, error) {
+		key, cache := pageKey{place, index}, c.outlines
+		if checksums {
+			cache = c.whole
+		}
+		if page, ok := cache.Get(key); ok {
 			return page, nil
 		}
 		return lru.Share(ctx, &c.loading, File{Place: place, Number: index}.String(), func() (*Page, error) {
-			if page, ok := c.pages.Get(key); ok {
-				return page, nil // a load ended between the miss and now
+			page, ok := c.whole.Get(key) // a load may have ended between the miss and now
+			var err error
+			if !ok {
+				page, err = read(index)
 			}
-			page, err := read(index)
 			c.Put(place, page)
 			return page, err
 		})

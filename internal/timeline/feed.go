@@ -54,6 +54,7 @@ func (f *Feed) Wait(ctx context.Context, wanted func(*Recording) bool) *Recordin
 // Version is a short text that changes whenever the recording does, and is the same on every node.
 func (r *Recording) Version() string {
 	h := fnv.New64a()
+	fmt.Fprint(h, r.Stale)
 	for _, x := range r.Renditions {
 		fmt.Fprint(h, x.ID, x.Name, x.Format, x.Version(), x.Stored)
 	}

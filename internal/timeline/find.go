@@ -13,22 +13,32 @@ import (
 // last instant of the segment before it.
 const dateSlack = 2 * time.Millisecond
 
+// How much of a page is needed.
+const (
+	outline       = false
+	withChecksums = true
+)
+
 // Page returns the page that holds a segment.
 func (t *Timeline) Page(ctx context.Context, number int64) (*Page, error) {
-	page, err := t.pageAt(ctx, number/PageLength)
+	return t.page(ctx, number, withChecksums)
+}
+
+func (t *Timeline) page(ctx context.Context, number int64, checksums bool) (*Page, error) {
+	page, err := t.pageAt(ctx, number/PageLength, checksums)
 	if err == nil && (page == nil || !page.Holds(number)) {
 		return nil, fault.NotFound("the recording has no segment %d", number)
 	}
 	return page, err
 }
 
-func (t *Timeline) pageAt(ctx context.Context, index int64) (*Page, error) {
+func (t *Timeline) pageAt(ctx context.Context, index int64, checksums bool) (*Page, error) {
 	back := t.Open.From.Number/PageLength - index
 	switch {
 	case back <= 0:
 		return &t.Open, nil
 	case t.Load != nil:
-		return t.Load(ctx, index)
+		return t.Load(ctx, index, checksums)
 	case back <= int64(len(t.Closed)):
 		return t.Closed[int64(len(t.Closed))-back].page, nil
 	}
@@ -37,17 +47,28 @@ func (t *Timeline) pageAt(ctx context.Context, index int64) (*Page, error) {
 
 // lastPage returns the last page whose beginning satisfies before, or else the oldest. Once before is false for one
 // page it must be false for all that follow.
-func (t *Timeline) lastPage(ctx context.Context, before func(Mark) bool) (*Page, error) {
+func (t *Timeline) lastPage(ctx context.Context, checksums bool, before func(Mark) bool) (*Page, error) {
 	if len(t.Closed) == 0 || before(t.Open.From) {
 		return &t.Open, nil
 	}
 	i := sort.Search(len(t.Closed), func(i int) bool { return !before(t.Closed[i].Mark) })
-	return t.Page(ctx, t.Closed[max(0, i-1)].Number)
+	return t.page(ctx, t.Closed[max(0, i-1)].Number, checksums)
 }
 
 // Segment describes the segment with the given number.
 func (t *Timeline) Segment(ctx context.Context, number int64) (Segment, error) {
-	page, err := t.Page(ctx, number)
+	return t.segment(ctx, number, withChecksums)
+}
+
+// Timing is Segment without the checksum, for which a page might have to be read again.
+func (t *Timeline) Timing(ctx context.Context, number int64) (Segment, error) {
+	s, err := t.segment(ctx, number, outline)
+	s.Checksum = Checksum{}
+	return s, err
+}
+
+func (t *Timeline) segment(ctx context.Context, number int64, checksums bool) (Segment, error) {
+	page, err := t.page(ctx, number, checksums)
 	if err != nil {
 		return Segment{}, err
 	}
@@ -84,7 +105,7 @@ func (t *Timeline) Seek(ctx context.Context, at time.Duration) (int64, time.Dura
 	if at <= t.Oldest.Start {
 		return t.Oldest.Number, t.Oldest.Start, nil
 	}
-	page, err := t.lastPage(ctx, func(m Mark) bool { return m.Start < at })
+	page, err := t.lastPage(ctx, outline, func(m Mark) bool { return m.Start < at })
 	if err != nil {
 		return 0, 0, err
 	}
@@ -99,12 +120,12 @@ func (t *Timeline) MediaTime(ctx context.Context, date time.Time) (time.Duration
 	if t.Oldest.Clock.After(late) {
 		return t.Oldest.Start - 1, nil
 	}
-	page, err := t.lastPage(ctx, func(m Mark) bool { return !m.Clock.After(late) })
+	page, err := t.lastPage(ctx, outline, func(m Mark) bool { return !m.Clock.After(late) })
 	if err != nil {
 		return 0, err
 	}
-	for i := max(0, page.index(t.Oldest.Number)); i < len(page.entries); i++ {
-		if begins := page.date(i); !begins.IsZero() && begins.Add(page.duration(i)).After(late) {
+	for i, begins := range page.dates(max(0, page.index(t.Oldest.Number))) {
+		if !begins.IsZero() && begins.Add(page.duration(i)).After(late) {
 			if into := date.Sub(begins); into > dateSlack {
 				return page.start(i) + into, nil
 			}
@@ -123,10 +144,10 @@ func (t *Timeline) Search(ctx context.Context, reached func(Mark) bool) (Mark, e
 	if reached(t.Oldest) {
 		return t.Oldest, nil
 	}
-	page, err := t.lastPage(ctx, func(m Mark) bool { return !reached(m) })
+	page, err := t.lastPage(ctx, withChecksums, func(m Mark) bool { return !reached(m) })
 	if err != nil {
 		return Mark{}, err
 	}
-	n := sort.Search(len(page.entries), func(i int) bool { return reached(page.Mark(page.From.Number + int64(i))) })
+	n := sort.Search(len(page.ends), func(i int) bool { return reached(page.Mark(page.From.Number + int64(i))) })
 	return page.Mark(page.From.Number + int64(n)), nil
 }

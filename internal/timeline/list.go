@@ -11,20 +11,33 @@ import (
 // AppendLines writes the playlist lines of the segments from first up to next, beginning with all that is in force
 // at the first. base goes before each relative URI.
 func (t *Timeline) AppendLines(ctx context.Context, b []byte, first, next int64, base string) ([]byte, error) {
-	encrypted := false
-	err := t.eachPage(ctx, first, next, func(p *Page, i, j int) {
-		from := p.before(i).textEnd
-		if p.From.Number+int64(i) == first {
-			from = p.entries[i].plain
-			perSegment := int(p.entries[j-1].textEnd-from)/(j-i) + 1 + len(base)
-			b = p.appendCarried(slices.Grow(b, 256+int(next-first)*perSegment), i, base)
-		} else if p.files != nil && encrypted && !p.carry(0).Encrypted() {
-			b = append(b, hls.NoKey+"\n"...) // our own pages know nothing of the page before
+	var key Key
+	for number := first; number < next; {
+		p, err := t.page(ctx, number, outline)
+		if err != nil {
+			return nil, err
 		}
-		b = appendText(b, p.text[from:p.entries[j-1].textEnd], base)
-		encrypted = p.carry(j - 1).Encrypted()
-	})
-	return b, err
+		i, j := p.index(number), p.index(min(next, p.To.Number))
+		if number == first {
+			const ownLines, opening = 28, 256 // about how long they are
+			b = slices.Grow(b, opening+int(next-first)*(max(ownLines, len(p.text)/len(p.ends)+2)+len(base)))
+		}
+		if p.spans == nil {
+			b, key = p.appendOwn(b, i, j, base, key)
+		} else {
+			b = p.appendForeign(b, i, j, base, number == first)
+		}
+		number = p.To.Number
+	}
+	return b, nil
+}
+
+// AppendTags writes tag lines with base before each relative URI.
+func AppendTags(b []byte, tags []string, base string) []byte {
+	for _, line := range tags {
+		b = append(append(b, hls.RewriteURIs(line, func(uri string) string { return base + uri })...), '\n')
+	}
+	return b
 }
 
 // AppendDateRanges writes only the date ranges that AppendLines would.
@@ -39,18 +52,4 @@ func (t *Timeline) AppendDateRanges(ctx context.Context, b []byte, first, next i
 		}
 	}
 	return b, err
-}
-
-// eachPage calls visit with each page that holds segments from first up to next, and their indexes [i, j) in it.
-func (t *Timeline) eachPage(ctx context.Context, first, next int64, visit func(p *Page, i, j int)) error {
-	for first < next {
-		p, err := t.Page(ctx, first)
-		if err != nil {
-			return err
-		}
-		stop := min(next, p.To.Number)
-		visit(p, p.index(first), p.index(stop))
-		first = stop
-	}
-	return nil
 }

@@ -1,7 +1,7 @@
 package timeline
 
 import (
-	"bytes"
+	"iter"
 	"slices"
 	"sort"
 	"time"
@@ -22,64 +22,46 @@ type Mark struct {
 	Clock           time.Time     `json:"clock,omitzero"` // the latest wall-clock time covered; zero without dates
 }
 
-// Page holds consecutive segments as ready playlist text, so that a cut is a copy rather than a formatting job.
+// Page holds consecutive segments. Most differ from the one before only in their length, so that is all that a page
+// keeps of them: a month of our own recording fits in 11 MB.
 type Page struct {
 	From, To Mark
 
-	entries []entry
-	text    []byte
-	carries []*hls.Carry
-	files   []file // parallel to entries in our own recordings; nil in foreign ones
+	ends  []time.Duration // of each segment, in media time
+	notes []note          // the first segment has one
+
+	sums []Checksum // in our own recordings, unless this is only a page's outline
+
+	// A foreign playlist's lines, ready to be copied.
+	text  []byte
+	spans []span
 }
 
-// entry locates one segment. It holds no pointer, so the collector never walks a long recording.
-type entry struct {
-	end             time.Duration
-	date            int64  // Unix microseconds; that of the zero time when there is none
+// note is what holds from one segment on, until the next note.
+type note struct {
+	index           int32
 	discontinuities uint32 // since the page began, this segment's included
-	carry           uint32 // index into carries
-	plain           uint32 // where in text its carried tags end and its other lines begin
-	textEnd         uint32
+	date            int64  // of that segment, in Unix microseconds; that of the zero time when there is none
+	state
 }
 
-// baseMark stands in a page's text wherever a relative URI begins. No playlist contains it.
-const baseMark = "\x00"
+// state is what a segment inherits from the one before, apart from its date.
+type state struct {
+	carry *hls.Carry // in a foreign playlist
+	key   Key        // in our own
+	gap   bool
+}
 
-func markBase(uri string) string { return baseMark + uri }
-
-// add appends a segment. carry and date are what is in force at it.
-func (p *Page) add(s *hls.Segment, carry *hls.Carry, date time.Time) {
-	if len(p.carries) == 0 || carry != p.carries[len(p.carries)-1] {
-		p.carries = append(p.carries, carry)
+// add appends a segment's timing.
+func (p *Page) add(d time.Duration, discontinuities int, date time.Time, s state) {
+	p.To.Discontinuities += int64(discontinuities)
+	if inherited, implied := p.following(); len(p.ends) == 0 || discontinuities > 0 || s != inherited || date.UnixMicro() != implied.UnixMicro() {
+		p.notes = append(p.notes, note{int32(len(p.ends)), uint32(p.To.Discontinuities - p.From.Discontinuities), date.UnixMicro(), s})
 	}
-	p.addTags(s.Tags, true)
-	plain := len(p.text)
-	p.addTags(s.Tags, false)
-	if hls.IsRelative(s.URI) {
-		p.text = append(p.text, baseMark...)
-	}
-	p.text = append(append(p.text, s.URI...), '\n')
-
 	p.To.Number++
-	p.To.Start += s.Duration
-	p.To.Discontinuities += int64(s.Discontinuities)
-	p.To.Clock = later(p.To.Clock, date, s.Duration)
-	p.entries = append(p.entries, entry{
-		end:             p.To.Start,
-		date:            date.UnixMicro(),
-		discontinuities: uint32(p.To.Discontinuities - p.From.Discontinuities),
-		carry:           uint32(len(p.carries) - 1),
-		plain:           uint32(plain),
-		textEnd:         uint32(len(p.text)),
-	})
-}
-
-func (p *Page) addTags(tags []string, carried bool) {
-	for _, line := range tags {
-		if hls.IsCarried(line) == carried {
-			p.text = append(append(p.text, hls.RewriteURIs(line, markBase)...), '\n')
-		}
-	}
+	p.To.Start += d
+	p.To.Clock = later(p.To.Clock, date, d)
+	p.ends = append(p.ends, p.To.Start)
 }
 
 // later advances clock to the end of a segment, if that has a date and ends after it.
@@ -90,99 +72,121 @@ func later(clock, date time.Time, d time.Duration) time.Time {
 	return clock
 }
 
-// backdate dates the page's segments from the date that follows them (RFC 8216 §6.3.3).
-func (p *Page) backdate(next time.Time) {
-	p.entries = slices.Clone(p.entries) // readers hold the old ones
-	for i := range p.entries {
-		p.entries[i].date = next.Add(p.start(i) - p.To.Start).UnixMicro()
-	}
-}
-
 // compact gives back the room that a page kept for growing.
 func (p *Page) compact() *Page {
-	return &Page{p.From, p.To, slices.Clone(p.entries), slices.Clone(p.text), p.carries, slices.Clone(p.files)}
+	return &Page{p.From, p.To, slices.Clone(p.ends), slices.Clone(p.notes), slices.Clone(p.sums), slices.Clone(p.text), slices.Clone(p.spans)}
 }
 
-// Size returns about how much memory the page takes.
-func (p *Page) Size() int64 {
-	const perCarry = 200
-	return int64(cap(p.text) + cap(p.entries)*int(unsafe.Sizeof(entry{})) + cap(p.files)*int(unsafe.Sizeof(file{})) +
-		len(p.carries)*perCarry)
+// outline returns one of our own pages without its checksums, which are most of its size and no part of a playlist.
+func (p *Page) outline() *Page { return &Page{From: p.From, To: p.To, ends: p.ends, notes: p.notes} }
+
+// size returns about how much memory one of our own pages takes.
+func (p *Page) size() int64 {
+	return int64(unsafe.Sizeof(*p)) + sizeOf(p.ends) + sizeOf(p.notes) + sizeOf(p.sums)
 }
+
+func sizeOf[T any](s []T) int64 { return int64(cap(s)) * int64(unsafe.Sizeof(s[0])) }
+
+// Holds reports whether the segment is on this page.
+func (p *Page) Holds(number int64) bool { return p.From.Number <= number && number < p.To.Number }
 
 func (p *Page) index(number int64) int { return int(number - p.From.Number) }
 
-// before returns the entry that precedes the i-th, or one that stands for the page's beginning.
-func (p *Page) before(i int) entry {
+// start returns the media time of the i-th segment, which may be one past the last.
+func (p *Page) start(i int) time.Duration {
 	if i == 0 {
-		return entry{end: p.From.Start}
+		return p.From.Start
 	}
-	return p.entries[i-1]
+	return p.ends[i-1]
 }
 
-func (p *Page) start(i int) time.Duration    { return p.before(i).end }
-func (p *Page) duration(i int) time.Duration { return p.entries[i].end - p.start(i) }
-func (p *Page) date(i int) time.Time         { return time.UnixMicro(p.entries[i].date).UTC() }
-func (p *Page) carry(i int) *hls.Carry       { return p.carries[p.entries[i].carry] }
+func (p *Page) duration(i int) time.Duration { return p.ends[i] - p.start(i) }
+
+// noteIndex returns the index of the note in force at the i-th segment.
+func (p *Page) noteIndex(i int) int {
+	return sort.Search(len(p.notes), func(n int) bool { return int(p.notes[n].index) > i }) - 1
+}
+
+// date returns the date of the i-th segment, given the note in force at it.
+func (p *Page) date(i int, n *note) time.Time {
+	date := time.UnixMicro(n.date).UTC()
+	if date.IsZero() {
+		return date
+	}
+	return date.Add(p.start(i) - p.start(int(n.index)))
+}
+
+// dates yields the index and date of each segment from the first-th on.
+func (p *Page) dates(first int) iter.Seq2[int, time.Time] {
+	return func(yield func(int, time.Time) bool) {
+		for i, n := first, p.noteIndex(first); i < len(p.ends); i++ {
+			if p.nextNoteIsAt(n, i) {
+				n++
+			}
+			if !yield(i, p.date(i, &p.notes[n])) {
+				return
+			}
+		}
+	}
+}
+
+// nextNoteIsAt reports whether the note after the n-th is on the i-th segment.
+func (p *Page) nextNoteIsAt(n, i int) bool { return n+1 < len(p.notes) && int(p.notes[n+1].index) == i }
+
+// discontinuitiesBefore returns the discontinuity sequence number before the i-th segment's own tags.
+func (p *Page) discontinuitiesBefore(i int) int64 {
+	if i == 0 {
+		return p.From.Discontinuities
+	}
+	return p.From.Discontinuities + int64(p.notes[p.noteIndex(i-1)].discontinuities)
+}
 
 // following returns what the next segment inherits if it has no tags of its own.
-func (p *Page) following() (*hls.Carry, time.Time) {
-	last := len(p.entries) - 1
-	if last < 0 {
-		return nil, time.Time{}
+func (p *Page) following() (state, time.Time) {
+	if len(p.notes) == 0 {
+		return state{}, time.Time{}
 	}
-	date := p.date(last)
-	if !date.IsZero() {
-		date = date.Add(p.duration(last))
+	last := &p.notes[len(p.notes)-1]
+	return last.state, p.date(len(p.ends), last)
+}
+
+// Segment describes a segment that the page holds.
+func (p *Page) Segment(number int64) Segment {
+	i := p.index(number)
+	n := &p.notes[p.noteIndex(i)]
+	s := Segment{
+		Number:   number,
+		Start:    p.start(i),
+		Duration: p.duration(i),
+		Date:     p.date(i, n),
+		Sequence: p.discontinuitiesBefore(i),
+		Key:      n.key,
 	}
-	return p.carry(last), date
+	s.Discontinuity = s.Sequence != p.From.Discontinuities+int64(n.discontinuities)
+	if p.sums != nil {
+		s.Checksum = p.sums[i]
+	}
+	return s
 }
 
 // Mark returns the point just before a segment of this page.
 func (p *Page) Mark(number int64) Mark {
 	n := p.index(number)
 	m := p.From
-	m.Number, m.Start = number, p.start(n)
-	m.Discontinuities += int64(p.before(n).discontinuities)
-	for i := range n {
-		m.Clock = later(m.Clock, p.date(i), p.duration(i))
-		if p.files != nil {
-			m.Bytes += p.files[i].size
+	m.Number, m.Start, m.Discontinuities = number, p.start(n), p.discontinuitiesBefore(n)
+	for i, date := range p.dates(0) {
+		if i == n {
+			break
 		}
+		m.Clock = later(m.Clock, date, p.duration(i))
+	}
+	for _, sum := range p.sums[:min(n, len(p.sums))] {
+		m.Bytes += sum.Size
 	}
 	return m
 }
 
 // seek returns the index of the first segment that starts at or after t, which may be one past the last.
 func (p *Page) seek(t time.Duration) int {
-	return sort.Search(len(p.entries), func(i int) bool { return p.start(i) >= t })
-}
-
-// appendCarried writes all that is in force at the i-th segment, in place of its own carried tags.
-func (p *Page) appendCarried(b []byte, i int, base string) []byte {
-	b = AppendTags(b, p.carry(i).Lines(), base)
-	if date := p.date(i); !date.IsZero() {
-		b = append(hls.AppendDate(append(b, hls.TagDate+":"...), date), '\n')
-	}
-	return b
-}
-
-// AppendTags writes tag lines with base before each relative URI.
-func AppendTags(b []byte, tags []string, base string) []byte {
-	for _, line := range tags {
-		b = append(append(b, hls.RewriteURIs(line, func(uri string) string { return base + uri })...), '\n')
-	}
-	return b
-}
-
-// appendText copies a page's text with base before each relative URI.
-func appendText(b, text []byte, base string) []byte {
-	for {
-		i := bytes.IndexByte(text, baseMark[0])
-		if i < 0 {
-			return append(b, text...)
-		}
-		b = append(append(b, text[:i]...), base...)
-		text = text[i+1:]
-	}
+	return sort.Search(len(p.ends), func(i int) bool { return p.start(i) >= t })
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/hls"
 )
 
 // Recording is a snapshot of one origin's timelines of a stream. It is immutable.
@@ -12,30 +12,26 @@ type Recording struct {
 	Stream     string
 	ID         string
 	Renditions []*Rendition
+	Stale      bool     // this node has lost touch with the origin, so there may be more
+	Listing    *Listing // a foreign stream's own multivariant playlist, if it has one
+}
+
+// Listing is a multivariant playlist that another program wrote.
+type Listing struct {
+	*hls.Multivariant
+	Base       string            // as a Rendition's
+	Renditions map[string]string // the name of the rendition at each URI
 }
 
 // Rendition is one encoding of a stream.
 type Rendition struct {
 	Name string
-	Format
+	Formats
 	Timeline
 
 	// Base goes before each relative URI of the rendition's playlists. Unless it is an absolute URL or path, it is
 	// taken from the server's root.
 	Base string
-}
-
-// Format is what a multivariant playlist says of a rendition, measured from its segments.
-type Format struct {
-	Bandwidth int    `json:"bandwidth"` // the peak segment bit rate
-	Codecs    string `json:"codecs,omitempty"`
-	Width     int    `json:"width,omitempty"`
-	Height    int    `json:"height,omitempty"`
-}
-
-// FormatOf returns the format of a rendition with the given tracks, its bandwidth not yet measured.
-func FormatOf(tracks media.Tracks) Format {
-	return Format{Codecs: tracks.Codecs(), Width: tracks.Video.Width, Height: tracks.Video.Height}
 }
 
 // Rendition returns the rendition with the given name, or nil.

@@ -34,12 +34,6 @@ type Key struct {
 	Number int64
 }
 
-type file struct {
-	size int64
-	sum  [sha256.Size]byte
-	key  Key
-}
-
 // The endings of the two kinds of file in a rendition.
 const (
 	SegmentSuffix = ".ts"
@@ -53,7 +47,7 @@ func (s Segment) FileName() string { return strconv.FormatInt(s.Number, 10) + Se
 func (k Key) FileName() string { return strconv.FormatInt(k.Number, 10) + KeySuffix }
 
 // Tags returns the lines that precede the segment in a playlist, after a segment encrypted with previous.
-func (s Segment) Tags(previous Key, dated bool) []string {
+func (s Segment) Tags(previous Key, dated, gap bool) []string {
 	tags := make([]string, 0, 3)
 	if s.Discontinuity {
 		tags = append(tags, hls.TagDiscontinuity)
@@ -66,7 +60,7 @@ func (s Segment) Tags(previous Key, dated bool) []string {
 	if dated {
 		tags = append(tags, string(hls.AppendDate([]byte(hls.TagDate+":"), s.Date)))
 	}
-	if s.Size == 0 {
+	if gap {
 		tags = append(tags, hls.TagGap)
 	}
 	return append(tags, string(append(hls.AppendSeconds([]byte(hls.TagDuration+":"), s.Duration), ',')))
@@ -81,45 +75,39 @@ func NewPage(from Mark, segments []Segment) *Page {
 	return p.compact()
 }
 
-// record appends one of our own segments. Its text depends on nothing outside the page, so a page reads the same
-// whether it grew on this node or was loaded whole.
+// record appends one of our own segments.
 func (p *Page) record(s Segment) {
-	carry, implied := p.following()
-	var previous Key
-	if len(p.files) > 0 {
-		previous = p.files[len(p.files)-1].key
-	}
-	s.Number = p.To.Number
-	listed := hls.Segment{
-		Duration: s.Duration,
-		URI:      s.FileName(),
-		Tags:     s.Tags(previous, s.Discontinuity || !s.Date.Equal(implied)),
-	}
+	discontinuities := 0
 	if s.Discontinuity {
-		listed.Discontinuities = 1
+		discontinuities = 1
 	}
-	p.add(&listed, carry.Advance(listed.Tags, s.Date), s.Date)
-	p.files = append(p.files, file{s.Size, s.SHA256, s.Key})
+	p.add(s.Duration, discontinuities, s.Date, state{key: s.Key, gap: s.Size == 0})
+	p.sums = append(p.sums, s.Checksum)
 	p.To.Bytes += s.Size
 }
 
-// Holds reports whether the segment is on this page.
-func (p *Page) Holds(number int64) bool { return p.From.Number <= number && number < p.To.Number }
-
-// Segment describes a segment that the page holds.
-func (p *Page) Segment(number int64) Segment {
-	i := p.index(number)
-	before := p.before(i).discontinuities
-	s := Segment{
-		Number:        number,
-		Start:         p.start(i),
-		Duration:      p.duration(i),
-		Date:          p.date(i),
-		Discontinuity: p.entries[i].discontinuities != before,
-		Sequence:      p.From.Discontinuities + int64(before),
+// appendOwn writes the segments [i, j), after one that was encrypted with key. The first is given its date.
+func (p *Page) appendOwn(b []byte, i, j int, base string, key Key) ([]byte, Key) {
+	var common []byte // the lines of an ordinary segment, up to its number
+	length := time.Duration(-1)
+	for first, n := i, p.noteIndex(i); i < j; i++ {
+		noted := p.nextNoteIsAt(n, i)
+		if noted {
+			n++
+		}
+		number := p.From.Number + int64(i)
+		if in := &p.notes[n]; noted || i == first || in.gap {
+			s := p.Segment(number)
+			dated := i == first || s.Discontinuity || noted && !s.Date.Equal(p.date(i, &p.notes[n-1]))
+			b, key = append(AppendTags(b, s.Tags(key, dated, in.gap), base), base...), s.Key
+		} else {
+			if d := p.duration(i); d != length {
+				length = d
+				common = append(append(hls.AppendSeconds(append(common[:0], hls.TagDuration+":"...), d), ",\n"...), base...)
+			}
+			b = append(b, common...)
+		}
+		b = append(strconv.AppendInt(b, number, 10), SegmentSuffix+"\n"...)
 	}
-	if p.files != nil {
-		s.Size, s.SHA256, s.Key = p.files[i].size, p.files[i].sum, p.files[i].key
-	}
-	return s
+	return b, key
 }

@@ -10,8 +10,8 @@ import (
 	"reeltree/internal/hls"
 )
 
-// Loader returns the closed page with the given index.
-type Loader func(ctx context.Context, index int64) (*Page, error)
+// Loader returns the closed page with the given index. Unless checksums is set, it may leave those out.
+type Loader func(ctx context.Context, index int64, checksums bool) (*Page, error)
 
 // Timeline is one rendition's segments. It only ever appends, and never touches what it has handed out, so a copy
 // of the struct is a snapshot that readers can use without a lock while the one writer goes on.
@@ -71,25 +71,11 @@ func (t *Timeline) Record(s Segment) (closed *Page) {
 	return closed
 }
 
-// Append appends a segment of a foreign playlist.
-func (t *Timeline) Append(s *hls.Segment) {
-	carry, date := t.Open.following()
-	if !s.Date.IsZero() {
-		if date.IsZero() {
-			t.Open.backdate(s.Date)
-		}
-		date = s.Date
-	}
-	t.prepare(s.Duration)
-	t.Open.add(s, carry.Advance(s.Tags, date), date)
-	t.HasRanges = t.HasRanges || slices.ContainsFunc(s.Tags, func(l string) bool { return hls.TagName(l) == hls.TagDateRange })
-}
-
 // prepare makes ready for a segment of duration d: it raises the target (RFC 8216 §4.3.3.1) and turns the page.
 func (t *Timeline) prepare(d time.Duration) (closed *Page) {
 	t.Raise(int(d.Round(time.Second) / time.Second))
 	end := t.End()
-	if end.Number%PageLength != 0 || len(t.Open.entries) == 0 {
+	if end.Number%PageLength != 0 || len(t.Open.ends) == 0 {
 		return nil
 	}
 	closed = t.Open.compact()

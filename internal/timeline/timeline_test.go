@@ -104,7 +104,7 @@ func TestALoadedPageReadsLikeAGrownOne(t *testing.T) {
 	}
 	loaded := grown
 	loaded.Open = *timeline.NewPage(grown.Open.From, segments[2:])
-	loaded.Load = func(context.Context, int64) (*timeline.Page, error) {
+	loaded.Load = func(context.Context, int64, bool) (*timeline.Page, error) {
 		return timeline.NewPage(grown.Oldest, segments[:2]), nil
 	}
 	for _, tl := range []timeline.Timeline{grown, loaded} {

@@ -14,6 +14,7 @@ import { startEngine } from "./engine.js";
 
 const liveQuery = "window=900"; // half an hour of 2 s segments, so that a short rewind is only a seek
 const stretchSeconds = 7200;
+const slidingMarginSeconds = 30;
 const waitingPollMs = 1000;
 const playingPollMs = 5000;
 const requestTimeoutMs = 10_000;
@@ -33,9 +34,12 @@ export class Player {
   #video;
   #path;
   /** The DVR query in the page's URL. */ #asked;
+  /** Whether that is a closed range. */ #confines;
+  /** @type {{position: number, paused: boolean} | undefined} How things stood when playback failed. */ #resume;
   /** @type {string | undefined} What to load as soon as the server will give it. */ #wanted;
   /** Whether what is loaded is a closed range that the viewer asked for. */ #confined = false;
   /** @type {number | undefined} Where playback will be once loading is done. */ #heading;
+  #sliding = false;
   #wasLive = true;
   #loads = 0;
   /** @type {ReturnType<typeof setTimeout> | undefined} */ #timer;
@@ -48,7 +52,10 @@ export class Player {
   constructor(video, stream, query) {
     this.#video = video;
     this.#path = stream.split("/").map(encodeURIComponent).join("/");
-    this.#asked = this.#wanted = query;
+    this.#asked = query;
+    this.#confines = /(^|&)(duration|end|vod)\b/i.test(query);
+    // A link to a moment weeks ago must not load all that has followed it.
+    this.#wanted = /^start=[^&]*$/i.test(query) ? `${query}&duration=${stretchSeconds}` : query;
     video.addEventListener("ended", () => this.#playOn());
     this.#poll();
   }
@@ -86,7 +93,7 @@ export class Player {
     const span = this.engine?.span;
     if (!this.#confined && this.summary?.live && seconds >= end - 3 * (span?.target ?? 2)) return this.goLive();
     const to = Math.max(start, Math.min(seconds, end - 0.5));
-    if (this.engine && span && to >= span.start && to < span.end) {
+    if (this.engine && span && to < span.end && this.#staysListed(to)) {
       this.#video.currentTime = Math.max(0.001, to - this.engine.offset);
     } else {
       this.#loadFrom(to);
@@ -103,6 +110,16 @@ export class Player {
       this.#wasLive = true;
       this.#load(liveQuery);
     }
+  }
+
+  /**
+   * Whether a moment is in the playlist and not about to slide out, when hls.js would jump to the live edge.
+   * @param {number} seconds
+   */
+  #staysListed(seconds) {
+    const start = this.engine?.span?.start ?? 0;
+    const dropping = this.#sliding && start > (this.summary?.oldest ?? 0) + slidingMarginSeconds;
+    return seconds >= start + (dropping ? slidingMarginSeconds : 0);
   }
 
   /** @param {number} seconds */
@@ -130,10 +147,15 @@ export class Player {
       if (answer.status !== 400 && answer.status !== 410) this.#retry(query); // the range may yet be recorded
       return;
     }
-    this.#confined = query === this.#asked && /(^|&)(duration|end|vod)\b/i.test(query);
+    this.#confined = this.#confines && query === this.#asked;
+    this.#sliding = query === liveQuery;
     this.engine = startEngine(this.#video, answer.url, (why) => this.#recover(why));
     this.message = this.engine ? "" : messages.unsupported;
-    if (this.engine && !paused) this.#play();
+    const resume = this.#resume;
+    this.#resume = undefined;
+    if (resume && this.#confined)
+      this.#video.addEventListener("loadeddata", () => this.seek(resume.position), { once: true });
+    if (this.engine && !paused && !resume?.paused) this.#play();
   }
 
   #stop() {
@@ -155,6 +177,7 @@ export class Player {
   /** @param {"network" | "codec" | "media"} why */
   #recover(why) {
     const from = Math.max(this.position, this.summary?.oldest ?? 0).toFixed(3);
+    if (this.engine?.span) this.#resume = { position: this.position, paused: this.#video.paused };
     const onward = this.atLive ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
     this.#stop();
     this.message = why === "codec" ? messages.codec : messages.unreachable;
@@ -165,6 +188,12 @@ export class Player {
   #retry(query) {
     this.#wanted = query;
     this.#pollIn(waitingPollMs);
+  }
+
+  #keepUp() {
+    const slidingAway = this.#sliding && this.engine?.span && !this.atLive && !this.#staysListed(this.position);
+    if (slidingAway) this.#loadFrom(Math.max(this.position, this.range.start));
+    else this.#playOn();
   }
 
   /** Goes on from the end of a stretch, or from the end of a stream that has since come back. */
@@ -192,7 +221,7 @@ export class Player {
     if (this.summary && this.summary.recording !== summary.recording) this.#wanted = ""; // its times mean nothing now
     this.summary = summary;
     if (this.#wanted) this.#load(this.#wanted);
-    else if (this.#wanted === undefined) this.#playOn();
+    else if (this.#wanted === undefined) this.#keepUp();
     else if (summary.live) this.#load(liveQuery);
     else this.#loadFrom(summary.oldest);
   }

@@ -1,5 +1,6 @@
 // Ties the watch page's controls and keys to the player.
 
+import { clipControls } from "./clip.js";
 import { clock, element, setText } from "./page.js";
 import { Player } from "./player.js";
 
@@ -105,6 +106,7 @@ const keys = {
   pageup: skip(60),
   home: () => player.seek(player.range.start),
   end: () => player.seek(player.range.end),
+  ...clipControls(player),
 };
 
 document.addEventListener("keydown", (event) => {

@@ -16,8 +16,8 @@ import (
 // maxFetches bounds the different segments being fetched at once, and with that the connections to the parent.
 const maxFetches = 1024
 
-// Getter starts to download a segment.
-type Getter func(ctx context.Context) (io.ReadCloser, error)
+// Getter starts to download a segment. spoiled is called if what comes is not the segment.
+type Getter func(ctx context.Context) (body io.ReadCloser, spoiled func(), err error)
 
 // fetch is one download, which any number of readers follow through its file. It belongs to none of them.
 type fetch struct {
@@ -118,7 +118,7 @@ func (c *Cache) finish(f *fetch, err error) {
 }
 
 func (f *fetch) download(ctx context.Context, get Getter) error {
-	body, err := get(ctx)
+	body, spoiled, err := get(ctx)
 	if err != nil {
 		return err
 	}
@@ -138,10 +138,12 @@ func (f *fetch) download(ctx context.Context, get Getter) error {
 		if readErr == io.EOF {
 			break
 		} else if readErr != nil {
+			spoiled()
 			return fmt.Errorf("%w: %w", fault.Upstream("the parent broke off while sending the segment"), readErr)
 		}
 	}
 	if written != f.size || [sha256.Size]byte(digest.Sum(nil)) != f.entry.sum {
+		spoiled()
 		return fault.Upstream("the parent sent other bytes than the origin recorded")
 	}
 	return nil

@@ -132,7 +132,7 @@ func (s server) page(r *http.Request) (any, error) {
 		return nil, fault.NotFound("%s is not a closed page", f)
 	}
 	x := recording.Rendition(f.Rendition)
-	page, err := x.Load(r.Context(), f.Number)
+	page, err := x.Load(r.Context(), f.Number, true)
 	if err != nil {
 		return nil, err
 	}

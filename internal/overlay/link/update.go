@@ -13,12 +13,13 @@ import (
 type Update struct {
 	Recording  string            `json:"recording"`
 	Version    string            `json:"version"`
+	Stale      bool              `json:"stale,omitempty"`
 	Renditions []renditionUpdate `json:"renditions"`
 }
 
 type renditionUpdate struct {
 	Name string `json:"name"`
-	timeline.Format
+	timeline.Formats
 	Oldest timeline.Mark `json:"oldest"`
 	Stored int64         `json:"stored"`
 	Ended  bool          `json:"ended"`
@@ -36,9 +37,9 @@ type position struct {
 }
 
 func newUpdate(r *timeline.Recording, child position) Update {
-	u := Update{Recording: r.ID, Version: r.Version()}
+	u := Update{Recording: r.ID, Version: r.Version(), Stale: r.Stale}
 	for _, x := range r.Renditions {
-		xu := renditionUpdate{Name: x.Name, Format: x.Format, Oldest: x.Oldest, Stored: x.Stored, Ended: x.Ended}
+		xu := renditionUpdate{Name: x.Name, Formats: x.Formats, Oldest: x.Oldest, Stored: x.Stored, Ended: x.Ended}
 		first := x.Open.From.Number
 		if next, ok := child.next[x.Name]; ok && child.recording == r.ID && next >= first {
 			xu.Continues, first = true, min(next, x.End().Number)
@@ -64,7 +65,7 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 	if len(u.Renditions) == 0 {
 		return nil, errors.New("the parent sent a recording without renditions")
 	}
-	r := &timeline.Recording{Stream: stream, ID: u.Recording}
+	r := &timeline.Recording{Stream: stream, ID: u.Recording, Stale: u.Stale}
 	for _, xu := range u.Renditions {
 		if err := errors.Join(timeline.CheckName(u.Recording), timeline.CheckName(xu.Name)); err != nil {
 			return nil, err
@@ -77,7 +78,7 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 		if err != nil {
 			return nil, err
 		}
-		x := &timeline.Rendition{Name: xu.Name, Format: xu.Format, Base: place.Base()}
+		x := &timeline.Rendition{Name: xu.Name, Formats: xu.Formats, Base: place.Base()}
 		if xu.Continues {
 			if old == nil || old.ID != u.Recording || old.Rendition(xu.Name) == nil {
 				return nil, ErrDiverged

@@ -54,6 +54,9 @@ func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Fl
 		return nil, err
 	}
 	var top map[string]any
+	if toml.Unmarshal([]byte(text), new(any)) != nil {
+		text = strings.ReplaceAll(text, "\u00a0", " ") // as pasted from a web page
+	}
 	if err := toml.Unmarshal([]byte(text), &top); err != nil {
 		line := 1
 		if e, ok := errors.AsType[*toml.DecodeError](err); ok {

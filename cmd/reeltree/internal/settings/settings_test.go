@@ -33,7 +33,7 @@ func parse(t testing.TB, file string, args ...string) (flags, error) {
 }
 
 func TestAFileSetsEveryKindOfFlag(t *testing.T) {
-	got, err := parse(t, "\uFEFF\r\n  parent = ['a', 'b'] \r\ncache_size = '1.5 GB'\r\nretain = '1d12h'\r\nencrypt = true\r\n"+
+	got, err := parse(t, "\uFEFF\r\n  parent = ['a', 'b'] \r\ncache_size = '1.5 GB'\r\nretain\u00a0= '1d12h'\r\nencrypt = true\r\n"+
 		"data = 'for the origin'\r\nhttp = 'all'\r\n[keys]\r\ns = 123\r\n[edge]\r\nhttp = 'own'\r\n")
 	require.NoError(t, err)
 	assert.Equal(t, flags{"own", []string{"a", "b"}, 15e8, 36 * time.Hour, true, map[string]string{"s": "123"}}, got)

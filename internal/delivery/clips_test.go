@@ -1,0 +1,56 @@
+package delivery_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/delivery"
+	"reeltree/internal/testkit"
+	"reeltree/internal/testkit/testnode"
+	"reeltree/web"
+)
+
+// stuck is a source whose files never come.
+type stuck struct {
+	delivery.Source
+	asked chan struct{}
+}
+
+func (s stuck) Open(ctx context.Context, _ string, _ bool) (delivery.File, error) {
+	s.asked <- struct{}{}
+	<-ctx.Done()
+	return delivery.File{}, errors.New("stopped")
+}
+
+func TestClipLimits(t *testing.T) {
+	o, _ := start(t)
+	testnode.Publish(t, o.Store, "long", time.Minute).Grow(200)
+	source := stuck{o.Store, make(chan struct{})}
+	s, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: source, Web: web.Files(), Log: o.Log, Clips: t.TempDir()})
+	require.NoError(t, err)
+	testnode.Serve(t, s.Run)
+
+	tooLong := testkit.Get(s.URL() + "/clip/long.mp4")
+	assert.Equal(t, http.StatusBadRequest, tooLong.Status)
+	assert.Contains(t, tooLong.Body, "a clip may be 10800 s long and this one is 12000 s")
+	assert.Equal(t, "./s.mp4?start=590&duration=10", testkit.Get(s.URL()+"/clip/s.mp4?start=590").Header.Get("Location"),
+		"a range that is still growing is fixed first")
+
+	for n := range 2 {
+		ctx, hangUp := context.WithCancel(t.Context())
+		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprint(s.URL(), "/clip/s.mp4?duration=5&start=", n), nil)
+		go http.DefaultClient.Do(request) //nolint:errcheck // it never gets an answer
+		<-source.asked
+		hangUp()
+	}
+	third := testkit.Get(s.URL() + "/clip/s.mp4?duration=9")
+	assert.Equal(t, http.StatusServiceUnavailable, third.Status)
+	assert.Equal(t, "1", third.Header.Get("Retry-After"))
+}

@@ -1,0 +1,14 @@
+package disk
+
+import "golang.org/x/sys/windows"
+
+// Space returns how many bytes are free for us on the disk that holds dir, and its size.
+func Space(dir string) (free, size int64, err error) {
+	name, err := windows.UTF16PtrFromString(dir)
+	if err != nil {
+		return 0, 0, err
+	}
+	var available, total uint64
+	err = windows.GetDiskFreeSpaceEx(name, &available, &total, nil)
+	return int64(available), int64(total), err
+}

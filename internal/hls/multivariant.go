@@ -1,0 +1,101 @@
+package hls
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+const tagVariant = "#EXT-X-STREAM-INF"
+
+// Multivariant is a playlist of other playlists, with every line kept.
+type Multivariant struct {
+	items []item
+}
+
+// item is a tag line, and for a variant the URI line that follows it.
+type item struct {
+	tag, uri string
+}
+
+// playlist returns the URI of the playlist that the item names, or "".
+func (i item) playlist() string {
+	switch TagName(i.tag) {
+	case "#EXT-X-MEDIA", "#EXT-X-I-FRAME-STREAM-INF", "#EXT-X-IMAGE-STREAM-INF":
+		return Attribute(i.tag, "URI")
+	}
+	return i.uri
+}
+
+// ParseMultivariant reads a multivariant playlist. A last variant that is half written is left out. Errors are
+// *LineError.
+func ParseMultivariant(text string) (*Multivariant, error) {
+	var m Multivariant
+	variant, number := "", 0
+	for raw := range strings.Lines(text) {
+		number++
+		line := strings.TrimSpace(raw)
+		switch name := TagName(line); {
+		case !strings.HasSuffix(raw, "\n") && !strings.HasSuffix(line, ".m3u8") && !strings.HasSuffix(line, `.m3u8"`), line == "":
+		case m.items == nil && !strings.HasPrefix(line, TagFirst):
+			return nil, &LineError{number, fmt.Errorf("a playlist begins with %s; got %.40q", TagFirst, line)}
+		case strings.ContainsAny(line, "\x00\r"):
+			return nil, &LineError{number, fmt.Errorf("a playlist is text; got a control character in %.40q", line)}
+		case name == TagDuration:
+			return nil, &LineError{number, errors.New("a playlist lists either segments or other playlists, not both")}
+		case name == tagVariant && variant != "":
+			return nil, &LineError{number, fmt.Errorf("a second %s; the one before it has no URI", tagVariant)}
+		case name == tagVariant:
+			variant = line
+		case line[0] == '#':
+			m.items = append(m.items, item{tag: line})
+		case variant == "":
+			return nil, &LineError{number, fmt.Errorf("%.80q has no %s line before it", line, tagVariant)}
+		default:
+			m.items, variant = append(m.items, item{variant, line}), ""
+		}
+	}
+	return &m, nil
+}
+
+// Playlists returns the relative URIs of the playlists that it names.
+func (m *Multivariant) Playlists() (uris []string) {
+	for _, i := range m.items {
+		if uri := i.playlist(); IsRelative(uri) {
+			uris = append(uris, uri)
+		}
+	}
+	return uris
+}
+
+// Tags returns the lines that name no playlist.
+func (m *Multivariant) Tags() (lines []string) {
+	for _, i := range m.items {
+		if i.playlist() == "" {
+			lines = append(lines, i.tag)
+		}
+	}
+	return lines
+}
+
+// Render writes the playlist with each of Playlists replaced by playlist's result, or left out where that is "".
+// Other relative URIs get base before them.
+func (m *Multivariant) Render(base string, playlist func(uri string) string) []byte {
+	var b []byte
+	for _, i := range m.items {
+		rewrite := func(uri string) string { return base + uri }
+		if uri := i.playlist(); IsRelative(uri) {
+			if rewrite = playlist; playlist(uri) == "" {
+				continue
+			}
+		}
+		b = append(append(b, RewriteURIs(i.tag, rewrite)...), '\n')
+		if IsRelative(i.uri) {
+			i.uri = rewrite(i.uri)
+		}
+		if i.uri != "" {
+			b = append(append(b, i.uri...), '\n')
+		}
+	}
+	return b
+}

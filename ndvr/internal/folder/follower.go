@@ -1,0 +1,104 @@
+package folder
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"reeltree/internal/fault"
+	"reeltree/internal/hls"
+	"reeltree/internal/timeline"
+)
+
+// maxMediaTime keeps the sum of a playlist's durations far from overflowing.
+const maxMediaTime = 30 * 365 * 24 * time.Hour
+
+// follower builds the timeline of one recording: a media playlist from when we first saw it until its writer starts
+// again. Its playlist's lock guards it.
+type follower struct {
+	*playlist
+	tail      hls.Tail
+	rendition timeline.Rendition
+	suffixes  []string
+	ranged    bool // its segments are byte ranges
+	meter     meter
+}
+
+func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
+	if err := f.tail.Read(file, size, f.add); err != nil {
+		return nil, err
+	}
+	x := &f.rendition
+	if x.ID == "" {
+		return &state{err: fault.NoStream(f.name)}, nil
+	}
+	if x.End().Start > maxMediaTime || x.End().Start < x.Oldest.Start {
+		return nil, &hls.LineError{Line: 1, Err: errors.New("the segments add up to more than 30 years")}
+	}
+	if first := f.tail.First(); first > x.Oldest.Number {
+		oldest, err := x.Mark(context.Background(), first)
+		if err != nil {
+			return nil, err
+		}
+		x.Expire(oldest)
+	}
+	x.Header, x.Ended, x.Trailer = f.tail.Header, f.tail.Ended, f.tail.Trailer
+	x.Format = f.meter.measure(f.playlist, x.TargetDuration())
+	f.suffixes = withSuffixes(f.suffixes, x.Trailer, "")
+	return &state{id: x.ID, rendition: new(*x), suffixes: f.suffixes, growing: f.ranged && !x.Ended}, nil
+}
+
+func (f *follower) add(s *hls.Segment) {
+	x := &f.rendition
+	switch {
+	case x.ID == "":
+		from := timeline.Mark{Number: s.Number, Discontinuities: f.tail.Header.DiscontinuitySequence}
+		x.Timeline = timeline.New(f.identify(s), from, nil)
+		x.Name, x.Base = f.name, f.folder.base(f.name, x.ID)
+	case s.Number > x.End().Number:
+		target := x.Target
+		x.Timeline = timeline.New(x.ID, f.bridge(s), nil)
+		x.Raise(target)
+	}
+	x.Raise(f.tail.Header.Target)
+	x.Append(s)
+	f.suffixes = withSuffixes(f.suffixes, s.Tags, s.URI)
+	f.ranged = f.ranged || s.Length > 0
+	f.meter.note(s)
+}
+
+// bridge returns the point before s when segments have come and gone unseen. Their length is told by the dates if
+// there are any, and otherwise taken to be the target duration.
+func (f *follower) bridge(s *hls.Segment) timeline.Mark {
+	m := f.rendition.End()
+	const longest = 24 * time.Hour // numbers that leap further are a new numbering, not lost time
+	missed := time.Duration(min(s.Number-m.Number, int64(longest/time.Second))) * f.rendition.TargetDuration()
+	if !s.Date.IsZero() && !m.Clock.IsZero() {
+		missed = max(0, s.Date.Sub(m.Clock))
+	}
+	m.Number, m.Start = s.Number, m.Start+min(missed, longest)
+	m.Discontinuities = max(m.Discontinuities, f.tail.Header.DiscontinuitySequence)
+	return m
+}
+
+// identify returns the recording's id. A writer that starts again reuses file names, so the id keeps their URLs
+// apart. It depends on when the first segment was written, so every server gives the same URLs for the same bytes.
+func (f *follower) identify(first *hls.Segment) string {
+	var written int64
+	if info, err := f.folder.root.Stat(f.resolve(first.URI)); err == nil && first.Length == 0 {
+		written = info.ModTime().UnixNano()
+	}
+	id := newID(f.name, first.Number, first.URI, first.Length, first.Date, written)
+	if id == f.beginning { // the file was cut short, or its segments are elsewhere
+		return newID(id, time.Now())
+	}
+	f.beginning = id
+	return id
+}
+
+func newID(parts ...any) string {
+	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendln(nil, parts...)))
+}

@@ -1,0 +1,82 @@
+package folder
+
+import (
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"reeltree/internal/hls"
+	"reeltree/internal/media"
+	"reeltree/internal/timeline"
+)
+
+const (
+	// samples is how many of the newest segments are measured when many arrive at once, as on the first scan.
+	samples = 16
+	// probeSize is enough of a segment for its first keyframe and its first sound.
+	probeSize = 2 << 20
+	// nominalBandwidth stands in when no segment is in the folder. It sways no player: the stream has one variant.
+	nominalBandwidth = 1_000_000
+)
+
+// meter measures the format of a media playlist from its files.
+type meter struct {
+	format timeline.Format
+	fresh  []hls.Segment // not yet measured
+	init   string        // the latest EXT-X-MAP line
+	probed bool          // since the last discontinuity
+}
+
+func (m *meter) note(s *hls.Segment) {
+	if len(m.fresh) == samples {
+		m.fresh = slices.Delete(m.fresh, 0, 1)
+	}
+	m.fresh = append(m.fresh, hls.Segment{URI: s.URI, Duration: s.Duration, Offset: s.Offset, Length: s.Length})
+	m.probed = m.probed && s.Discontinuities == 0
+	for _, line := range s.Tags {
+		if hls.TagName(line) == hls.TagMap {
+			m.init = line
+		}
+	}
+}
+
+func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
+	for _, s := range slices.Backward(m.fresh) {
+		file, info, err := p.folder.openFile(p.resolve(s.URI))
+		if err != nil {
+			continue
+		}
+		if s.Length == 0 {
+			s.Length = info.Size()
+		}
+		m.format.Measure(s.Length, s.Duration, target)
+		if !m.probed {
+			peak := m.format.Bandwidth
+			m.format = timeline.FormatOf(m.probe(p, io.NewSectionReader(file, s.Offset, min(s.Length, probeSize))))
+			m.format.Bandwidth, m.probed = peak, true
+		}
+		_ = file.Close()
+	}
+	m.fresh = m.fresh[:0]
+	if m.format.Bandwidth == 0 {
+		return timeline.Format{Bandwidth: nominalBandwidth}
+	}
+	return m.format
+}
+
+// probe finds no tracks in what is encrypted.
+func (m *meter) probe(p *playlist, segment io.Reader) media.Tracks {
+	if m.init == "" {
+		return media.Probe(segment)
+	}
+	file, _, err := p.folder.openFile(p.resolve(hls.Attribute(m.init, "URI")))
+	if err != nil {
+		return media.Tracks{}
+	}
+	defer file.Close()
+	_, offset, _ := strings.Cut(hls.Attribute(m.init, "BYTERANGE"), "@")
+	from, _ := strconv.ParseInt(offset, 10, 64)
+	return media.ProbeInit(io.NewSectionReader(file, from, probeSize))
+}

@@ -1,0 +1,85 @@
+// Package ndvr gives DVR queries and the player to a folder of HLS that some other program is writing.
+package ndvr
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"reeltree/internal/delivery"
+	"reeltree/ndvr/internal/folder"
+	"reeltree/web"
+)
+
+// Config is a server's settings. The tags give the command line's defaults. In a program, HTTP has the same default
+// when left zero.
+type Config struct {
+	HTTP       string        `default:":8080" placeholder:"ADDR" help:"Where viewers connect."`
+	Dir        string        `placeholder:"DIR" help:"The folder that the segmenter writes. It is only read."`
+	TSLocation string        `name:"ts-location" placeholder:"PREFIX" help:"The URL at which another server has that folder. Without it, segments are served here."`
+	Drain      time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
+
+	Log *slog.Logger `kong:"-"` // nil means slog.Default()
+}
+
+// Validate reports the first setting that cannot work.
+func (c Config) Validate() error {
+	if c.Dir == "" {
+		return errors.New("ndvr needs the folder that the segmenter writes, such as --dir /var/www/hls")
+	}
+	if _, err := url.Parse(c.TSLocation); err != nil || strings.ContainsAny(c.TSLocation, "\" #") {
+		return errors.New("--ts-location must be a URL or a path, such as https://cdn.example/hls/, with spaces and quotes escaped")
+	}
+	return delivery.CheckAddress("--http", c.HTTP)
+}
+
+// Server is a server whose port is open.
+type Server struct {
+	folder *folder.Folder
+	server *delivery.Server
+}
+
+// Run runs a server until ctx ends.
+func Run(ctx context.Context, c Config) error {
+	s, err := New(c)
+	if err != nil {
+		return err
+	}
+	return s.Run(ctx)
+}
+
+// New opens the folder and the port. Call Run next: it serves, and releases both.
+func New(c Config) (*Server, error) {
+	if err := c.Validate(); err != nil {
+		return nil, err
+	}
+	log := cmp.Or(c.Log, slog.Default())
+	f, err := folder.Open(c.Dir, c.TSLocation, log)
+	if err != nil {
+		return nil, fmt.Errorf("--dir: %w", err)
+	}
+	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{Source: f, Web: web.Files(), Drain: c.Drain, Log: log})
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return &Server{f, server}, nil
+}
+
+// URL returns where the server can be reached from this machine.
+func (s *Server) URL() string { return s.server.URL() }
+
+// Run serves until ctx ends, and then drains. It can be called once.
+func (s *Server) Run(ctx context.Context) error {
+	s.server.Log.Info("ndvr is ready", "http", s.URL())
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.server.Run(ctx) })
+	group.Go(func() error { s.folder.Watch(ctx); return nil })
+	return errors.Join(group.Wait(), s.folder.Close())
+}
