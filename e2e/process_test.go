@@ -149,8 +149,13 @@ type node struct {
 
 func startNode(t testing.TB, args ...string) *node {
 	t.Helper()
-	cmd := exec.Command(binary(), args...)
-	cmd.Env = append(os.Environ(), "REELTREE_HTTP=127.0.0.1:0", "REELTREE_RTMP=127.0.0.1:0", "REELTREE_DRAIN=0", "GORACE=atexit_sleep_ms=0")
+	return startCommand(t, exec.Command(binary(), args...), args)
+}
+
+// startCommand starts a node by a command that may wrap the binary, or have its own environment.
+func startCommand(t testing.TB, cmd *exec.Cmd, args []string) *node {
+	t.Helper()
+	cmd.Env = append(cmd.Environ(), "REELTREE_HTTP=127.0.0.1:0", "REELTREE_RTMP=127.0.0.1:0", "REELTREE_DRAIN=0", "GORACE=atexit_sleep_ms=0")
 	n := &node{process: start(t, cmd), args: args}
 	n.url = n.find(`is ready" http=(\S+)`)
 	if args[0] == "origin" {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"reeltree/edge"
+	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
 
@@ -154,4 +155,21 @@ func TestABadCopyAtOneParentIsFetchedFromAnother(t *testing.T) {
 	node, _ := startEdge(t, edge.Config{Parent: []string{s.wire.URL, s.origin.URL()}})
 	assert.Equal(t, http.StatusBadGateway, testkit.Get(node+s.segment(1), "Range", "bytes=0-").Status)
 	assert.Equal(t, string(testkit.SegmentBytes(1)), testkit.Get(node+s.segment(1)).Body)
+}
+
+func TestAnEdgeLearnsWhatHasExpired(t *testing.T) {
+	s := newScene(t, 1100)
+	cachedOne, otherOne := s.segment(1), s.segment(2)
+	require.Equal(t, 200, testkit.Get(s.edge+cachedOne).Status)
+	require.Equal(t, 200, testkit.Get(s.edge+"/dvr/s?duration=10").Status)
+	policy := recording.Retention{Age: 100 * time.Second, Grace: time.Minute}
+	s.origin.Store.Expire(testkit.Epoch, policy)
+	testkit.Eventually(t, "the range is gone", func() bool { return testkit.Get(s.edge+"/dvr/s?duration=10").Status == http.StatusGone })
+	cold, _ := startEdge(t, edge.Config{Parent: []string{s.edge}})
+	assert.Equal(t, 200, testkit.Get(cold+otherOne).Status, "a viewer at the oldest point is not cut off")
+
+	s.origin.Store.Expire(testkit.Epoch.Add(time.Minute), policy)
+	testkit.Eventually(t, "the segment is gone", func() bool {
+		return testkit.Get(s.edge+"/dvr/s").Status == 200 && testkit.Get(s.edge+cachedOne).Status == http.StatusGone
+	})
 }

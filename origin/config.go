@@ -2,16 +2,20 @@ package origin
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"time"
 
 	"reeltree/internal/delivery"
+	"reeltree/internal/timeline"
+	"reeltree/origin/internal/feed"
 	"reeltree/origin/internal/ingest"
+	"reeltree/origin/internal/ladder"
 )
 
-// Config is an origin's settings. The tags give the command line's defaults. In a program, RTMP, HTTP, Data and
-// Segment have the same defaults when left zero; elsewhere zero means none.
+// Config is an origin's settings. The tags give the command line's defaults. In a program, a setting for which zero
+// makes no sense has the same default when left zero; elsewhere zero means none.
 type Config struct {
 	RTMP      string        `default:"127.0.0.1:1935" placeholder:"ADDR" help:"Where encoders publish."`
 	HTTP      string        `default:":8080" placeholder:"ADDR" help:"Where viewers and edges connect."`
@@ -19,6 +23,25 @@ type Config struct {
 	Segment   time.Duration `default:"2s" help:"The length of a segment. Set the encoder's keyframe interval to the same."`
 	Reconnect time.Duration `default:"30s" help:"How long a stream stays live after its encoder has gone."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
+
+	Retain      time.Duration `group:"Retention" default:"24h" help:"How long segments are kept, such as 90m or 30d. 0 keeps them while there is room."`
+	RetainSize  int64         `group:"Retention" type:"size" placeholder:"SIZE" help:"The most that all recordings list together, such as 500GB."`
+	RetainGrace time.Duration `group:"Retention" default:"30s" help:"How long a segment can still be fetched after it has left the playlists."`
+
+	PublishKey  string            `group:"Who may publish" placeholder:"KEY" help:"The key that encoders must give, as ?key=KEY after the stream's name."`
+	StreamKey   map[string]string `group:"Who may publish" placeholder:"NAME=KEY" mapsep:"none" help:"One stream's own key. Repeatable."`
+	OpenPublish bool              `group:"Who may publish" help:"Let anyone publish, on any --rtmp address, to a stream that has no key."`
+	MaxStreams  int               `group:"Who may publish" default:"256" help:"The most streams that are recorded at once."`
+
+	Media string            `group:"Other sources" placeholder:"DIR" help:"Play each video file in this folder as a looping live channel."`
+	Pull  map[string]string `group:"Other sources" placeholder:"NAME=URL" mapsep:"none" help:"Record an HLS, RTMP, RTSP or SRT source. Repeatable."`
+
+	Ladder        []string `group:"Renditions" placeholder:"720p,360p" help:"Transcode into these heights. A rung may name its bit rate: 720p@2500k."`
+	NoHardware    bool     `group:"Renditions" help:"Transcode in software even where a hardware encoder works."`
+	VariantSuffix []string `group:"Renditions" placeholder:"_hi,_lo" help:"Record NAME_hi and NAME_lo as renditions of the stream NAME."`
+
+	Encrypt       bool `group:"Encryption" help:"Encrypt segments with AES-128."`
+	EncryptRotate int  `group:"Encryption" default:"30" help:"How many segments share a key."`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
@@ -28,6 +51,8 @@ func (c Config) withDefaults() Config {
 	c.HTTP = cmp.Or(c.HTTP, delivery.DefaultAddress)
 	c.Data = cmp.Or(c.Data, "data")
 	c.Segment = cmp.Or(c.Segment, 2*time.Second)
+	c.MaxStreams = cmp.Or(c.MaxStreams, 256)
+	c.EncryptRotate = cmp.Or(c.EncryptRotate, 30)
 	c.Log = cmp.Or(c.Log, slog.Default())
 	return c
 }
@@ -38,5 +63,26 @@ func (c Config) Validate() error {
 	if c.Segment < ingest.MinSegmentLength || c.Segment > ingest.MaxSegmentLength {
 		return fmt.Errorf("--segment must be from %s to %s; got %s", ingest.MinSegmentLength, ingest.MaxSegmentLength, c.Segment)
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--http", c.HTTP))
+	if c.MaxStreams < 0 || c.EncryptRotate < 0 {
+		return errors.New("--max-streams and --encrypt-rotate must be 1 or more")
+	}
+	if _, err := ladder.Parse(c.Ladder); err != nil {
+		return fmt.Errorf("--ladder: %w", err)
+	}
+	variants := map[string]bool{}
+	for _, suffix := range c.VariantSuffix {
+		if timeline.CheckName(variantName(suffix)) != nil || variants[variantName(suffix)] {
+			return fmt.Errorf("--variant-suffix takes different endings of stream names, such as _hi,_lo; got %.40q", suffix)
+		}
+		variants[variantName(suffix)] = true
+	}
+	for stream, url := range c.Pull {
+		if timeline.CheckName(stream) != nil { // it may be half of a URL
+			return fmt.Errorf("--pull takes NAME=URL, where %w", timeline.ErrName)
+		}
+		if _, err := feed.NewRemote(url); err != nil {
+			return fmt.Errorf("--pull %s: %w", stream, err)
+		}
+	}
+	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--http", c.HTTP), c.validateAccess())
 }

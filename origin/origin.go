@@ -6,20 +6,25 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"reeltree/internal/delivery"
 	"reeltree/internal/ffmpeg"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/recording"
+	"reeltree/origin/internal/ingest"
+	"reeltree/origin/internal/ladder"
 	"reeltree/web"
-
-	"golang.org/x/sync/errgroup"
 )
 
-// upkeepInterval is how often recordings are checked for having ended.
-const upkeepInterval = 250 * time.Millisecond
+// How often recordings are checked for having ended, and for what has expired.
+const (
+	endInterval    = 250 * time.Millisecond
+	expireInterval = time.Second
+)
 
 // Origin is an origin whose ports are open.
 type Origin struct {
@@ -27,6 +32,7 @@ type Origin struct {
 	store    *recording.Store
 	sessions *sessions
 	rtmp     net.Listener
+	lobby    lobby
 	server   *delivery.Server
 }
 
@@ -47,12 +53,16 @@ func New(c Config) (_ *Origin, err error) {
 	if err := ffmpeg.Check(); err != nil {
 		return nil, err
 	}
+	if _, err := os.ReadDir(c.Media); err != nil && c.Media != "" {
+		return nil, fmt.Errorf("--media: %w", err)
+	}
 	o := &Origin{config: c.withDefaults()}
 	c = o.config
 	if o.store, err = recording.Open(c.Data, c.Log); err != nil {
 		return nil, err
 	}
-	o.sessions = newSessions(&o.config, o.store)
+	o.expire(time.Now()) // what was in its grace period must not be listed again
+	o.sessions = &sessions{config: &o.config, store: o.store, ingest: o.ingestOptions(), active: map[string][]*session{}}
 	if o.rtmp, err = net.Listen("tcp", c.RTMP); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; choose another address with --rtmp", err), o.store.Close())
 	}
@@ -66,6 +76,17 @@ func New(c Config) (_ *Origin, err error) {
 	return o, nil
 }
 
+func (o *Origin) ingestOptions() ingest.Options {
+	options := ingest.Options{Segment: o.config.Segment, Encoder: ladder.Software, Scratch: o.store.Scratch()}
+	if options.Ladder, _ = ladder.Parse(o.config.Ladder); len(options.Ladder) > 0 { // Validate has checked it
+		if !o.config.NoHardware {
+			options.Encoder = ladder.Choose(context.Background())
+		}
+		o.config.Log.Info("transcoding", "encoder", options.Encoder.Name)
+	}
+	return options
+}
+
 // URL returns where the origin can be reached over HTTP from this machine.
 func (o *Origin) URL() string { return o.server.URL() }
 
@@ -75,15 +96,25 @@ func (o *Origin) PublishURL() string { return "rtmp://" + delivery.LocalAddress(
 // Run serves until ctx ends. It then records what it has received, and drains. It can be called once.
 func (o *Origin) Run(ctx context.Context) error {
 	o.config.Log.Info("origin is ready", "http", o.URL(), "rtmp", o.PublishURL(), "data", o.config.Data)
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return o.server.Run(ctx) })
-	group.Go(func() error { o.acceptPublishers(ctx); return nil })
-	group.Go(func() error { every(ctx, upkeepInterval, o.upkeep); return nil })
-	return errors.Join(group.Wait(), o.store.Close())
+	ctx, stop := context.WithCancel(ctx)
+	var work sync.WaitGroup
+	work.Go(func() { o.acceptPublishers(ctx) })
+	work.Go(func() { every(ctx, endInterval, func(now time.Time) { o.store.EndIdle(now.Add(-o.config.Reconnect)) }) })
+	work.Go(func() { every(ctx, expireInterval, o.expire) })
+	if o.config.Media != "" {
+		work.Go(func() { o.playMedia(ctx) })
+	}
+	for stream, url := range o.config.Pull {
+		work.Go(func() { o.pull(ctx, stream, url) })
+	}
+	err := o.server.Run(ctx)
+	stop()
+	work.Wait()
+	return errors.Join(err, o.store.Close())
 }
 
-func (o *Origin) upkeep(now time.Time) {
-	o.store.EndIdle(now.Add(-o.config.Reconnect))
+func (o *Origin) expire(now time.Time) {
+	o.store.Expire(now, recording.Retention{Age: o.config.Retain, Size: o.config.RetainSize, Grace: o.config.RetainGrace})
 }
 
 // every calls step at each interval until ctx ends.

@@ -28,6 +28,7 @@ func (o *Origin) acceptPublishers(ctx context.Context) {
 			time.Sleep(acceptPause)
 			continue
 		}
+		o.lobby.enter(conn)
 		publishers.Go(func() { o.servePublisher(ctx, conn) })
 	}
 }
@@ -39,19 +40,24 @@ func (o *Origin) servePublisher(ctx context.Context, conn net.Conn) {
 	from := conn.RemoteAddr().String()
 
 	p, err := rtmp.Handshake(conn)
+	o.lobby.leave(conn)
 	if err != nil {
-		if !errors.Is(err, io.EOF) && ctx.Err() == nil { // health checks connect and leave
+		if !errors.Is(err, io.EOF) && ctx.Err() == nil && o.lobby.worthLogging() { // health checks connect and leave
 			o.config.Log.Warn("RTMP handshake failed", "from", from, "err", err)
 		}
 		return
 	}
-	n, err := o.sessions.begin(ctx, p.Name)
+	granted, err := o.config.admit(p.Target)
+	var n *session
+	if err == nil {
+		n, err = o.sessions.begin(ctx, granted)
+	}
 	if err != nil {
 		o.config.Log.Warn("publisher refused", "from", from, "err", err)
 		p.Refuse(err)
 		return
 	}
-	n.log.Info("publisher connected", "from", from)
+	n.log.Info("publisher connected", "from", from, "as", p.Name)
 	stopHangUp := context.AfterFunc(n.ctx, hangUp)
 	if err = p.Accept(); err == nil {
 		err = n.record(p)

@@ -25,6 +25,11 @@ func TestExitCodes(t *testing.T) {
 		"origin --segment 1ms":      {2, "--segment must be from 500ms"},
 		"origin --http 8080":        {2, "--http must be HOST:PORT"},
 		"origin --config none.toml": {2, "none.toml"},
+		"origin --rtmp :1935":       {2, "set --publish-key, or allow that with --open-publish"},
+		"origin --publish-key a/b":  {2, "a key travels in a URL"},
+		"origin --ladder 720p,big":  {2, `a rung is an even height`},
+		"origin --pull a=file:/x":   {2, "--pull a: a source is a URL"},
+		"origin --media /no/such":   {1, "--media: open /no/such"},
 		"edge":                      {2, "needs a parent"},
 		"edge --parent rtmp://a/b":  {2, "a parent is the HTTP address"},
 

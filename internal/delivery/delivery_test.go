@@ -37,7 +37,7 @@ func TestAnswers(t *testing.T) {
 	}{
 		"/dvr/s":                              {200, playlist, "public, max-age=5"},
 		"/dvr/s.m3u8?vod":                     {200, playlist, "public, max-age=5"},
-		"/dvr/s?duration=40":                  {200, playlist, "public, max-age=30"},
+		"/dvr/s?duration=40":                  {200, playlist, "public, max-age=10"},
 		"/hls/s.m3u8":                         {200, playlist, "public, max-age=5"},
 		segment:                               {200, "video/mp2t", "public, max-age=31536000, immutable"},
 		"/":                                   {200, "text/html; charset=utf-8", "no-cache"},
@@ -179,4 +179,26 @@ func TestDrainingFailsHealthChecksAndGoesOnServing(t *testing.T) {
 	testnode.Serve(t, func(context.Context) error { return s.Run(stopped) })
 	testkit.Eventually(t, "it drains", func() bool { return testkit.Get(s.URL()+"/healthz").Status == http.StatusServiceUnavailable })
 	assert.Equal(t, http.StatusOK, testkit.Get(s.URL()+"/dvr/s").Status)
+}
+
+func TestACrowdPollingTwelveHoursCostsOneRenderAndGetsDeltas(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	testkit.WriteRecording(t, dir, "s", 21_600)
+	o := testnode.StartIn(t, dir)
+	stream := testnode.Publish(t, o.Store, "s", 2*time.Second)
+	for version := range int64(3) {
+		var viewers sync.WaitGroup
+		for range 20 {
+			viewers.Go(func() {
+				assert.Less(t, len(testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "gzip").Body), 80_000)
+				delta := testkit.Interpret(testkit.Get(o.URL() + "/dvr/s?_HLS_skip=YES").Body)
+				assert.EqualValues(t, 21_594+version, delta.Skipped)
+				assert.Len(t, delta.Segments, 6)
+			})
+		}
+		viewers.Wait()
+		assert.Equal(t, 2*(version+1), o.Renders())
+		stream.Grow(1)
+	}
 }

@@ -20,8 +20,8 @@ const (
 	// startHeader gives the media time of a playlist's first segment, by which a player knows where it is.
 	startHeader = "Reeltree-Start"
 
-	// A finished range changes only by expiring, and its segments outlast that by longer than this.
-	finishedCaching = "public, max-age=30"
+	// A finished range changes only by expiring, and its segments by default outlast that by longer than this.
+	finishedCaching = "public, max-age=10"
 )
 
 // request is a DVR query for a stream.

@@ -2,10 +2,12 @@
 package ffmpeg
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"strings"
 	"sync"
@@ -35,7 +37,20 @@ type Process struct {
 
 // Command prepares a run that prints only errors.
 func Command(ctx context.Context, args ...string) *Process {
-	p := &Process{Cmd: exec.CommandContext(ctx, "ffmpeg", append([]string{"-hide_banner", "-nostdin", "-v", "error"}, args...)...)}
+	return command(ctx, "ffmpeg", append([]string{"-nostdin"}, args...))
+}
+
+// Probe runs ffprobe, which is installed with ffmpeg, and returns its output.
+func Probe(ctx context.Context, args ...string) ([]byte, error) {
+	var out bytes.Buffer
+	p := command(ctx, "ffprobe", args)
+	p.Stdout = &out
+	err := p.Run()
+	return out.Bytes(), err
+}
+
+func command(ctx context.Context, tool string, args []string) *Process {
+	p := &Process{Cmd: exec.CommandContext(ctx, tool, append([]string{"-hide_banner", "-v", "error"}, args...)...)}
 	p.Stderr = &p.stderr
 	p.WaitDelay = time.Second
 	p.SysProcAttr = tiedToUs()
@@ -70,6 +85,9 @@ type tail struct {
 
 const tailSize = 1024
 
+// address is the part of ffmpeg's prefixes that would make the same complaint look new each time.
+var address = regexp.MustCompile(` @ (0x)?[0-9a-f]+`)
+
 func (t *tail) Write(b []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -82,5 +100,5 @@ func (t *tail) Write(b []byte) (int, error) {
 func (t *tail) String() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return strings.ReplaceAll(strings.TrimSpace(t.text), "\n", "; ")
+	return strings.ReplaceAll(address.ReplaceAllString(strings.TrimSpace(t.text), ""), "\n", "; ")
 }

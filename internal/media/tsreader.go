@@ -16,6 +16,7 @@ type Demuxer struct {
 	ts        *astits.Demuxer
 	codecs    map[uint16]Codec
 	announce  []Codec
+	others    bool  // there are tracks that it does not read
 	last      int64 // the latest decode time, unwrapped
 	timeKnown bool
 }
@@ -65,6 +66,15 @@ func (d *Demuxer) chooseTracks(pmt *astits.PMTData) {
 			}
 		}
 	}
+	d.others = len(pmt.ElementaryStreams) > len(d.codecs)
+}
+
+// Found reports which tracks are being read, and whether the stream has any others.
+func (d *Demuxer) Found() (video, audio, others bool) {
+	for _, codec := range d.codecs {
+		video, audio = video || codec.IsVideo(), audio || !codec.IsVideo()
+	}
+	return video, audio, d.others
 }
 
 func (d *Demuxer) frame(data *astits.DemuxerData) Frame {

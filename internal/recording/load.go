@@ -21,7 +21,7 @@ func (x *rendition) load() error {
 	if err != nil {
 		return err
 	}
-	// A page's folder is made before its playlist is, and its playlist is the last file to be deleted.
+	// A page's folder is made before its playlist is, and a crash may leave an expired page half deleted.
 	ends := indexes
 	indexes = slices.DeleteFunc(slices.Clone(indexes), func(index int64) bool {
 		_, err := os.Stat(x.indexPath(index))
@@ -45,12 +45,7 @@ func (x *rendition) load() error {
 	if err := x.loadOpenPage(last); err != nil {
 		return err
 	}
-	x.Oldest = x.Open.From
-	if len(x.Closed) > 0 {
-		x.Oldest = x.Closed[0].Mark
-	}
-	x.Stored = x.Oldest.Number
-	return nil
+	return x.findOldest()
 }
 
 func (x *rendition) loadOpenPage(index int64) error {

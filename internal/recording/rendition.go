@@ -24,6 +24,8 @@ type rendition struct {
 	leastTarget int   // for the next segment, so that a short first one does not set a target that soon rises
 	writer      *Writer
 	idleSince   time.Time
+	expiries    []expiry // of the segments that are in their grace period
+	keys        keyring
 }
 
 func (r *Recording) newRendition(name string, from timeline.Mark) *rendition {

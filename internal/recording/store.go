@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"reeltree/internal/disk"
 	"reeltree/internal/timeline"
 
 	"github.com/gofrs/flock"
@@ -24,6 +25,10 @@ type Store struct {
 	lock  *flock.Flock
 	log   *slog.Logger
 	pages *timeline.PageCache
+	space func(dir string) (free, size int64, err error)
+
+	expiring   sync.Mutex // taken before any recording's lock
+	warnedFull time.Time
 
 	mu         sync.RWMutex
 	recordings map[string]*Recording
@@ -42,7 +47,7 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{
-		dir: dir, lock: lock, log: log, pages: timeline.NewPageCache(),
+		dir: dir, lock: lock, log: log, pages: timeline.NewPageCache(), space: disk.Space,
 		recordings: map[string]*Recording{}, damaged: map[string]error{},
 	}
 	entries, err := os.ReadDir(filepath.Join(dir, streamsDir))

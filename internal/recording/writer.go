@@ -17,6 +17,8 @@ const MainRendition = "main"
 type Writer struct {
 	// Shared says that other writers supply other renditions of the stream. Otherwise those are over once this begins.
 	Shared bool
+	// KeyRotation, if not zero, has segments encrypted, and is how many share a key.
+	KeyRotation int64
 
 	recording  *Recording
 	renditions []*rendition
@@ -53,7 +55,7 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		if err != nil {
 			return 0, err
 		}
-		x.writer = w
+		x.writer, x.keys = w, keyring{}
 		x.leastTarget = max(lead.Target, int(target.Round(time.Second)/time.Second))
 		w.renditions = append(w.renditions, x)
 	}
@@ -117,9 +119,14 @@ func (w *Writer) Describe(formats ...timeline.Format) error {
 	return r.save()
 }
 
-// Append records slices, and lists them once they are on the disk. Describe must come first.
+// Append records one or more slices, and lists them once they are on the disk. Describe must come first.
 func (w *Writer) Append(list ...Slice) error {
 	r := w.recording
+	var size int64
+	for _, data := range list[0].Data {
+		size += int64(len(data))
+	}
+	r.store.makeRoom(size)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer r.publish()
@@ -135,9 +142,13 @@ func (w *Writer) Append(list ...Slice) error {
 				Duration:      slice.Duration,
 				Date:          dates[i],
 				Discontinuity: i == 0 && x.End().Discontinuities < r.discontinuities,
-				Checksum:      timeline.Checksum{Size: int64(len(slice.Data[n])), SHA256: sha256.Sum256(slice.Data[n])},
 			}
-			entries[i] = entry{s, map[string][]byte{s.FileName(): slice.Data[n]}}
+			data, files := slice.Data[n], map[string][]byte{}
+			if w.KeyRotation > 0 {
+				data, s.Key = x.keys.encrypt(s.Number, data, w.KeyRotation, files)
+			}
+			s.Checksum, files[s.FileName()] = timeline.Checksum{Size: int64(len(data)), SHA256: sha256.Sum256(data)}, data
+			entries[i] = entry{s, files}
 			x.Measure(s.Size, s.Duration, time.Duration(x.leastTarget)*time.Second)
 		}
 		if err := x.append(entries); err != nil {

@@ -19,7 +19,7 @@ const (
 	ThirtyDays    = 1_296_000
 )
 
-// WriteRecording puts a recording of count 2 s segments in a data folder: its pages, but no segment's file.
+// WriteRecording puts a recording of count 2 s segments in a data folder: its pages, but not its media.
 func WriteRecording(t testing.TB, data, stream string, count int) {
 	dir := filepath.Join(data, "streams", stream)
 	write := func(name string, content []byte) {
@@ -27,6 +27,7 @@ func WriteRecording(t testing.TB, data, stream string, count int) {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
 	write("recording.json", []byte(`{"id": "0123456789abcdef", "renditions": [{"name": "main", "bandwidth": 1500000}]}`))
+	write("main/000000/0.ts", nil) // the first file on disk marks where a recording begins
 	tl := timeline.New("", timeline.Mark{}, nil)
 	date := time.Now().UTC().Truncate(time.Second).Add(-time.Duration(count) * 2 * time.Second)
 	for n := range count {

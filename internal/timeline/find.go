@@ -47,12 +47,12 @@ func (t *Timeline) pageAt(ctx context.Context, index int64, checksums bool) (*Pa
 
 // lastPage returns the last page whose beginning satisfies before, or else the oldest. Once before is false for one
 // page it must be false for all that follow.
-func (t *Timeline) lastPage(ctx context.Context, checksums bool, before func(Mark) bool) (*Page, error) {
+func (t *Timeline) lastPage(ctx context.Context, before func(Mark) bool) (*Page, error) {
 	if len(t.Closed) == 0 || before(t.Open.From) {
 		return &t.Open, nil
 	}
 	i := sort.Search(len(t.Closed), func(i int) bool { return !before(t.Closed[i].Mark) })
-	return t.page(ctx, t.Closed[max(0, i-1)].Number, checksums)
+	return t.page(ctx, t.Closed[max(0, i-1)].Number, outline)
 }
 
 // Segment describes the segment with the given number.
@@ -105,7 +105,7 @@ func (t *Timeline) Seek(ctx context.Context, at time.Duration) (int64, time.Dura
 	if at <= t.Oldest.Start {
 		return t.Oldest.Number, t.Oldest.Start, nil
 	}
-	page, err := t.lastPage(ctx, outline, func(m Mark) bool { return m.Start < at })
+	page, err := t.lastPage(ctx, func(m Mark) bool { return m.Start < at })
 	if err != nil {
 		return 0, 0, err
 	}
@@ -120,7 +120,7 @@ func (t *Timeline) MediaTime(ctx context.Context, date time.Time) (time.Duration
 	if t.Oldest.Clock.After(late) {
 		return t.Oldest.Start - 1, nil
 	}
-	page, err := t.lastPage(ctx, outline, func(m Mark) bool { return !m.Clock.After(late) })
+	page, err := t.lastPage(ctx, func(m Mark) bool { return !m.Clock.After(late) })
 	if err != nil {
 		return 0, err
 	}
@@ -136,18 +136,4 @@ func (t *Timeline) MediaTime(ctx context.Context, date time.Time) (time.Duration
 		return t.End().Start + 1, nil
 	}
 	return t.End().Start, nil
-}
-
-// Search returns the first point from Oldest on that satisfies reached, or the end if none does. Once reached is
-// true it must stay true.
-func (t *Timeline) Search(ctx context.Context, reached func(Mark) bool) (Mark, error) {
-	if reached(t.Oldest) {
-		return t.Oldest, nil
-	}
-	page, err := t.lastPage(ctx, withChecksums, func(m Mark) bool { return !reached(m) })
-	if err != nil {
-		return Mark{}, err
-	}
-	n := sort.Search(len(page.ends), func(i int) bool { return reached(page.Mark(page.From.Number + int64(i))) })
-	return page.Mark(page.From.Number + int64(n)), nil
 }

@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -11,11 +12,14 @@ import (
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}$`)
 
+// ErrName says what CheckName asks for.
+var ErrName = errors.New(`a name is 1 to 128 letters, digits, "_", "-" and inner ".", without ".m3u8"`)
+
 // CheckName reports whether a stream, recording or rendition may be called name. Names become folders and parts of
 // URLs as they are.
 func CheckName(name string) error {
 	if !namePattern.MatchString(name) || strings.HasSuffix(name, ".") || strings.HasSuffix(name, ".m3u8") {
-		return fmt.Errorf(`a name is 1 to 128 letters, digits, "_", "-" and inner ".", without ".m3u8"; got %.40q`, name)
+		return fmt.Errorf("%w; got %.40q", ErrName, name)
 	}
 	return nil
 }

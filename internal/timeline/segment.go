@@ -22,6 +22,14 @@ type Segment struct {
 // End returns the media time at which the segment ends.
 func (s Segment) End() time.Duration { return s.Start + s.Duration }
 
+// After returns the point after the segment that follows m.
+func (m Mark) After(s Segment) Mark {
+	if s.Discontinuity {
+		m.Discontinuities++
+	}
+	return Mark{m.Number + 1, s.End(), m.Discontinuities, m.Bytes + s.Size, later(m.Clock, s.Date, s.Duration)}
+}
+
 // Checksum identifies a segment's bytes. A size of 0 marks a gap: time in which a rendition was not recorded.
 type Checksum struct {
 	Size   int64

@@ -42,9 +42,11 @@ func TestLookupsAgreeWithAPlainList(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		tl, list := random(t)
 		expired := rapid.IntRange(0, len(list)-1).Draw(t, "expired")
-		oldest, err := tl.Search(ctx, func(m timeline.Mark) bool { return m.Start >= list[expired].Start })
+		oldest, err := tl.Mark(ctx, list[expired].Number)
 		require.NoError(t, err)
-		require.Equal(t, list[expired].Number, oldest.Number)
+		next, err := tl.Mark(ctx, oldest.Number+1)
+		require.NoError(t, err)
+		require.Equal(t, next, oldest.After(list[expired]))
 		tl.Expire(oldest)
 		list = list[expired:]
 

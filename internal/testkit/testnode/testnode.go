@@ -24,9 +24,12 @@ type Origin struct {
 }
 
 // Start serves a new store until the test ends.
-func Start(t testing.TB) *Origin {
+func Start(t testing.TB) *Origin { return StartIn(t, t.TempDir()) }
+
+// StartIn is Start on a given data folder.
+func StartIn(t testing.TB, dir string) *Origin {
 	log := testkit.NewLog(t, "origin").Logger()
-	store, err := recording.Open(t.TempDir(), log)
+	store, err := recording.Open(dir, log)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, store.Close()) })
 	server, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: store, Web: web.Files(), Log: log, Link: link.Handler(store, log)})
@@ -63,8 +66,14 @@ type Stream struct {
 
 // Publish begins a stretch of a stream, in the main rendition unless others are named.
 func Publish(t testing.TB, store *recording.Store, name string, length time.Duration, renditions ...string) *Stream {
+	return PublishWith(t, store, name, length, func(*recording.Writer) {}, renditions...)
+}
+
+// PublishWith is Publish with a writer that setUp has had first.
+func PublishWith(t testing.TB, store *recording.Store, name string, length time.Duration, setUp func(*recording.Writer), renditions ...string) *Stream {
 	w, err := store.Writer(name)
 	require.NoError(t, err)
+	setUp(w)
 	t.Cleanup(w.Close)
 	if len(renditions) == 0 {
 		renditions = []string{recording.MainRendition}

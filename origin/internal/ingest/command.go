@@ -22,9 +22,13 @@ const everyKeyframe = 200 * time.Millisecond
 // segmenterArgs has ffmpeg read MPEG-TS that starts at media.TimeBase from its standard input, write pieces named
 // OUTPUT-N.ts that start at timestamp first, and list each on its standard output when it is complete.
 func segmenterArgs(tracks media.Tracks, outputs []output, length, first time.Duration) []string {
+	rateProbe := "0"
+	if outputs[0].encode != nil {
+		rateProbe = "5" // an encoder picks its level by the frame rate
+	}
 	args := []string{
 		// Probing stops as soon as both tracks have shown a frame; the limits only allow for one that is late.
-		"-f", "mpegts", "-scan_all_pmts", "0", "-fpsprobesize", "0", "-analyzeduration", "20M", "-probesize", strconv.Itoa(2 * maxHeldBytes),
+		"-f", "mpegts", "-scan_all_pmts", "0", "-fpsprobesize", rateProbe, "-analyzeduration", "20M", "-probesize", strconv.Itoa(2 * maxHeldBytes),
 		"-copyts", "-itsoffset", hls.Seconds(-media.TimeBase), "-i", "pipe:0",
 	}
 	if tracks.Video.Present() {

@@ -10,6 +10,7 @@ import (
 
 	"reeltree/internal/media"
 	"reeltree/internal/recording"
+	"reeltree/origin/internal/ladder"
 )
 
 // The bounds of Options.Segment.
@@ -24,7 +25,9 @@ const maxFailures = 3
 // Options says how to record a source.
 type Options struct {
 	Segment   time.Duration
-	Rendition string // the name for the source's own encoding
+	Rendition string        // the name for the source's own encoding
+	Ladder    []ladder.Rung // if any, video is transcoded into those that fit
+	Encoder   ladder.Encoder
 	Scratch   string // a folder for ffmpeg's files
 	Log       *slog.Logger
 }
@@ -34,13 +37,16 @@ type Options struct {
 func Record(source media.Source, w *recording.Writer, o Options) error {
 	out := &recorder{Options: o, writer: w}
 	frames := splitter{out: out}
-	failures := 0
+	failures, skip := 0, backlog{}
 	for {
 		f, err := source.ReadFrame()
 		if errors.Is(err, io.EOF) {
 			return frames.flush()
 		} else if err != nil {
 			return errors.Join(err, frames.flush())
+		}
+		if skip.covers(f) {
+			continue
 		}
 		f.Arrived = time.Now()
 		if err = frames.push(f); err == nil {
@@ -49,12 +55,29 @@ func Record(source media.Source, w *recording.Writer, o Options) error {
 		if out.appended {
 			failures, out.appended = 0, false
 		}
-		if failures++; errors.Is(err, errNoKeyframe) {
+		switch failures++; {
+		case errors.Is(err, errNoKeyframe):
 			return err
-		} else if failures == maxFailures {
+		case failures == maxFailures:
 			return fmt.Errorf("recording failed %d times in a row: %w", failures, err)
+		case errors.Is(err, errTooSlow):
+			skip = backlog{f.DTS - maxSkew, f.DTS + maxLag}
+		case len(o.Ladder) > 0 && out.Encoder != ladder.Software:
+			// A card takes only so many streams at once, which no trial shows.
+			o.Log.Warn("the hardware encoder may be at fault; this stream goes on in software", "encoder", out.Encoder.Name)
+			out.Encoder = ladder.Software
 		}
 		o.Log.Warn("restarting ffmpeg; viewers will cross a discontinuity", "err", err)
 		frames.abandon()
 	}
+}
+
+// backlog is the decode times of frames that a transcoder has fallen too far behind to take.
+type backlog struct{ from, to time.Duration }
+
+func (b *backlog) covers(f media.Frame) bool {
+	if f.Codec.IsVideo() && f.Data != nil && (f.DTS < b.from || f.DTS >= b.to) {
+		*b = backlog{}
+	}
+	return f.DTS >= b.from && f.DTS < b.to
 }

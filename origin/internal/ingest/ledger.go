@@ -70,6 +70,10 @@ func (l *ledger) settle(upTo time.Duration) (arrived time.Time, end time.Duratio
 func (l *ledger) backlog() time.Duration {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	const held = 32 // frames that a decoder and an encoder may need before they give any back
+	if len(l.frames) <= held {
+		return 0
+	}
 	keys := 0
 	for _, f := range l.frames {
 		if f.key {

@@ -9,6 +9,7 @@ import (
 	"reeltree/internal/media"
 	"reeltree/internal/recording"
 	"reeltree/internal/timeline"
+	"reeltree/origin/internal/ladder"
 )
 
 const (
@@ -41,7 +42,7 @@ type recorder struct {
 }
 
 func (r *recorder) begin(tracks media.Tracks, zero time.Duration) (err error) {
-	outputs := []output{{name: r.Rendition}}
+	outputs := r.outputs(tracks.Video)
 	names := make([]string, len(outputs))
 	for i, o := range outputs {
 		names[i] = o.name
@@ -55,11 +56,21 @@ func (r *recorder) begin(tracks media.Tracks, zero time.Duration) (err error) {
 	return r.startSegmenter(tracks, outputs)
 }
 
+func (r *recorder) outputs(video media.Track) (outputs []output) {
+	if len(r.Ladder) == 0 || !video.Present() {
+		return []output{{name: r.Rendition}}
+	}
+	for _, rung := range ladder.Fit(r.Ladder, video.Width, video.Height) {
+		outputs = append(outputs, output{rung.Name(), r.Encoder.Options(rung, video.Width, video.Height, r.Segment)})
+	}
+	return outputs
+}
+
 func (r *recorder) startSegmenter(tracks media.Tracks, outputs []output) error {
-	s := &segmenter{tracks: tracks, outputs: outputs, first: media.TimeBase + r.start}
+	s := &segmenter{tracks: tracks, outputs: outputs, length: r.Segment, first: media.TimeBase + r.start}
 	s.deliver = func(piece recording.Slice) error { return r.take(s, piece) }
 	r.segmenter = s
-	return s.start(r.Scratch, r.Segment)
+	return s.start(r.Scratch)
 }
 
 func (r *recorder) write(f media.Frame) error {

@@ -3,6 +3,7 @@ package rtmp
 import (
 	"errors"
 	"net"
+	"slices"
 	"sync"
 	"time"
 )
@@ -12,15 +13,20 @@ const (
 	handshakeTimeout = 10 * time.Second
 	handshakeBytes   = 64 << 10
 
+	// frameBytes bounds what may come between two frames. gortmplib allows one message 10 MiB.
+	frameBytes = 12 << 20
+
 	// silenceTimeout is how long an accepted publisher may send nothing.
 	silenceTimeout = 4500 * time.Millisecond
+	// frameTimeout is how long it may send only other things.
+	frameTimeout = 30 * time.Second
 
 	// caughtUp is how long a read must wait before we believe that the publisher has nothing queued for us.
 	caughtUp   = 5 * time.Millisecond
 	maxReplies = 64 << 10
 )
 
-var errTooMuch = errors.New("too many bytes before a publish command")
+var errTooMuch = errors.New("too many bytes without a publish command or a frame")
 
 // conn bounds what a publisher may do, and holds back our replies while it is ahead of us.
 //
@@ -29,8 +35,9 @@ var errTooMuch = errors.New("too many bytes before a publish command")
 // accepted, replies leave only while we are waiting for it, which is also the only time that it can be waiting for us.
 type conn struct {
 	net.Conn
-	allowance int // bytes left until acceptance
+	allowance int // bytes left until it is accepted, or until its next frame
 	accepted  bool
+	frameDue  time.Time
 
 	mu      sync.Mutex
 	replies []byte
@@ -42,23 +49,25 @@ func newConn(c net.Conn) *conn {
 }
 
 func (c *conn) Read(b []byte) (int, error) {
-	if !c.accepted {
-		if c.allowance <= 0 {
-			return 0, errTooMuch
+	if c.allowance <= 0 {
+		return 0, errTooMuch
+	}
+	if c.accepted {
+		_ = c.SetDeadline(slices.MinFunc([]time.Time{c.frameDue, time.Now().Add(silenceTimeout)}, time.Time.Compare))
+		c.mu.Lock()
+		pending := len(c.replies) > 0
+		c.mu.Unlock()
+		if pending {
+			defer time.AfterFunc(caughtUp, c.flush).Stop()
 		}
-		n, err := c.Conn.Read(b[:min(len(b), c.allowance)])
-		c.allowance -= n
-		return n, err
 	}
-	_ = c.SetDeadline(time.Now().Add(silenceTimeout))
-	c.mu.Lock()
-	pending := len(c.replies) > 0
-	c.mu.Unlock()
-	if pending {
-		defer time.AfterFunc(caughtUp, c.flush).Stop()
-	}
-	return c.Conn.Read(b)
+	n, err := c.Conn.Read(b[:min(len(b), c.allowance)])
+	c.allowance -= n
+	return n, err
 }
+
+// expectFrame renews what the publisher may use up before its next frame.
+func (c *conn) expectFrame() { c.allowance, c.frameDue = frameBytes, time.Now().Add(frameTimeout) }
 
 func (c *conn) Write(b []byte) (int, error) {
 	if !c.accepted {

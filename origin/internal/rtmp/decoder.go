@@ -56,6 +56,10 @@ func (d *decoder) decode(msg message.Message) (media.Frame, error) {
 		return d.sound(m.FourCC, m.AACConfig, nil, 0)
 	case *message.AudioExCodedFrames:
 		return d.sound(m.FourCC, nil, m.Payload, m.DTS)
+	case *message.SetChunkSize:
+		if m.Value == 0 { // gortmplib would collect empty chunks without end
+			return media.Frame{}, errors.New("malformed RTMP: a chunk size of 0")
+		}
 	case *message.CommandAMF0:
 		if m.Name == "deleteStream" || m.Name == "closeStream" {
 			return media.Frame{}, io.EOF

@@ -92,6 +92,7 @@ func (p *Publisher) Refuse(why error) {
 // ReadFrame returns the next frame, or io.EOF once the encoder has finished.
 func (p *Publisher) ReadFrame() (f media.Frame, err error) {
 	defer contain(&err)
+	p.conn.expectFrame()
 	for f.Codec == 0 && err == nil {
 		var msg message.Message
 		if msg, err = p.session.Read(); err != nil {
@@ -107,7 +108,7 @@ func explain(err error) error {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET):
 		return io.EOF
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return fmt.Errorf("the encoder sent nothing for %s", silenceTimeout)
+		return fmt.Errorf("the encoder sent nothing for %s, or no frame for %s", silenceTimeout, frameTimeout)
 	}
 	return nameCodec(err)
 }

@@ -22,6 +22,7 @@ import (
 
 func TestTheKeyIsFoundWhereverEncodersPutIt(t *testing.T) {
 	for joined, want := range map[string]Target{
+		"rtmp://h/live/../x":            {"..", ""},
 		"rtmp://h/live/s":               {"s", ""},
 		"rtmp://h/a/b/s?key=k+1":        {"s", "k+1"},
 		"rtmp://h/live?key=k/s":         {"s", "k"},
@@ -72,6 +73,7 @@ func TestRepliesWaitUntilWeHaveCaughtUp(t *testing.T) {
 	defer theirs.Close()
 	c := newConn(ours)
 	c.accepted = true
+	c.expectFrame()
 	_, err := c.Write([]byte("ack")) // a pipe has no buffer, so this would block if it were sent
 	require.NoError(t, err)
 	go func() { _, _ = c.Read(make([]byte, 1)) }()

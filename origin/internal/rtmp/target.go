@@ -3,6 +3,7 @@ package rtmp
 import (
 	"net/url"
 	"path"
+	"slices"
 	"strings"
 )
 
@@ -14,12 +15,15 @@ type Target struct {
 // parseTarget reads the URL that results from joining an encoder's two settings, rtmp://HOST/APP and NAME, with a
 // slash. Either may end in a query, so the name may have landed inside the first one's.
 func parseTarget(u *url.URL) Target {
-	name := path.Base(u.Path)
+	location := u.Path
 	queries := strings.SplitN(u.RawQuery, "?", 2)
 	if app, after, ok := strings.Cut(queries[0], "/"); ok {
-		queries[0], name = app, unescape(path.Base(after))
+		queries[0], location = app, unescape(after)
 	}
-	t := Target{Name: strings.TrimSpace(name)}
+	t := Target{Name: strings.TrimSpace(path.Base(location))}
+	if slices.Contains(strings.Split(location, "/"), "..") {
+		t.Name = ".." // an app may have several parts, but that is none: have the name refused
+	}
 	for pair := range strings.SplitSeq(strings.Join(queries, "&"), "&") {
 		if key, ok := strings.CutPrefix(pair, "key="); ok {
 			t.Key = strings.TrimSpace(unescape(key))

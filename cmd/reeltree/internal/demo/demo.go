@@ -79,6 +79,7 @@ func (d *demo) data() string { return filepath.Join(d.dir, "data") }
 func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) error {
 	o, err := origin.New(origin.Config{
 		RTMP: loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
+		Retain: 24 * time.Hour, RetainSize: 2e9, RetainGrace: 30 * time.Second,
 	})
 	if err != nil {
 		return err

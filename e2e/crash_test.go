@@ -1,0 +1,181 @@
+package e2e
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
+)
+
+func TestFiftyKillsLoseNoSegmentThatWasListed(t *testing.T) {
+	t.Parallel()
+	random := rand.New(rand.NewPCG(4, 50))
+	// Short segments, so that kills land in the middle of writing one, and pages turn.
+	file := clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
+	origin := startOrigin(t, "--segment", "500ms", "--encrypt", "--encrypt-rotate", "3")
+	var listed []testkit.SegmentMeaning
+	for range 50 {
+		encoder := publish(t, file, origin.rtmp+"s", "")
+		goal := len(listed) + random.IntN(40)
+		testkit.Eventually(t, "it records", func() bool { return len(origin.children()) > 0 })
+		segmenters := origin.children()
+		time.AfterFunc(testkit.Patience, origin.kill)
+		for killed := false; origin.running(); {
+			if r := origin.get("/dvr/s"); r.Status == http.StatusOK && r.Err == nil {
+				listed = testkit.Interpret(r.Body).Segments
+			}
+			if len(listed) >= goal && !killed {
+				killed = true
+				time.AfterFunc(time.Duration(random.IntN(5000))*time.Microsecond, origin.kill)
+			}
+		}
+		encoder.kill()
+		awaitGone(t, segmenters)
+		origin = origin.again()
+		require.NotContains(t, origin.log.String(), "level=ERROR")
+		if now := testkit.Interpret(origin.get("/dvr/s").Body).Segments; listed != nil {
+			require.GreaterOrEqual(t, len(now), len(listed))
+			require.Equal(t, listed, now[:len(listed)])
+		}
+	}
+	assert.Greater(t, len(listed), 500)
+	edge := startEdge(t, origin)
+	for _, uri := range edge.get("/dvr/s").URIs() {
+		edge.fetch(uri) // an edge checks each against its digest
+	}
+	assert.Len(t, pictures(t, origin.url+"/dvr/s?vod&window=100"), 500, "and every key fits")
+
+	second := start(t, exec.Command(binary(), origin.args...))
+	assert.Equal(t, 1, second.exitCode())
+	assert.Contains(t, second.log.String(), "in use by another origin")
+}
+
+func TestAFullDisk(t *testing.T) {
+	t.Parallel()
+	// The origin gets a mount namespace of its own, with an 8 MB disk in it.
+	dir := t.TempDir()
+	args := []string{"origin", "--data", dir}
+	origin := startCommand(t, exec.Command("unshare", append([]string{
+		"--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=8m none "$3" && exec "$0" "$@"`, binary(),
+	}, args...)...), args)
+	file := clip{seconds: 360, options: "-b:v 400k -minrate 400k -maxrate 400k -bufsize 100k -x264-params nal-hrd=cbr"}.file(t)
+
+	publish(t, file, origin.rtmp+"s", "").succeeds()
+	playlist := origin.await("/dvr/s", "/179.ts")
+	assert.Zero(t, discontinuities(playlist))
+	assert.Equal(t, http.StatusGone, origin.get("/dvr/s?duration=60").Status)
+	assert.Equal(t, pictures(t, file)[3000:], pictures(t, origin.url+"/dvr/s?start=300&vod"))
+
+	// Something else takes every last byte, and later gives it back.
+	filler, err := os.Create(filepath.Join(fmt.Sprint("/proc/", origin.Process.Pid, "/root"), dir, "filler"))
+	require.NoError(t, err)
+	defer filler.Close()
+	encoder := publish(t, file, origin.rtmp+"s", "-readrate 4")
+	testkit.Eventually(t, "recording fails", func() bool {
+		for err := error(nil); err == nil; {
+			_, err = filler.Write(make([]byte, 4096))
+		}
+		return strings.Contains(origin.log.String(), "restarting ffmpeg")
+	})
+	require.NoError(t, filler.Truncate(0))
+	encoder.kill()
+	next := origin.get("/dvr/s?window=1").Header.Get("Reeltree-Start")
+	publish(t, clip{seconds: 20}.file(t), origin.rtmp+"s", "").succeeds()
+	at, _ := strconv.ParseFloat(next, 64)
+	origin.await(fmt.Sprint("/dvr/s?start=", at+18), ".ts")
+	pictures(t, origin.url+"/dvr/s?vod")
+}
+
+func TestAStoppedOrDeadFFmpegIsRestarted(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		signal syscall.Signal
+		flags  []string
+	}{
+		"a segmenter is killed":   {syscall.SIGKILL, nil},
+		"a transcoder is stopped": {syscall.SIGSTOP, []string{"--ladder", "90p", "--no-hardware"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			origin := startOrigin(t, c.flags...)
+			encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"s", "-readrate 4")
+			origin.await("/dvr/s", "/1.ts")
+			children := origin.children()
+			pid, err := strconv.Atoi(children[0])
+			require.NoError(t, err)
+			require.NoError(t, syscall.Kill(pid, c.signal))
+
+			assert.Equal(t, 1, discontinuities(origin.await("/dvr/s", "#EXT-X-DISCONTINUITY\n")))
+			assert.Contains(t, origin.log.String(), "restarting ffmpeg")
+			awaitGone(t, children)
+			assert.True(t, encoder.running())
+			pictures(t, origin.url+"/dvr/s?vod")
+		})
+	}
+}
+
+func TestChromiumPlaysThroughAReconnectAndARestart(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--encrypt", "--encrypt-rotate", "2", "--reconnect", "10m")
+	edge := startEdge(t, origin)
+	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	encoder := publish(t, file, origin.rtmp+"s", "-re")
+	edge.await("/dvr/s", "/2.ts")
+	p := openPage(t, edge.url+"/watch/s")
+	p.playsLive()
+	p.call("evaluate", "window.reloads = 0; video.addEventListener('emptied', () => reloads++)")
+	crosses := func(n int) {
+		var at float64
+		testkit.Eventually(t, "the discontinuity is listed", func() bool {
+			at = 0
+			for _, s := range testkit.Interpret(edge.get("/dvr/s").Body).Segments {
+				if s.Discontinuity == n {
+					return true
+				}
+				at += s.Duration.Seconds()
+			}
+			return false
+		})
+		p.until("video.currentTime > %v", at+0.5)
+		p.plays()
+	}
+
+	encoder.kill()
+	publish(t, clip{seconds: 360, options: "-c:a aac -bf 0"}.file(t), origin.rtmp+"s", "-re")
+	crosses(1)
+	origin.kill()
+	origin = origin.again()
+	publish(t, file, origin.rtmp+"s", "-re")
+	crosses(2)
+
+	p.until("reloads === 0 && video.webkitAudioDecodedByteCount > 0")
+	assert.Equal(t, 2, discontinuities(edge.get("/dvr/s")))
+}
+
+func TestRetention(t *testing.T) {
+	t.Parallel()
+	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	for _, flags := range [][]string{{"--retain", "1m"}, {"--retain-size", "500KB"}} {
+		origin := startOrigin(t, append(flags, "--retain-grace", "1s")...)
+		edge := startEdge(t, origin)
+		publish(t, file, origin.rtmp+"s", "").succeeds()
+		last := edge.await("/dvr/s", "/179.ts").URIs()
+		first := strings.Replace(last[len(last)-1], "179.ts", "100.ts", 1)
+		testkit.Eventually(t, "the beginning is gone", func() bool {
+			return edge.get("/dvr/s?duration=200").Status == http.StatusGone && testkit.Get(first).Status == http.StatusGone
+		})
+		assert.Equal(t, pictures(t, file)[3400:], pictures(t, edge.url+"/dvr/s?start=340&vod"))
+	}
+}

@@ -1,0 +1,61 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// cpuSeconds returns the processor time that processes have used, from Linux's /proc.
+func cpuSeconds(t testing.TB, pids ...string) (seconds float64) {
+	for _, pid := range pids {
+		stat, err := os.ReadFile("/proc/" + pid + "/stat")
+		require.NoError(t, err)
+		_, rest, _ := strings.Cut(string(stat), ") ")
+		for _, field := range strings.Fields(rest)[11:13] {
+			ticks, _ := strconv.ParseFloat(field, 64)
+			seconds += ticks / 100
+		}
+	}
+	return seconds
+}
+
+// BenchmarkTwentyPublishers measures a server and its children while they record 20 live streams of 1.5 Mbit/s.
+func BenchmarkTwentyPublishers(b *testing.B) {
+	const publishers, warmUp, measured = 20, 8 * time.Second, 20 * time.Second
+	file := clip{seconds: 40, size: "1280x720", rate: "30", options: "-preset superfast -ar 48000 -ac 2 -b:a 128k " +
+		"-b:v 1372k -minrate 1372k -maxrate 1372k -bufsize 1372k -x264-params nal-hrd=cbr"}.file(b)
+	for name, launch := range map[string]func(*testing.B) (*process, string){
+		"reeltree": func(b *testing.B) (*process, string) { n := startOrigin(b); return n.process, n.rtmp },
+		"nginx-rtmp": func(b *testing.B) (*process, string) {
+			return startNginxRTMP(b, b.TempDir(), "hls_playlist_length 1h;")
+		},
+	} {
+		b.Run(name, func(b *testing.B) {
+			server, url := launch(b)
+			for i := range publishers {
+				publish(b, file, fmt.Sprint(url, "s", i), "-re -stream_loop -1")
+			}
+			time.Sleep(warmUp)
+			pids := append(server.children(), fmt.Sprint(server.Process.Pid))
+			before, began := cpuSeconds(b, pids...), time.Now()
+			for b.Loop() {
+				time.Sleep(measured)
+			}
+			b.ReportMetric((cpuSeconds(b, pids...)-before)/time.Since(began).Seconds(), "cores")
+			for _, kind := range []string{"Pss", "Rss"} {
+				var kB float64
+				for _, pid := range pids {
+					kB += kernelFigure(b, pid, "smaps_rollup", kind)
+				}
+				b.ReportMetric(kB*1024/1e6/publishers, "MB-"+kind+"/stream")
+			}
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}

@@ -1,0 +1,79 @@
+package recording
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"time"
+
+	"reeltree/internal/timeline"
+)
+
+// expiry records that the segments before a number left the playlists at some time.
+type expiry struct {
+	before int64
+	at     time.Time
+}
+
+// commit expires what the cursor has passed, and deletes what had expired by graceOver.
+func (c *cursor) commit(now, graceOver time.Time) {
+	r, x := c.recording, c.rendition
+	r.mu.Lock()
+	oldest, stored := x.Oldest.Number, x.Stored
+	if c.at.Number > oldest {
+		x.Expire(c.at)
+		x.expiries = append(x.expiries, expiry{c.at.Number, now})
+	}
+	for len(x.expiries) > 0 && !x.expiries[0].at.After(graceOver) {
+		x.Stored, x.expiries = x.expiries[0].before, x.expiries[1:]
+	}
+	if x.Oldest.Number != oldest || x.Stored != stored {
+		r.publish()
+	}
+	upTo, open := x.Stored, x.openIndex()
+	r.mu.Unlock()
+
+	// Nobody is handed these files any more, so the writer need not wait while they go.
+	if err := x.delete(stored, upTo, open); err != nil {
+		r.store.log.Warn("could not delete expired segments", "stream", r.stream, "err", err)
+	}
+}
+
+// delete removes the segments from first up to next, and the closed pages that this empties. It goes in order, so
+// that after a crash the first file left tells where the recording begins.
+func (x *rendition) delete(first, next, open int64) error {
+	var errs []error
+	for number := first; number < next; number++ {
+		dir := pageDir(x.dir, number/timeline.PageLength)
+		if err := os.Remove(filepath.Join(dir, timeline.Segment{Number: number}.FileName())); !errors.Is(err, os.ErrNotExist) && err != nil {
+			errs = append(errs[:0], err)
+		}
+	}
+	// The page before is looked at too: it may have been emptied while it was still the open one.
+	for index := max(0, first/timeline.PageLength-1); first < next && index < min(open, next/timeline.PageLength); index++ {
+		errs = append(errs, os.RemoveAll(pageDir(x.dir, index)))
+	}
+	return errors.Join(errs...)
+}
+
+// findOldest sets Oldest and Stored after start-up, by the first segment that is on the disk.
+func (x *rendition) findOldest() error {
+	page := &x.Open
+	if x.Oldest = page.From; len(x.Closed) > 0 {
+		x.Oldest = x.Closed[0].Mark
+	}
+	index := x.Oldest.Number / timeline.PageLength
+	x.Stored = x.Oldest.Number
+	files, err := numbered(pageDir(x.dir, index), timeline.SegmentSuffix)
+	if err != nil || len(files) > 0 && files[0] <= x.Oldest.Number {
+		return err
+	}
+	if len(x.Closed) > 0 {
+		if page, err = x.readPage(index); err != nil {
+			return err
+		}
+	}
+	x.Expire(page.Mark(min(append(files, page.To.Number)[0], page.To.Number)))
+	x.expiries = []expiry{{before: x.Oldest.Number}} // which clears away what is left of the page
+	return nil
+}

@@ -1,0 +1,167 @@
+package recording
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"reeltree/internal/disk"
+	"reeltree/internal/timeline"
+)
+
+// keptLive is how many of a live rendition's newest segments never expire: enough for its live playlist.
+const keptLive = 6
+
+// Retention says how much a store keeps. Zero means no limit.
+type Retention struct {
+	Age   time.Duration
+	Size  int64         // of the segments that all recordings list together
+	Grace time.Duration // how long a segment can still be fetched after it has left the playlists
+}
+
+// Expire takes what the policy no longer allows out of the playlists, oldest first, and deletes what has been out of
+// them for the grace period. It also keeps the disk's reserve free.
+func (s *Store) Expire(now time.Time, policy Retention) {
+	s.expiring.Lock()
+	defer s.expiring.Unlock()
+	cursors := s.cursors()
+	var listed int64
+	for _, c := range cursors {
+		if policy.Age > 0 {
+			// A file pushed faster than it plays has dates in the future; it gets no more for that.
+			c.passBefore(slices.MaxFunc([]time.Time{now, c.End().Clock}, time.Time.Compare).Add(-policy.Age))
+		}
+		listed += c.End().Bytes - c.at.Bytes
+	}
+	if policy.Size > 0 {
+		passOldest(cursors, listed-policy.Size)
+	}
+	for _, c := range cursors {
+		c.commit(now, now.Add(-policy.Grace))
+	}
+	s.freeSpace(0)
+}
+
+// makeRoom frees the disk for a segment that is about to be written, and for the next few in ffmpeg's scratch files.
+func (s *Store) makeRoom(size int64) {
+	if s.lacking(size) > 0 {
+		s.expiring.Lock()
+		defer s.expiring.Unlock()
+		s.freeSpace(size)
+	}
+}
+
+// lacking returns how many more bytes should be free.
+func (s *Store) lacking(segment int64) int64 {
+	free, size, err := s.space(s.dir)
+	if err != nil {
+		return 0 // a file system that does not say is never taken for full
+	}
+	const segmentsAhead = 10
+	return min(disk.Reserve(size)+segmentsAhead*segment, size/2) - free
+}
+
+// freeSpace deletes without grace: first what has already expired, and then the oldest segments.
+func (s *Store) freeSpace(segment int64) {
+	for _, expire := range []bool{false, true} {
+		lacking := s.lacking(segment)
+		if lacking <= 0 {
+			return
+		}
+		cursors, now := s.cursors(), time.Now()
+		if expire {
+			passOldest(cursors, lacking)
+			if now.Sub(s.warnedFull) > time.Hour {
+				s.warnedFull = now
+				s.log.Warn("the disk is nearly full, so the oldest segments are being deleted early", "data", s.dir)
+			}
+		}
+		for _, c := range cursors {
+			c.commit(now, now)
+		}
+	}
+}
+
+// cursor walks a snapshot of a rendition from its oldest segment. Nothing changes until commit.
+type cursor struct {
+	timeline.Timeline
+	recording *Recording
+	rendition *rendition
+	at        timeline.Mark
+	limit     int64     // the first segment that must stay
+	ends      time.Time // the date at which the segment after at does
+}
+
+func (s *Store) cursors() (cursors []*cursor) {
+	for _, r := range s.all() {
+		r.mu.Lock()
+		for _, x := range r.renditions {
+			cursors = append(cursors, &cursor{Timeline: x.Timeline, recording: r, rendition: x})
+		}
+		r.mu.Unlock()
+	}
+	for _, c := range cursors {
+		if c.limit = c.End().Number; !c.Ended {
+			c.limit -= keptLive
+		}
+		c.moveTo(c.Oldest)
+	}
+	return cursors
+}
+
+func (c *cursor) more() bool { return c.at.Number < c.limit }
+
+func (c *cursor) moveTo(m timeline.Mark) {
+	// A page that cannot be read has no date, and so is the first to go.
+	c.at, c.ends = m, time.Time{}
+	if c.more() {
+		if s, err := c.Timing(context.Background(), m.Number); err == nil {
+			c.ends = s.Date.Add(s.Duration)
+		}
+	}
+}
+
+// pass moves past one segment, or past the rest of a page that cannot be read.
+func (c *cursor) pass() {
+	if s, err := c.Segment(context.Background(), c.at.Number); err == nil {
+		c.moveTo(c.at.After(s))
+		return
+	}
+	next := c.Open.From
+	if i := slices.IndexFunc(c.Closed, func(p timeline.PageRef) bool { return p.Number > c.at.Number }); i >= 0 {
+		next = c.Closed[i].Mark
+	}
+	c.moveTo(next)
+}
+
+// passBefore moves past the segments that end by cutoff, without reading the pages that do so whole.
+func (c *cursor) passBefore(cutoff time.Time) {
+	for _, page := range slices.Backward(c.Closed) {
+		if page.Number > c.at.Number && page.Number <= c.limit && !page.Clock.After(cutoff) {
+			c.moveTo(page.Mark)
+		}
+	}
+	for c.more() && !c.ends.After(cutoff) {
+		c.pass()
+	}
+}
+
+// passOldest moves past the oldest segments of all, until they add up to size. Renditions go together.
+func passOldest(cursors []*cursor, size int64) {
+	var reached time.Time
+	for {
+		var oldest *cursor
+		for _, c := range cursors {
+			if c.more() && (oldest == nil || c.ends.Before(oldest.ends)) {
+				oldest = c
+			}
+		}
+		if oldest == nil || size <= 0 && oldest.ends.After(reached) {
+			return
+		}
+		before := oldest.at.Bytes
+		reached = oldest.ends
+		oldest.pass()
+		size -= oldest.at.Bytes - before
+	}
+}

@@ -1,0 +1,80 @@
+package origin
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+
+	"reeltree/internal/timeline"
+	"reeltree/origin/internal/rtmp"
+)
+
+// errKey names nothing that the publisher sent: a key in the wrong field would look like a stream's name.
+var errKey = errors.New("wrong or missing key; publish to rtmp://HOST/live/NAME?key=KEY")
+
+// admit decides what a publisher may write.
+func (c *Config) admit(t rtmp.Target) (claim, error) {
+	granted := claim{stream: t.Name}
+	for _, suffix := range c.VariantSuffix {
+		if stream, ok := strings.CutSuffix(t.Name, suffix); ok && stream != "" && len(stream) < len(granted.stream) {
+			granted = claim{stream: stream, variant: variantName(suffix)}
+		}
+	}
+	key, own := c.StreamKey[granted.stream]
+	if !own {
+		key = c.PublishKey
+	}
+	if granted.keyed = key != ""; granted.keyed && !sameKey(key, t.Key) || !granted.keyed && len(c.StreamKey) > 0 && !c.OpenPublish {
+		return claim{}, errKey
+	}
+	if timeline.CheckName(granted.stream) != nil {
+		return claim{}, timeline.ErrName
+	}
+	if _, pulled := c.Pull[granted.stream]; pulled {
+		return claim{}, fmt.Errorf("stream %q is pulled from another server; use another name", granted.stream)
+	}
+	return granted, nil
+}
+
+// sameKey takes the same time wherever the two differ, and whatever their lengths.
+func sameKey(a, b string) bool {
+	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+	return subtle.ConstantTimeCompare(x[:], y[:]) == 1
+}
+
+func variantName(suffix string) string { return strings.TrimLeft(suffix, "_-.") }
+
+func (c *Config) validateAccess() error {
+	if err := checkKey(c.PublishKey); err != nil {
+		return fmt.Errorf("--publish-key: %w", err)
+	}
+	for stream, key := range c.StreamKey {
+		if timeline.CheckName(stream) != nil || key == "" {
+			return errors.New("--stream-key takes a stream's name and its key, as NAME=KEY")
+		}
+		if err := checkKey(key); err != nil {
+			return fmt.Errorf("--stream-key %s: %w", stream, err)
+		}
+	}
+	if c.OpenPublish && c.PublishKey != "" {
+		return errors.New("--open-publish lets anyone publish and --publish-key does not; give one of them")
+	}
+	host, _, _ := net.SplitHostPort(c.RTMP)
+	ip, _ := netip.ParseAddr(host)
+	if !ip.IsLoopback() && host != "localhost" && c.PublishKey == "" && len(c.StreamKey) == 0 && !c.OpenPublish {
+		return fmt.Errorf("anyone who can reach --rtmp %s could publish; set --publish-key, or allow that with --open-publish", c.RTMP)
+	}
+	return nil
+}
+
+// checkKey refuses what encoders would split or escape on the way.
+func checkKey(key string) error {
+	if strings.ContainsFunc(key, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune("/?&#%", r) }) {
+		return errors.New("a key travels in a URL, so it must be ASCII without spaces or any of / ? & # %; try: openssl rand -hex 16")
+	}
+	return nil
+}

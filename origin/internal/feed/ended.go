@@ -1,0 +1,59 @@
+package feed
+
+import (
+	"context"
+	"crypto/sha256"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"reeltree/internal/hls"
+)
+
+const (
+	playlistTimeout = 10 * time.Second
+	maxPlaylistSize = 16 << 20
+)
+
+// endedPlaylist returns a digest of the media playlist at u, or of its first variant, if that has ended. Otherwise,
+// or if it cannot be told, it returns "".
+func endedPlaylist(ctx context.Context, u *url.URL) string {
+	ctx, cancel := context.WithTimeout(ctx, playlistTimeout)
+	defer cancel()
+	text, u := fetch(ctx, u)
+	if _, variants, ok := strings.Cut(text, "#EXT-X-STREAM-INF"); ok {
+		_, variants, _ = strings.Cut(variants, "\n")
+		for line := range strings.Lines(variants) {
+			if variant, err := u.Parse(strings.TrimSpace(line)); err == nil && strings.TrimSpace(line) != "" && line[0] != '#' {
+				text, _ = fetch(ctx, variant)
+				break
+			}
+		}
+	}
+	if !strings.Contains(text, hls.TagEnd) {
+		return ""
+	}
+	digest := sha256.New()
+	for line := range strings.Lines(text) {
+		line, _, _ = strings.Cut(line, "?") // some servers sign each answer afresh
+		_, _ = io.WriteString(digest, line)
+	}
+	return string(digest.Sum(nil))
+}
+
+// fetch returns a body and the URL that it came from after redirects.
+func fetch(ctx context.Context, u *url.URL) (string, *url.URL) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
+	if err != nil {
+		return "", u
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return "", u
+	}
+	defer response.Body.Close()
+	text, _ := io.ReadAll(io.LimitReader(response.Body, maxPlaylistSize))
+	return string(text), response.Request.URL
+}

@@ -1,0 +1,66 @@
+// Package ladder decides which renditions to transcode a stream into, and with which encoder.
+package ladder
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// maxRungs is more than any player's menu wants.
+const maxRungs = 8
+
+// Rung is one rendition of a ladder.
+type Rung struct {
+	Lines   int // the picture's shorter side
+	Bitrate int // the most that its video may take, in bits a second
+}
+
+// Name returns the rendition's name.
+func (r Rung) Name() string { return fmt.Sprint(r.Lines, "p") }
+
+var rungPattern = regexp.MustCompile(`^(\d{2,4})p?(?:@(\d{1,5}(?:\.\d+)?)([km]))?$`)
+
+// Parse reads rungs such as 720p or 720p@2500k, and returns them from the largest down.
+func Parse(list []string) ([]Rung, error) {
+	var rungs []Rung
+	for _, text := range list {
+		parts := rungPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+		if parts == nil {
+			parts = make([]string, 4)
+		}
+		lines, _ := strconv.Atoi(parts[1])
+		r := usual(lines)
+		if rate, err := strconv.ParseFloat(parts[2], 64); err == nil {
+			r.Bitrate = int(rate * map[string]float64{"k": 1e3, "m": 1e6}[parts[3]])
+		}
+		if lines < 16 || lines > 4320 || lines%2 != 0 || r.Bitrate < 10e3 || r.Bitrate > 500e6 {
+			return nil, fmt.Errorf("a rung is an even height, with a bit rate if you like, such as 720p or 720p@2500k; got %.40q", text)
+		}
+		if slices.ContainsFunc(rungs, func(other Rung) bool { return other.Lines == lines }) || len(rungs) == maxRungs {
+			return nil, fmt.Errorf("a ladder has up to %d rungs, each of another height; got %s once too often", maxRungs, r.Name())
+		}
+		rungs = append(rungs, r)
+	}
+	slices.SortFunc(rungs, func(a, b Rung) int { return cmp.Compare(b.Lines, a.Lines) })
+	return rungs, nil
+}
+
+// usual gives a height the customary bit rate: 5.6 Mbit/s at 1080p, 2.8 at 720p, 1.4 at 480p and 0.86 at 360p.
+func usual(lines int) Rung {
+	return Rung{lines, max(100e3, int(2.8e6*math.Pow(float64(lines)/720, 1.7)))}
+}
+
+// Fit returns the rungs that do not enlarge a picture. If all would, it returns one of the picture's own size.
+func Fit(rungs []Rung, width, height int) []Rung {
+	lines := min(width, height)
+	fitting := slices.DeleteFunc(slices.Clone(rungs), func(r Rung) bool { return r.Lines > lines })
+	if len(fitting) == 0 {
+		return []Rung{usual(lines &^ 1)}
+	}
+	return fitting
+}

@@ -1,0 +1,97 @@
+package origin
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"reeltree/internal/media"
+	"reeltree/origin/internal/channels"
+	"reeltree/origin/internal/feed"
+)
+
+const (
+	scanInterval = 500 * time.Millisecond
+
+	// A source that fails is tried again after minRetry, and then after twice as long each time up to maxRetry.
+	minRetry = 500 * time.Millisecond
+	maxRetry = 15 * time.Second
+	// settledAfter is how long a source must have worked for its next failure to count as its first.
+	settledAfter = 10 * time.Second
+)
+
+// retry calls attempt until ctx ends. It reports a failure only if it differs from the one before.
+func retry(ctx context.Context, attempt func() error, report func(error)) {
+	wait, last := minRetry, ""
+	for {
+		began := time.Now()
+		err := attempt()
+		if ctx.Err() != nil {
+			return
+		}
+		if time.Since(began) > settledAfter {
+			wait, last = minRetry, ""
+		}
+		if err.Error() != last {
+			last = err.Error()
+			report(err)
+		}
+		select {
+		case <-time.After(wait/2 + rand.N(wait/2)):
+			wait = min(2*wait, maxRetry)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// recordOwn records a source that the origin opens itself, and that ends when ctx does.
+func (o *Origin) recordOwn(ctx context.Context, stream string, source media.Source) error {
+	n, err := o.sessions.begin(ctx, claim{stream: stream, own: true})
+	if err != nil {
+		return err
+	}
+	defer n.end()
+	return n.record(source)
+}
+
+// pull records another server's stream until ctx ends.
+func (o *Origin) pull(ctx context.Context, stream, url string) {
+	remote, _ := feed.NewRemote(url) // Validate has checked it
+	log := o.config.Log.With("stream", stream, "source", remote.String())
+	retry(ctx, func() error {
+		return remote.Read(ctx, o.config.Segment, func(source media.Source) error { return o.recordOwn(ctx, stream, source) })
+	}, func(err error) {
+		if errors.Is(err, feed.ErrEnded) || errors.Is(err, feed.ErrConverting) {
+			log.Info(err.Error())
+		} else {
+			log.Warn("cannot pull the source; trying again", "err", err)
+		}
+	})
+}
+
+// playMedia keeps a channel for each file in the media folder until ctx ends.
+func (o *Origin) playMedia(ctx context.Context) {
+	folder := channels.Folder{Dir: o.config.Media, Log: o.config.Log, Play: o.playFile}
+	defer folder.Close()
+	folder.Scan(ctx, time.Now())
+	every(ctx, scanInterval, func(now time.Time) { folder.Scan(ctx, now) })
+}
+
+func (o *Origin) playFile(ctx context.Context, stream, path string) {
+	log := o.config.Log.With("stream", stream, "file", path)
+	file, err := feed.Probe(ctx, path)
+	if err != nil {
+		if ctx.Err() == nil {
+			log.Warn("cannot play the file; it is left until it changes", "err", err)
+		}
+		return
+	}
+	log.Info("playing the file as a channel", "converting", file.Converts())
+	retry(ctx, func() error {
+		loop := feed.NewLoop(ctx, file, o.config.Segment)
+		defer loop.Close()
+		return o.recordOwn(ctx, stream, loop)
+	}, func(err error) { log.Warn("the channel has failed; trying again", "err", err) })
+}
