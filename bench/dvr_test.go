@@ -24,7 +24,7 @@ func own(b *testing.B, count int) *timeline.Timeline {
 	store, err := recording.Open(dir, slog.Default())
 	require.NoError(b, err)
 	b.Cleanup(func() { require.NoError(b, store.Close()) })
-	r, err := store.Stream(b.Context(), "s")
+	r, err := store.Stream(b.Context(), "s", "")
 	require.NoError(b, err)
 	return &r.Lead().Timeline
 }

@@ -26,6 +26,9 @@ var scratch string
 func binary() string { return filepath.Join(scratch, "reeltree") }
 
 func TestMain(m *testing.M) {
+	if scratch = os.Getenv(insideVariable); scratch != "" {
+		os.Exit(m.Run())
+	}
 	var err error
 	if scratch, err = os.MkdirTemp("", "reeltree-e2e-"); err != nil {
 		panic(err)

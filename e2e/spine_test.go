@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -141,6 +142,10 @@ func TestDemo(t *testing.T) {
 	assert.Len(t, pictures(t, edge.url+"/dvr/stream?start=598&duration=4"), 4+50, "its past runs on into the live channel")
 	publish(t, clip{seconds: 10}.file(t), demo.find(`Server (\S+),`)+"/obs", "").succeeds()
 	edge.await("/", "watch/obs")
+
+	edge.get("/dvr/stream?live")
+	tree := testkit.Run(t, binary(), strings.Fields(demo.find(`Its tree +\S+ (.*)`))...)
+	assert.Regexp(t, `(?s)4 nodes.*stream \(.*origin.*└ edge-1.*├ edge-2 +[\d.]+ ms +\d viewer`, tree)
 
 	children := demo.children()
 	require.NotEmpty(t, children)

@@ -10,11 +10,11 @@ import (
 	"path/filepath"
 	"time"
 
-	"reeltree/edge/internal/cache"
 	"reeltree/internal/delivery"
-	"reeltree/internal/lru"
+	"reeltree/internal/node"
+	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
-	"reeltree/internal/timeline"
+	"reeltree/internal/relay/cache"
 	"reeltree/web"
 )
 
@@ -22,18 +22,23 @@ import (
 // same defaults when left zero.
 type Config struct {
 	HTTP      string        `default:":8080" placeholder:"ADDR" help:"Where viewers and other edges connect."`
-	Parent    []string      `placeholder:"URL" sep:"," help:"The origin or edge to pull from. Give more than one to fail over between them."`
+	Parent    []string      `placeholder:"URL" sep:"," help:"The origin or edge to pull from. With several, each stream comes from the best."`
 	Cache     string        `placeholder:"DIR" help:"The folder for segments. The default is a free one under the user's cache folder."`
 	CacheSize int64         `type:"size" default:"2GB" placeholder:"SIZE" help:"The most that the cache holds, such as 500MB or 20GB."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
+	Cluster Cluster `embed:"" group:"Cluster"`
+
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
 
+// Cluster is the settings of a node in a cluster.
+type Cluster = overlay.Config
+
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
-	if len(c.Parent) == 0 {
-		return errors.New("an edge needs a parent, such as --parent http://origin.example:8080")
+	if len(c.Parent) == 0 && !c.Cluster.Clustered() {
+		return errors.New("an edge needs a parent or a cluster: --parent http://origin.example:8080, or --join origin.example:7946")
 	}
 	for _, raw := range c.Parent {
 		if _, err := link.ParseURL(raw); err != nil {
@@ -43,14 +48,13 @@ func (c Config) Validate() error {
 	if c.CacheSize < 0 {
 		return fmt.Errorf("--cache-size must not be negative; got %d", c.CacheSize)
 	}
-	return delivery.CheckAddress("--http", c.HTTP)
+	return cmp.Or(delivery.CheckAddress("--http", c.HTTP), c.Cluster.Check())
 }
 
 // Edge is an edge whose port is open.
 type Edge struct {
-	source *source
-	server *delivery.Server
-	stop   context.CancelFunc
+	node  *node.Node
+	cache string
 }
 
 // Run runs an edge until ctx ends.
@@ -72,41 +76,24 @@ func New(c Config) (*Edge, error) {
 	if err != nil {
 		return nil, err
 	}
-	upstream := &parents{log: log}
-	for _, raw := range c.Parent {
-		u, _ := link.ParseURL(raw) // Validate has checked it
-		upstream.list = append(upstream.list, &parent{Parent: link.NewParent(u)})
-	}
-	ctx, stop := context.WithCancel(context.Background())
-	s := &source{
-		streams:  &streams{ctx: ctx, log: log, parents: upstream, pages: timeline.NewPageCache(), followers: map[string]*follower{}},
-		cache:    segments,
-		spoilers: lru.New[timeline.File, *link.Parent](maxSpoiled, nil),
-		keys:     lru.New[timeline.File, []byte](keyCacheSize, nil),
-	}
-	s.announced = s.prefetch
-	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{
-		Source: s, Web: web.Files(), Drain: c.Drain, Log: log, Link: link.Handler(s, log), Live: s.watchedLive,
-		Clips: filepath.Join(segments.Dir(), "reeltree-clips"),
+	n, err := node.New(node.Options{
+		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, Cluster: c.Cluster, Parents: c.Parent,
+		Cache: segments, Clips: filepath.Join(segments.Dir(), "reeltree-clips"), Web: web.Files(), Log: log,
 	})
 	if err != nil {
-		stop()
-		return nil, errors.Join(err, segments.Close())
+		return nil, err
 	}
-	return &Edge{source: s, server: server, stop: stop}, nil
+	return &Edge{n, segments.Dir()}, nil
 }
 
 // URL returns where the edge can be reached from this machine.
-func (e *Edge) URL() string { return e.server.URL() }
+func (e *Edge) URL() string { return e.node.URL() }
 
-// Run serves until ctx ends, and then drains. It can be called once.
+// GossipAddress returns the address that other nodes can join, or "" outside a cluster.
+func (e *Edge) GossipAddress() string { return e.node.Routing.GossipAddress() }
+
+// Run serves until ctx ends. It then hands its children over, and drains. It can be called once.
 func (e *Edge) Run(ctx context.Context) error {
-	e.source.log.Info("edge is ready", "http", e.URL(), "cache", e.source.cache.Dir())
-	err := e.server.Run(ctx)
-	e.stop()
-	err = errors.Join(err, e.source.cache.Close())
-	for _, p := range e.source.parents.list {
-		p.Close()
-	}
-	return err
+	e.node.Log.Info("edge is ready", "http", e.URL(), "cache", e.cache)
+	return e.node.Run(ctx)
 }

@@ -2,9 +2,11 @@ package edge_test
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -57,7 +59,7 @@ func TestQueriesOnHeldPagesCostTheParentNothing(t *testing.T) {
 		require.Len(t, testkit.Get(fmt.Sprint(s.edge, "/dvr/s?duration=40&start=", i*4)).URIs(), 20)
 	}
 	assert.Equal(t, others, s.wire.count("/")-s.wire.count("/link/streams/s"))
-	assert.LessOrEqual(t, s.wire.count("/link/streams/s")-polls, 1+int(time.Since(began)/(15*time.Second)), "only the standing poll")
+	assert.LessOrEqual(t, s.wire.count("/link/streams/s")-polls, 1+int(time.Since(began)/(3*time.Second)), "only the standing poll")
 }
 
 func TestABranchIsQuietUnlessSomeoneWatches(t *testing.T) {
@@ -123,8 +125,11 @@ func TestAnotherRecordingOfTheSameNameReplacesTheOld(t *testing.T) {
 	s := newScene(t, 9)
 	other := testnode.Start(t)
 	testnode.Publish(t, other.Store, "s", 2*time.Second).Grow(3)
-	node, _ := startEdge(t, edge.Config{Parent: []string{s.wire.URL, other.URL()}})
+	second := newWire(t, other.URL())
+	second.cut()
+	node, _ := startEdge(t, edge.Config{Parent: []string{s.wire.URL, second.URL}})
 	awaitListed(t, node, "8.ts")
+	second.on("", nil)
 	s.wire.cut()
 	want := testkit.Get(other.URL() + "/dvr/s").Body
 	testkit.Eventually(t, "it follows the second parent", func() bool { return testkit.Get(node+"/dvr/s").Body == want })
@@ -142,19 +147,66 @@ func TestAParentThatIsNotReeltree(t *testing.T) {
 
 func TestAParentThatHasLostItsOwnIsLeftForAnother(t *testing.T) {
 	s := newScene(t, 5)
-	node, _ := startEdge(t, edge.Config{Parent: []string{s.edge, s.origin.URL()}})
+	direct := newWire(t, s.origin.URL())
+	direct.cut()
+	node, _ := startEdge(t, edge.Config{Parent: []string{s.edge, direct.URL}})
 	awaitListed(t, node, "4.ts")
+	direct.on("", nil)
 	s.wire.cut()
 	s.stream.Grow(1)
 	awaitListed(t, node, "5.ts")
 }
 
+// twoWays returns an edge with two wires to the origin. The first request for segment 1, on either, goes to first.
+func twoWays(t *testing.T, s scene, first func(*wire) http.HandlerFunc) (node string, wires [2]*wire) {
+	var used atomic.Bool
+	wires = [2]*wire{s.wire, newWire(t, s.origin.URL())}
+	for _, w := range wires {
+		w.on("/1.ts", func(out http.ResponseWriter, r *http.Request) {
+			if used.Swap(true) {
+				w.parent.ServeHTTP(out, r)
+			} else {
+				first(w)(out, r)
+			}
+		})
+	}
+	node, _ = startEdge(t, edge.Config{Parent: []string{wires[0].URL, wires[1].URL}})
+	awaitListed(t, node, "4.ts")
+	testkit.Eventually(t, "both are measured", func() bool { return min(wires[0].count("/routes"), wires[1].count("/routes")) > 2 })
+	return node, wires
+}
+
 func TestABadCopyAtOneParentIsFetchedFromAnother(t *testing.T) {
 	s := newScene(t, 5)
-	s.wire.on("/1.ts", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(testkit.SegmentBytes(2)) })
-	node, _ := startEdge(t, edge.Config{Parent: []string{s.wire.URL, s.origin.URL()}})
+	node, wires := twoWays(t, s, func(*wire) http.HandlerFunc {
+		return func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(testkit.SegmentBytes(2)) }
+	})
 	assert.Equal(t, http.StatusBadGateway, testkit.Get(node+s.segment(1), "Range", "bytes=0-").Status)
 	assert.Equal(t, string(testkit.SegmentBytes(1)), testkit.Get(node+s.segment(1)).Body)
+	assert.Equal(t, []int{1, 1}, []int{wires[0].count("/1.ts"), wires[1].count("/1.ts")})
+}
+
+func TestAHalfFetchedSegmentResumesFromTheNewParent(t *testing.T) {
+	s := newScene(t, 5)
+	want, frozen := testkit.SegmentBytes(1), make(chan *wire, 1)
+	node, wires := twoWays(t, s, func(w *wire) http.HandlerFunc {
+		frozen <- w
+		return mostThen(nil, want)
+	})
+	body := begin(t.Context(), t, node+s.segment(1))
+	defer body.Close()
+	resumed := make(chan string, 1)
+	for _, w := range wires {
+		w.on("/1.ts", func(out http.ResponseWriter, r *http.Request) {
+			resumed <- r.Header.Get("Range")
+			w.parent.ServeHTTP(out, r)
+		})
+	}
+	(<-frozen).on("/", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	got, err := io.ReadAll(body)
+	require.NoError(t, err)
+	assert.Equal(t, want, got)
+	assert.Equal(t, fmt.Sprintf("bytes=%d-", len(want)*3/4), <-resumed)
 }
 
 func TestAnEdgeLearnsWhatHasExpired(t *testing.T) {

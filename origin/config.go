@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"reeltree/internal/delivery"
+	"reeltree/internal/overlay"
 	"reeltree/internal/timeline"
 	"reeltree/origin/internal/feed"
 	"reeltree/origin/internal/ingest"
@@ -43,8 +44,13 @@ type Config struct {
 	Encrypt       bool `group:"Encryption" help:"Encrypt segments with AES-128."`
 	EncryptRotate int  `group:"Encryption" default:"30" help:"How many segments share a key."`
 
+	Cluster Cluster `embed:"" group:"Cluster"`
+
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
+
+// Cluster is the settings of a node in a cluster.
+type Cluster = overlay.Config
 
 func (c Config) withDefaults() Config {
 	c.RTMP = cmp.Or(c.RTMP, "127.0.0.1:1935")
@@ -84,5 +90,5 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--http", c.HTTP), c.validateAccess())
+	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--http", c.HTTP), c.validateAccess(), c.Cluster.Check())
 }

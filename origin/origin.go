@@ -13,8 +13,9 @@ import (
 
 	"reeltree/internal/delivery"
 	"reeltree/internal/ffmpeg"
-	"reeltree/internal/overlay/link"
+	"reeltree/internal/node"
 	"reeltree/internal/recording"
+	"reeltree/internal/relay/cache"
 	"reeltree/origin/internal/ingest"
 	"reeltree/origin/internal/ladder"
 	"reeltree/web"
@@ -26,6 +27,9 @@ const (
 	expireInterval = time.Second
 )
 
+// relayCacheSize is for other origins' streams, which an origin in a cluster serves as an edge would.
+const relayCacheSize = 500e6
+
 // Origin is an origin whose ports are open.
 type Origin struct {
 	config   Config
@@ -33,7 +37,7 @@ type Origin struct {
 	sessions *sessions
 	rtmp     net.Listener
 	lobby    lobby
-	server   *delivery.Server
+	node     *node.Node
 }
 
 // Run runs an origin until ctx ends.
@@ -66,14 +70,24 @@ func New(c Config) (_ *Origin, err error) {
 	if o.rtmp, err = net.Listen("tcp", c.RTMP); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; choose another address with --rtmp", err), o.store.Close())
 	}
-	o.server, err = delivery.Listen(c.HTTP, delivery.Options{
-		Source: o.store, Web: web.Files(), Drain: c.Drain, Log: c.Log, Link: link.Handler(o.store, c.Log),
-		Clips: filepath.Join(o.store.Scratch(), "clips"),
-	})
-	if err != nil {
+	if o.node, err = o.newNode(); err != nil {
 		return nil, errors.Join(err, o.rtmp.Close(), o.store.Close())
 	}
 	return o, nil
+}
+
+func (o *Origin) newNode() (_ *node.Node, err error) {
+	c := o.config
+	options := node.Options{
+		HTTP: c.HTTP, Drain: c.Drain, Cluster: c.Cluster, Store: o.store,
+		Clips: filepath.Join(o.store.Scratch(), "clips"), Web: web.Files(), Log: c.Log,
+	}
+	if c.Cluster.Clustered() {
+		if options.Cache, err = cache.Open(filepath.Join(o.store.Scratch(), "cache"), relayCacheSize, c.Log); err != nil {
+			return nil, err
+		}
+	}
+	return node.New(options)
 }
 
 func (o *Origin) ingestOptions() ingest.Options {
@@ -88,7 +102,10 @@ func (o *Origin) ingestOptions() ingest.Options {
 }
 
 // URL returns where the origin can be reached over HTTP from this machine.
-func (o *Origin) URL() string { return o.server.URL() }
+func (o *Origin) URL() string { return o.node.URL() }
+
+// GossipAddress returns the address that other nodes can join, or "" outside a cluster.
+func (o *Origin) GossipAddress() string { return o.node.Routing.GossipAddress() }
 
 // PublishURL returns the server URL to give an encoder on this machine. The stream's name goes after it.
 func (o *Origin) PublishURL() string { return "rtmp://" + delivery.LocalAddress(o.rtmp) + "/live" }
@@ -107,7 +124,7 @@ func (o *Origin) Run(ctx context.Context) error {
 	for stream, url := range o.config.Pull {
 		work.Go(func() { o.pull(ctx, stream, url) })
 	}
-	err := o.server.Run(ctx)
+	err := o.node.Run(ctx)
 	stop()
 	work.Wait()
 	return errors.Join(err, o.store.Close())

@@ -27,6 +27,7 @@ type commandLine struct {
 	Origin  originCommand  `cmd:"" help:"Take streams from encoders, record them and serve them."`
 	Edge    edgeCommand    `cmd:"" help:"Pull streams from a parent and serve them."`
 	NDVR    ndvrCommand    `cmd:"" name:"ndvr" help:"Answer DVR queries on a folder of HLS that another program writes."`
+	Status  statusCommand  `cmd:"" help:"Print each stream's tree, with delays and viewers."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 

@@ -30,7 +30,7 @@ func (s *Server) serveClip(w http.ResponseWriter, r *http.Request, name string) 
 	}
 	if !cut.Complete && !req.Rendition(span.Place.Rendition).Ended {
 		// A browser asks for a video in parts, and all of them must be of the same file.
-		redirect(w, r, dvr.Query{Start: dvr.Point{Set: true, At: span.From}, Duration: span.To - span.From, Rendition: req.query.Rendition})
+		redirect(w, r, dvr.Query{Start: dvr.Point{Set: true, At: span.From}, Duration: span.To - span.From, Recording: req.query.Recording, Rendition: req.query.Rendition})
 		return nil
 	}
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(clip.Timeout + answerTimeout))

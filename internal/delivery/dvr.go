@@ -6,6 +6,7 @@ import (
 	"path"
 	"strconv"
 	"strings"
+	"time"
 
 	"reeltree/internal/dvr"
 	"reeltree/internal/fault"
@@ -36,7 +37,7 @@ func (s *Server) resolve(w http.ResponseWriter, r *http.Request, name string) (*
 	if err != nil {
 		return nil, err
 	}
-	recording, err := s.Source.Stream(r.Context(), name)
+	recording, err := s.Source.Stream(r.Context(), name, q.Recording)
 	if err != nil {
 		return nil, err
 	}
@@ -97,9 +98,14 @@ func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) e
 	if !p.cut.Complete {
 		caching = growingCaching(x)
 	}
-	if !p.cut.Closed && s.Live != nil {
-		s.Live(req.Stream, x.Name)
+	if !p.cut.Closed && req.Superseded() {
+		// A playlist that only stood still would keep players waiting. An error sends them to a redundant variant.
+		return fault.NoRecording(req.Stream, req.ID)
 	}
+	if !p.cut.Closed && s.Live != nil {
+		s.Live(timeline.Place{Stream: req.Stream, Recording: req.ID, Rendition: x.Name})
+	}
+	s.audience.note(viewer{req.Stream, req.ID, r.RemoteAddr}, time.Now())
 	w.Header().Set(startHeader, hls.Seconds(p.cut.First.Start))
 	p.serve(w, r, playlistType, caching)
 	return nil

@@ -53,7 +53,7 @@ func newPlaylists() *playlists {
 
 // get returns the playlist for a query that is not Relative.
 func (p *playlists) get(ctx context.Context, stream string, x *timeline.Rendition, q dvr.Query) (*playlist, error) {
-	q.Rendition = ""
+	q.Recording, q.Rendition = "", ""
 	key := playlistKey{timeline.Place{Stream: stream, Recording: x.ID, Rendition: x.Name}, q}
 	if hit := p.lookUp(key, x); hit != nil {
 		return hit, nil

@@ -37,8 +37,7 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 	get("/api/streams/*", s.serveSummary)
 	get("/healthz", s.serveHealth)
 	if s.Link != nil {
-		get("/link/"+timeline.FilesRoute+"*", s.serveFile)
-		router.Handle("/link/*", until(stopping, s.Link))
+		router.Handle("/link/*", until(stopping, s.Link(s.adapt("/link/"+timeline.FilesRoute, s.serveFile))))
 	}
 	router.NotFound(s.adapt("", func(_ http.ResponseWriter, _ *http.Request, path string) error {
 		return fault.NotFound("nothing is at %.100q; try /, /watch/NAME, /hls/NAME.m3u8 or /dvr/NAME", path)
@@ -111,7 +110,7 @@ func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, _ string
 }
 
 func (s *Server) serveSummary(w http.ResponseWriter, r *http.Request, name string) error {
-	recording, err := s.Source.Stream(r.Context(), name)
+	recording, err := s.Source.Stream(r.Context(), name, "")
 	if err != nil {
 		return err
 	}

@@ -33,25 +33,25 @@ const (
 type Source interface {
 	// Streams lists the streams by name.
 	Streams(ctx context.Context) ([]timeline.Summary, error)
-	// Stream returns the current state of a stream.
-	Stream(ctx context.Context, name string) (*timeline.Recording, error)
+	// Stream returns the current state of one recording of a stream, or with no id, of the source's choice of them.
+	Stream(ctx context.Context, name, id string) (*timeline.Recording, error)
 	// Open opens what is at path under timeline.FilesRoute. Unless whole is set, the content may still be arriving.
 	Open(ctx context.Context, path string, whole bool) (File, error)
 }
 
-// Options is what a server is made of.
+// Options is what a server is made of. Source, Link and Live may be set between Listen and Run.
 type Options struct {
 	Source Source
 	Web    fs.FS         // the player's files
 	Drain  time.Duration // how long to keep serving, with /healthz failing, once told to stop
 	Log    *slog.Logger
 
-	// Link, if set, serves children under /link/.
-	Link http.Handler
+	// Link, if set, returns the handler for children under /link/, given the one for their files.
+	Link func(files http.Handler) http.Handler
 	// Clips, if set, is a folder in which the server may make clips. It empties it.
 	Clips string
 	// Live, if set, is told each time a viewer gets a playlist that is still growing.
-	Live func(stream, rendition string)
+	Live func(timeline.Place)
 }
 
 // Server serves one port.
@@ -61,6 +61,7 @@ type Server struct {
 	playlists *playlists
 	pages     *pages
 	clips     *clip.Exporter
+	audience  audience
 	draining  atomic.Bool
 }
 
@@ -75,6 +76,7 @@ func Listen(addr string, o Options) (*Server, error) {
 		return nil, fmt.Errorf("%w; choose another address with --http", err)
 	}
 	s := &Server{Options: o, listener: listener, playlists: newPlaylists(), pages: pages}
+	s.audience.seen = map[viewer]time.Time{}
 	if o.Clips != "" {
 		s.clips = clip.NewExporter(o.Clips, s.readFile)
 	}
@@ -83,6 +85,12 @@ func Listen(addr string, o Options) (*Server, error) {
 
 // URL returns where the server can be reached from this machine.
 func (s *Server) URL() string { return "http://" + LocalAddress(s.listener) }
+
+// Close closes the port of a server that will not be run.
+func (s *Server) Close() error { return s.listener.Close() }
+
+// BeginDraining makes /healthz fail, ahead of the end of Run's context.
+func (s *Server) BeginDraining() { s.draining.Store(true) }
 
 // Run serves until ctx ends, and then drains.
 func (s *Server) Run(ctx context.Context) (err error) {
@@ -107,7 +115,7 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	case <-ctx.Done():
 	}
 
-	s.draining.Store(true)
+	s.BeginDraining()
 	server.SetKeepAlivesEnabled(false)
 	time.Sleep(s.Drain)
 	stop()

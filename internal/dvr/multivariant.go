@@ -64,21 +64,45 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 		}), nil
 	}
 	b := []byte(hls.TagFirst + "\n#EXT-X-VERSION:3\n")
-	for _, x := range variants {
-		f := x.Between(x.Cut.First.Number, x.Cut.Next)
-		b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", f.Bandwidth)
-		if f.Codecs != "" {
-			b = fmt.Appendf(b, ",CODECS=%q", f.Codecs)
+	for i, recording := range redundant(r, q) {
+		for _, x := range variants {
+			if i > 0 && !slices.Contains(recording.Renditions, x.Name) {
+				continue
+			}
+			// Players take variants for copies of each other only if all that is said of them is the same.
+			f := x.Between(x.Cut.First.Number, x.Cut.Next)
+			b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", f.Bandwidth)
+			if f.Codecs != "" {
+				b = fmt.Appendf(b, ",CODECS=%q", f.Codecs)
+			}
+			if f.Height > 0 {
+				b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
+			}
+			variant := q
+			if variant.Recording = recording.Recording; len(r.Renditions) > 1 || len(recording.Renditions) > 1 {
+				variant.Rendition = x.Name
+			}
+			b = fmt.Appendf(b, "\n%s?%s\n", playlist, variant)
 		}
-		if f.Height > 0 {
-			b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
-		}
-		if len(r.Renditions) > 1 {
-			q.Rendition = x.Name
-		}
-		b = fmt.Appendf(b, "\n%s?%s\n", playlist, q)
 	}
 	return b, nil
+}
+
+// redundant returns the recordings that variants should name: this one, and other origins' if the query means the
+// same on them (RFC 8216 §6.2.3). Each counts its seconds from its own beginning. Outside a tree, none is named.
+func redundant(r *timeline.Recording, q Query) []timeline.Summary {
+	if r.Choices == nil {
+		return []timeline.Summary{{Recording: q.Recording}}
+	}
+	list := []timeline.Summary{{Recording: r.ID}}
+	sliding := (q.Type == Live || q.Window > 0) && !q.Start.Set && !q.End.Set && q.Duration == 0
+	dated := !q.Start.Date.IsZero() && (!q.End.Set || !q.End.Date.IsZero())
+	for _, other := range r.Choices {
+		if other.Recording != r.ID && q.Recording == "" && (sliding || dated) {
+			list = append(list, other)
+		}
+	}
+	return list
 }
 
 // Base returns what goes before relative URIs, given a rendition's Base and the way back to the server's root.

@@ -27,6 +27,7 @@ type Query struct {
 	Duration   time.Duration // 0 when absent
 	Window     int64         // 0 when absent
 	Type       Type
+	Recording  string
 	Rendition  string
 	Skip       bool // a delta update is asked for
 }
@@ -106,6 +107,8 @@ func (q *Query) set(pair string) error {
 		return setOnce(&q.Window, n, name)
 	case string(Live), string(Event), string(VOD):
 		return q.setType(Type(name), value)
+	case "recording":
+		return setOnce(&q.Recording, value, name)
 	case "rendition":
 		return setOnce(&q.Rendition, value, name)
 	case "_hls_skip":
@@ -165,6 +168,7 @@ func (q Query) String() string {
 	add(q.Duration > 0, "duration="+hls.Seconds(q.Duration))
 	add(q.End.Set, "end="+q.End.String())
 	add(q.Window > 0, "window="+strconv.FormatInt(q.Window, 10))
+	add(q.Recording != "", "recording="+url.QueryEscape(q.Recording))
 	add(q.Rendition != "", "rendition="+url.QueryEscape(q.Rendition))
 	add(q.Skip, "_HLS_skip=YES")
 	return strings.Join(parts, "&")
@@ -184,7 +188,9 @@ func Unknown(raw string) string {
 }
 
 // Whole reports whether the query asks for no range, window or type.
-func (q Query) Whole() bool { return q == Query{Rendition: q.Rendition, Skip: q.Skip} }
+func (q Query) Whole() bool {
+	return q == Query{Recording: q.Recording, Rendition: q.Rendition, Skip: q.Skip}
+}
 
 // Relative reports whether the query counts back from the live edge, and so means something else every moment.
 func (q Query) Relative() bool { return q.Start.At < 0 || q.End.At < 0 }

@@ -43,6 +43,11 @@ func NoStream(name string) error {
 	return NotFound("stream %.80q has not started; / lists the streams that have", name)
 }
 
+// NoRecording reports a recording that is not one of its stream's, or no longer to be had.
+func NoRecording(stream, id string) error {
+	return NotFound("recording %.40q of stream %.80q cannot be had here; /hls/NAME.m3u8 lists those that can", id, stream)
+}
+
 // Status returns the status for err: 500 unless it is or wraps an Error.
 func Status(err error) int {
 	if e, ok := errors.AsType[*Error](err); ok {

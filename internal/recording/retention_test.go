@@ -68,7 +68,7 @@ func TestExpiryBySizeTakesTheOldestOfAllStreamsAndRenditionsTogether(t *testing.
 	f.publish("hi", "lo").Grow(50)
 	testnode.Publish(t, f.Store, "short", length).Grow(20)
 	f.Expire(after(50), recording.Retention{Size: 91 * segmentSize})
-	short, err := f.Stream(t.Context(), "short")
+	short, err := f.Stream(t.Context(), "short", "")
 	require.NoError(t, err)
 	assert.Equal(t, []int64{10, 10, 10}, []int64{f.rendition("hi").Oldest.Number, f.rendition("lo").Oldest.Number, short.Lead().Oldest.Number})
 }

@@ -25,10 +25,13 @@ func (s *Store) Streams(context.Context) ([]timeline.Summary, error) {
 }
 
 // Follow returns the snapshots of a stream's recording. They are always current, so there is nothing to release.
-func (s *Store) Follow(_ context.Context, stream string) (feed *timeline.Feed, release func(), err error) {
+func (s *Store) Follow(_ context.Context, stream, id string) (feed *timeline.Feed, release func(), err error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if r := s.recordings[stream]; r != nil && r.feed.Latest() != nil {
+		if id != "" && id != r.id {
+			return nil, nil, fault.NoRecording(stream, id)
+		}
 		return &r.feed, func() {}, nil
 	}
 	if s.damaged[stream] != nil {
@@ -38,8 +41,8 @@ func (s *Store) Follow(_ context.Context, stream string) (feed *timeline.Feed, r
 }
 
 // Stream returns a stream's recording as it is now.
-func (s *Store) Stream(ctx context.Context, stream string) (*timeline.Recording, error) {
-	feed, _, err := s.Follow(ctx, stream)
+func (s *Store) Stream(ctx context.Context, stream, id string) (*timeline.Recording, error) {
+	feed, _, err := s.Follow(ctx, stream, id)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +55,7 @@ func (s *Store) Open(ctx context.Context, path string, _ bool) (delivery.File, e
 	if err != nil {
 		return delivery.File{}, err
 	}
-	r, err := s.Stream(ctx, f.Stream)
+	r, err := s.Stream(ctx, f.Stream, f.Recording)
 	if err == nil {
 		_, err = r.Locate(f)
 	}

@@ -49,7 +49,7 @@ func (f *folder) publish(renditions ...string) *testnode.Stream {
 }
 
 func (f *folder) rendition(name string) *timeline.Rendition {
-	r, err := f.Stream(f.t.Context(), "s")
+	r, err := f.Stream(f.t.Context(), "s", "")
 	require.NoError(f.t, err)
 	return r.Rendition(name)
 }
@@ -168,7 +168,7 @@ func TestADamagedRecordingIsLeftAloneAndSparesTheOthers(t *testing.T) {
 		assert.Equal(t, damaged, text)
 		return text
 	})
-	_, err = f.Stream(t.Context(), "other")
+	_, err = f.Stream(t.Context(), "other", "")
 	assert.NoError(t, err)
 }
 

@@ -12,8 +12,11 @@ type Recording struct {
 	Stream     string
 	ID         string
 	Renditions []*Rendition
-	Stale      bool     // this node has lost touch with the origin, so there may be more
-	Listing    *Listing // a foreign stream's own multivariant playlist, if it has one
+	Stale      bool // this node has lost touch with the origin, so there may be more
+	// Choices is the sound recordings of the stream that a node in a tree has routes to. This one is among them
+	// unless its origin has failed.
+	Choices []Summary
+	Listing *Listing // a foreign stream's own multivariant playlist, if it has one
 }
 
 // Listing is a multivariant playlist that another program wrote.
@@ -42,6 +45,11 @@ func (r *Recording) Rendition(name string) *Rendition {
 	return nil
 }
 
+// Superseded reports whether the recording has been cut off from its origin while another of its stream goes on.
+func (r *Recording) Superseded() bool {
+	return len(r.Choices) > 0 && r.Choices[0].Live && !slices.ContainsFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
+}
+
 // Lead returns the first of the renditions that reach furthest. A recording has at least one.
 func (r *Recording) Lead() *Rendition {
 	lead := r.Renditions[0]
@@ -55,14 +63,15 @@ func (r *Recording) Lead() *Rendition {
 
 // Summary is what the stream list and the player know of a stream. Times are seconds of media.
 type Summary struct {
-	Name      string    `json:"name"`
-	Recording string    `json:"recording"`
-	Live      bool      `json:"live"`
-	Oldest    float64   `json:"oldest"`
-	End       float64   `json:"end"`
-	EndDate   time.Time `json:"endDate,omitzero"`
-	Width     int       `json:"width,omitempty"`
-	Height    int       `json:"height,omitempty"`
+	Name       string    `json:"name"`
+	Recording  string    `json:"recording"`
+	Live       bool      `json:"live"`
+	Oldest     float64   `json:"oldest"`
+	End        float64   `json:"end"`
+	EndDate    time.Time `json:"endDate,omitzero"`
+	Renditions []string  `json:"renditions"`
+	Width      int       `json:"width,omitempty"`
+	Height     int       `json:"height,omitempty"`
 }
 
 // Summary describes the recording.
@@ -79,6 +88,9 @@ func (r *Recording) Summary() Summary {
 	for _, x := range r.Renditions {
 		if !x.Empty() {
 			s.Oldest = min(s.Oldest, x.Oldest.Start.Seconds())
+		}
+		if x.Ended == lead.Ended {
+			s.Renditions = append(s.Renditions, x.Name)
 		}
 		if x.Ended == lead.Ended && x.Height > s.Height {
 			s.Width, s.Height = x.Width, x.Height

@@ -8,11 +8,14 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"reeltree/internal/fault"
+	"reeltree/internal/overlay/route"
 	"reeltree/internal/pagefile"
 	"reeltree/internal/timeline"
 )
@@ -21,15 +24,18 @@ const (
 	dialTimeout = 3 * time.Second
 	// patience is how long a parent may be silent, beyond any wait that it was asked for.
 	patience = 8 * time.Second
+	// routesWait is how long a poll for routes is held: a little over a beat, so that the beat answers it.
+	routesWait = route.BeatInterval + 150*time.Millisecond
 	// maxJSONSize holds the page index of a year of ten renditions.
 	maxJSONSize = 32 << 20
 	// idleConnections lets a busy edge keep a connection for each fetch that it runs at once.
 	idleConnections = 256
 )
 
-// Parent is a client of one parent. Its errors carry a status: the parent's own 404 or 410, and otherwise 502.
+// Parent is a client of one parent. Its errors carry a status: the parent's own 404, 410 or 429, and otherwise 502.
 type Parent struct {
 	url    *url.URL
+	key    string
 	client *http.Client
 }
 
@@ -41,14 +47,14 @@ func ParseURL(raw string) (*url.URL, error) {
 	u, err := url.Parse(raw)
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.RawQuery != "" {
 		// The text is not repeated, as it may hold a password.
-		return nil, errors.New("a parent is the HTTP address of an origin or edge, such as http://origin.example:8080")
+		return nil, errors.New("a node is named by its HTTP address, such as http://origin.example:8080")
 	}
 	return u, nil
 }
 
-// NewParent returns a client of the node at u.
-func NewParent(u *url.URL) *Parent {
-	return &Parent{url: u, client: &http.Client{
+// NewParent returns a client of the node at u. It signs its requests if it has a key.
+func NewParent(u *url.URL, key string) *Parent {
+	return &Parent{url: u, key: key, client: &http.Client{
 		Transport: &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,
 			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
@@ -66,30 +72,63 @@ func (p *Parent) Close() { p.client.CloseIdleConnections() }
 
 // Streams lists the parent's streams.
 func (p *Parent) Streams(ctx context.Context) (summaries []timeline.Summary, err error) {
-	return summaries, p.getJSON(ctx, streamsRoute, nil, 0, &summaries)
+	err = p.getJSON(ctx, request{path: streamsRoute}, &summaries)
+	return summaries, err
 }
 
-// Update returns what a child lacks that has old, which may be nil. If version is the parent's current one, the
-// parent holds its answer until that changes, for at most wait.
-func (p *Parent) Update(ctx context.Context, stream string, old *timeline.Recording, version string, wait time.Duration) (*Update, error) {
-	query := url.Values{"version": {version}, "wait": {wait.String()}}
-	if old != nil {
-		query.Set("recording", old.ID)
-		for _, x := range old.Renditions {
+// Status reads the parent's account of itself into status.
+func (p *Parent) Status(ctx context.Context, status any) error {
+	return p.getJSON(ctx, request{path: statusRoute}, status)
+}
+
+// Routes returns the parent's advert once it is newer than edition, or after a beat. It also returns the round trip.
+func (p *Parent) Routes(ctx context.Context, edition int64) (routes Routes, trip time.Duration, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, routesWait+route.Timeout, errors.New("no answer"))
+	defer cancel()
+	var sent atomic.Pointer[time.Time] // opening a connection is no part of a round trip
+	sent.Store(new(time.Now()))
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { sent.Store(new(time.Now())) }})
+	err = p.getJSON(ctx, request{path: routesRoute, query: url.Values{"edition": {fmt.Sprint(edition)}}}, &routes)
+	if err == nil && routes.Advert == nil {
+		err = errNotLink
+	}
+	return routes, max(0, time.Since(*sent.Load())-routes.Held), err
+}
+
+// Poll asks for a timeline.
+type Poll struct {
+	route.Key // with no recording, the parent chooses one
+	Child     Child
+	Have      *timeline.Recording // what the child has, or nil
+	// If Version is the parent's current one, it holds its answer until that changes, for at most Wait.
+	Version string
+	Wait    time.Duration
+}
+
+// Update returns what a child lacks.
+func (p *Parent) Update(ctx context.Context, poll Poll) (*Update, error) {
+	query := url.Values{"only": {poll.Recording}, "child": {poll.Child.Name}, "version": {poll.Version}, "wait": {poll.Wait.String()}}
+	if poll.Child.Insists {
+		query.Set("insist", "")
+	}
+	if poll.Have != nil {
+		query.Set("recording", poll.Have.ID)
+		for _, x := range poll.Have.Renditions {
 			query.Add("next", fmt.Sprint(x.Name, ":", x.End().Number))
 		}
 	}
-	if version == "" {
-		wait = 0
-	}
 	var u Update
-	return &u, p.getJSON(ctx, streamsRoute+"/"+stream, query, wait, &u)
+	err := p.getJSON(ctx, request{path: streamsRoute + "/" + poll.Stream, query: query, wait: poll.Wait}, &u)
+	if err == nil && poll.Recording != "" && u.Recording != poll.Recording {
+		err = fault.Upstream("the parent sent another recording than was asked for")
+	}
+	return &u, err
 }
 
 // Page fetches a closed page.
 func (p *Parent) Page(ctx context.Context, place timeline.Place, index int64) (*timeline.Page, error) {
 	name := timeline.File{Place: place, Number: index, Suffix: pageSuffix}.String()
-	body, err := p.get(ctx, pagesRoute+name, nil, 0)
+	body, err := p.get(ctx, request{path: pagesRoute + name})
 	if err != nil {
 		return nil, err
 	}
@@ -105,13 +144,22 @@ func (p *Parent) Page(ctx context.Context, place timeline.Place, index int64) (*
 	return page, nil
 }
 
-// File starts to fetch a segment or key.
-func (p *Parent) File(ctx context.Context, f timeline.File) (io.ReadCloser, error) {
-	return p.get(ctx, filesRoute+f.String(), nil, 0)
+// File starts to fetch a segment or key, from an offset on.
+func (p *Parent) File(ctx context.Context, f timeline.File, offset int64) (io.ReadCloser, error) {
+	return p.get(ctx, request{path: FilesRoute + f.String(), offset: offset})
 }
 
-func (p *Parent) getJSON(ctx context.Context, path string, query url.Values, wait time.Duration, into any) error {
-	body, err := p.get(ctx, path, query, wait)
+type request struct {
+	path   string
+	query  url.Values
+	wait   time.Duration // how long the parent may hold it
+	offset int64
+}
+
+var errNotLink = fault.Upstream("the answer is not the link protocol; is that a Reeltree origin or edge?")
+
+func (p *Parent) getJSON(ctx context.Context, r request, into any) error {
+	body, err := p.get(ctx, r)
 	if err != nil {
 		return err
 	}
@@ -121,22 +169,30 @@ func (p *Parent) getJSON(ctx context.Context, path string, query url.Values, wai
 		return unreachable(err)
 	}
 	if err := json.Unmarshal(text, into); err != nil {
-		return fault.Upstream("the parent's answer is not the link protocol; is it a Reeltree origin or edge?")
+		return errNotLink
 	}
 	return nil
 }
 
 var errSilent = fmt.Errorf("no answer for %s", patience)
 
-// get returns the body of a 200. Reading it fails if the parent falls silent.
-func (p *Parent) get(ctx context.Context, path string, query url.Values, wait time.Duration) (io.ReadCloser, error) {
-	u := p.url.JoinPath(path)
-	u.RawQuery = query.Encode()
+// get returns the body of a success. Reading it fails if the parent falls silent.
+func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
+	u := p.url.JoinPath(r.path)
+	u.RawQuery = r.query.Encode()
 	ctx, cancel := context.WithCancelCause(ctx)
-	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(wait+patience, func() { cancel(errSilent) })}
+	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(r.wait+patience, func() { cancel(errSilent) })}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
 	var response *http.Response
+	success := http.StatusOK
 	if err == nil {
+		if p.key != "" {
+			request.Header.Set(signatureHeader, signature(p.key, time.Now().Unix(), r.path+"?"+u.RawQuery))
+		}
+		if r.offset > 0 {
+			success = http.StatusPartialContent
+			request.Header.Set("Range", fmt.Sprintf("bytes=%d-", r.offset))
+		}
 		response, err = p.client.Do(request) //nolint:bodyclose // body owns it
 	}
 	if err != nil {
@@ -144,14 +200,14 @@ func (p *Parent) get(ctx context.Context, path string, query url.Values, wait ti
 		return nil, unreachable(err)
 	}
 	body.ReadCloser = response.Body
-	if response.StatusCode == http.StatusOK {
+	if response.StatusCode == success {
 		return body, nil
 	}
 	defer body.Close()
 	said, _ := io.ReadAll(io.LimitReader(body, 512))
-	ours := response.Header.Get(protocolHeader) != "" || strings.HasPrefix(path, filesRoute)
+	ours := response.Header.Get(protocolHeader) != ""
 	switch status := response.StatusCode; {
-	case ours && (status == http.StatusNotFound || status == http.StatusGone):
+	case ours && (status == http.StatusNotFound || status == http.StatusGone || status == http.StatusTooManyRequests):
 		return nil, fault.New(status, "%s", said)
 	case ours:
 		return nil, fault.Upstream("the parent answered %d: %s", status, said)

@@ -10,18 +10,23 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-chi/chi/v5"
+
 	"reeltree/internal/fault"
+	"reeltree/internal/overlay/route"
 	"reeltree/internal/pagefile"
 	"reeltree/internal/timeline"
-
-	"github.com/go-chi/chi/v5"
 )
 
 const (
 	streamsRoute = "/link/streams"
+	routesRoute  = "/link/routes"
+	statusRoute  = "/link/status"
 	pagesRoute   = "/link/pages/"
-	filesRoute   = "/link/" + timeline.FilesRoute
 	pageSuffix   = ".m3u8"
+
+	// FilesRoute is where a parent serves segments and keys.
+	FilesRoute = "/link/" + timeline.FilesRoute
 
 	// protocolHeader marks a parent's answers, so that another server's 404 is not taken for a missing stream.
 	protocolHeader  = "Reeltree-Link"
@@ -31,64 +36,123 @@ const (
 	maxWait = 20 * time.Second
 )
 
-// Source is a node that can be a parent.
+// Source is the streams of a node that can be a parent.
 type Source interface {
 	// Streams lists the streams by name.
 	Streams(ctx context.Context) ([]timeline.Summary, error)
-	// Follow returns a stream's snapshots, and keeps them current until release is called.
-	Follow(ctx context.Context, name string) (feed *timeline.Feed, release func(), err error)
+	// Follow returns the snapshots of one recording of a stream, or with no id of the node's choice of them, and
+	// keeps them current until release is called.
+	Follow(ctx context.Context, name, id string) (feed *timeline.Feed, release func(), err error)
 }
 
-// Handler serves timelines to children. Segments are served beside it, as they are to viewers.
-func Handler(source Source, log *slog.Logger) http.Handler {
-	s := server{source}
+// Routing is a node's part in the tree.
+type Routing interface {
+	// Advert returns the node's advert and its edition, once that is not seen or ctx has ended.
+	Advert(ctx context.Context, seen int64) (*route.Advert, int64)
+	// Admit counts a child until release is called, which is told whether the child hung up.
+	Admit(key route.Key, child Child) (release func(gone bool), err error)
+	// Status returns what "reeltree status" shows, to be sent as JSON.
+	Status() any
+}
+
+// Child is who asks for a timeline.
+type Child struct {
+	Name    string
+	Insists bool // it has nowhere else to go
+}
+
+// Routes is the answer to a poll for routes.
+type Routes struct {
+	Advert  *route.Advert `json:"advert"`
+	Edition int64         `json:"edition"`
+	Held    time.Duration `json:"held"` // how long the parent kept the poll waiting, which is no part of the round trip
+}
+
+// Server serves children.
+type Server struct {
+	Source  Source
+	Routing Routing // nil for a node that takes any child and advertises nothing
+	Key     string  // if set, requests must be signed with it
+	Log     *slog.Logger
+}
+
+// Handler returns the handler for all of /link/, given the one for FilesRoute.
+func (s Server) Handler(files http.Handler) http.Handler {
 	router := chi.NewRouter()
-	get := func(pattern string, answer func(*http.Request) (any, error)) {
-		router.Get(pattern, func(w http.ResponseWriter, r *http.Request) {
-			w.Header().Set(protocolHeader, protocolVersion)
-			w.Header().Set("Cache-Control", "no-store")
-			switch result, err := answer(r); result := result.(type) {
-			case nil:
-				if fault.Status(err) == http.StatusInternalServerError && r.Context().Err() == nil {
-					log.Error("link request failed", "path", r.URL.Path, "err", err)
-				}
-				fault.Write(w, err)
-			case []byte:
-				w.Header().Set("Content-Type", "application/vnd.apple.mpegurl")
-				_, _ = w.Write(result)
-			default:
-				w.Header().Set("Content-Type", "application/json")
-				_ = json.NewEncoder(w).Encode(result)
-			}
-		})
+	router.Use(s.guard)
+	router.Handle(FilesRoute+"*", files)
+	router.Get(streamsRoute, s.answer(func(r *http.Request) (any, error) { return s.Source.Streams(r.Context()) }))
+	router.Get(streamsRoute+"/{name}", s.answer(s.update))
+	router.Get(pagesRoute+"*", s.answer(s.page))
+	if s.Routing != nil {
+		router.Get(routesRoute, s.answer(s.routes))
+		router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Routing.Status(), nil }))
 	}
-	get(streamsRoute, s.streams)
-	get(streamsRoute+"/{name}", s.update)
-	get(pagesRoute+"*", s.page)
-	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
-		fault.Write(w, fault.NotFound("nothing is at %.100q; the link begins at %s", r.URL.Path, streamsRoute))
-	})
+	router.NotFound(s.answer(func(r *http.Request) (any, error) {
+		return nil, fault.NotFound("nothing is at %.100q; the link begins at %s", r.URL.Path, streamsRoute)
+	}))
 	return router
 }
 
-type server struct{ source Source }
+func (s Server) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set(protocolHeader, protocolVersion)
+		if s.Key != "" {
+			if err := verify(s.Key, r, time.Now()); err != nil {
+				fault.Write(w, err)
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
+}
 
-func (s server) streams(r *http.Request) (any, error) {
-	summaries, err := s.source.Streams(r.Context())
-	if err != nil {
-		return nil, err
+// answer sends a page as it is, and anything else as JSON.
+func (s Server) answer(get func(*http.Request) (any, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		result, err := get(r)
+		if err != nil {
+			if fault.Status(err) == http.StatusInternalServerError && r.Context().Err() == nil {
+				s.Log.Error("link request failed", "path", r.URL.Path, "err", err)
+			}
+			fault.Write(w, err)
+			return
+		}
+		w.Header().Set("Cache-Control", "no-store")
+		if page, ok := result.([]byte); ok {
+			w.Header().Set("Content-Type", "application/vnd.apple.mpegurl")
+			_, _ = w.Write(page)
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		_ = json.NewEncoder(w).Encode(result)
 	}
-	return summaries, nil
+}
+
+func (s Server) routes(r *http.Request) (any, error) {
+	began := time.Now()
+	seen, _ := strconv.ParseInt(r.URL.Query().Get("edition"), 10, 64)
+	ctx, cancel := context.WithTimeout(r.Context(), routesWait)
+	defer cancel()
+	advert, edition := s.Routing.Advert(ctx, seen)
+	return Routes{advert, edition, time.Since(began)}, nil
 }
 
 // update answers when the recording's version is not the one that the child last saw, or when its wait is over.
-func (s server) update(r *http.Request) (any, error) {
+func (s Server) update(r *http.Request) (any, error) {
 	name, query := chi.URLParam(r, "name"), r.URL.Query()
-	feed, release, err := s.source.Follow(r.Context(), name)
+	feed, release, err := s.Source.Follow(r.Context(), name, query.Get("only"))
 	if err != nil {
 		return nil, err
 	}
 	defer release()
+	if latest := feed.Latest(); s.Routing != nil && latest != nil && query.Get("child") != "" {
+		dismiss, err := s.Routing.Admit(route.Key{Stream: name, Recording: latest.ID}, Child{query.Get("child"), query.Has("insist")})
+		if err != nil {
+			return nil, err
+		}
+		defer func() { dismiss(r.Context().Err() != nil) }()
+	}
 	wait, _ := time.ParseDuration(query.Get("wait"))
 	ctx, cancel := context.WithTimeout(r.Context(), min(wait, maxWait))
 	defer cancel()
@@ -110,12 +174,12 @@ func parsePosition(query url.Values) position {
 	return p
 }
 
-func (s server) page(r *http.Request) (any, error) {
+func (s Server) page(r *http.Request) (any, error) {
 	f, err := timeline.ParseFile(strings.TrimPrefix(r.URL.Path, pagesRoute), pageSuffix)
 	if err != nil {
 		return nil, err
 	}
-	feed, release, err := s.source.Follow(r.Context(), f.Stream)
+	feed, release, err := s.Source.Follow(r.Context(), f.Stream, f.Recording)
 	if err != nil {
 		return nil, err
 	}

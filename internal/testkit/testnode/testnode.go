@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"reeltree/internal/delivery"
-	"reeltree/internal/overlay/link"
+	"reeltree/internal/node"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
@@ -32,9 +32,9 @@ func StartIn(t testing.TB, dir string) *Origin {
 	store, err := recording.Open(dir, log)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, store.Close()) })
-	server, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: store, Web: web.Files(), Log: log, Link: link.Handler(store, log)})
+	n, err := node.New(node.Options{HTTP: "127.0.0.1:0", Store: store, Web: web.Files(), Log: log})
 	require.NoError(t, err)
-	return &Origin{Server: server, Store: store, Stop: Serve(t, server.Run)}
+	return &Origin{Server: n.Server, Store: store, Stop: Serve(t, n.Run)}
 }
 
 // Serve calls run until the test ends or stop is called. stop waits for it.

@@ -98,7 +98,7 @@ func (f *Folder) current(name string) (*state, error) {
 }
 
 // Stream returns a stream as it is now. A folder's name stands for the playlist in it that has a customary name.
-func (f *Folder) Stream(_ context.Context, name string) (*timeline.Recording, error) {
+func (f *Folder) Stream(_ context.Context, name, _ string) (*timeline.Recording, error) {
 	for _, file := range []string{"", "/master", "/index", "/playlist"} {
 		if s, err := f.current(name + file); fault.Status(err) != http.StatusNotFound {
 			if err != nil {

@@ -53,7 +53,7 @@ func TestADayAndMoreCrossesShiftsAndTheTimestampWrapUnbroken(t *testing.T) {
 		Segment: time.Minute, Rendition: "main", Scratch: store.Scratch(), Log: log.Logger(),
 	}))
 
-	r, err := store.Stream(t.Context(), "s")
+	r, err := store.Stream(t.Context(), "s", "")
 	require.NoError(t, err)
 	x := r.Lead()
 	assert.Equal(t, timeline.Mark{Number: 1 + segments, Start: before + 7*time.Hour, Discontinuities: 1, Bytes: x.End().Bytes, Clock: x.End().Clock}, x.End())

@@ -3,6 +3,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"reeltree/edge"
@@ -24,10 +26,12 @@ Reeltree is running. Ctrl-C stops it and deletes its recordings.
 
   Watch     %[4]s/watch/stream
 
-  Tree      origin  %[1]s
-            └ edge  %[3]s
-              ├ edge  %[4]s
-              └ edge  %[5]s
+  Cluster   origin  %[1]s
+            edge-1  %[3]s
+            edge-2  %[4]s
+            edge-3  %[5]s
+
+  Its tree  %[6]s status %[1]s --cluster-key %[7]s
 
   Rewind    curl '%[4]s/dvr/stream?start=300&duration=40'
 
@@ -77,8 +81,13 @@ func (d *demo) data() string { return filepath.Join(d.dir, "data") }
 
 // start starts the nodes, and then publishes the channel until ctx ends.
 func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) error {
+	key := strings.ToLower(rand.Text()[:12])
+	member := func(name string, neighbours ...string) origin.Cluster {
+		return origin.Cluster{Name: name, Gossip: "127.0.0.1:0", ClusterKey: key, Neighbour: neighbours}
+	}
 	o, err := origin.New(origin.Config{
-		RTMP: loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
+		Cluster: member("origin"),
+		RTMP:    loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
 		Retain: 24 * time.Hour, RetainSize: 2e9, RetainGrace: 30 * time.Second,
 	})
 	if err != nil {
@@ -86,21 +95,21 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 	}
 	d.nodes.Go(func() error { return o.Run(ctx) })
 	urls := []any{o.URL(), o.PublishURL()}
-	parent := o.URL()
-	for n := 1; n <= 3; n++ {
+	// On one machine every edge would pull straight from the origin, so they are given neighbours.
+	for i, cluster := range []edge.Cluster{member("edge-1", "origin"), member("edge-2", "edge-1", "edge-3"), member("edge-3", "edge-1", "edge-2")} {
+		n := i + 1
+		cluster.Join = []string{o.GossipAddress()}
 		e, err := edge.New(edge.Config{
-			HTTP: loopback(8080 + n), Parent: []string{parent}, Cache: filepath.Join(d.dir, fmt.Sprint("edge-", n)),
+			HTTP: loopback(8080 + n), Cluster: cluster, Cache: filepath.Join(d.dir, fmt.Sprint("edge-", n)),
 			CacheSize: 200e6, Log: slog.New(slog.DiscardHandler),
 		})
 		if err != nil {
 			return err
 		}
 		d.nodes.Go(func() error { return e.Run(ctx) })
-		if urls = append(urls, e.URL()); n == 1 {
-			parent = e.URL()
-		}
+		urls = append(urls, e.URL())
 	}
-	fmt.Fprintf(stdout, welcome, urls...)
+	fmt.Fprintf(stdout, welcome, append(urls, os.Args[0], key)...)
 	if err := unlessStopped(ctx, channel.publish(ctx, o.PublishURL())); err != nil {
 		// Most likely someone has published under its name, which is no reason to stop.
 		d.log.Warn("the test channel has stopped", "err", err)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"hash"
 	"io"
 	"os"
 	"sync"
@@ -16,8 +17,18 @@ import (
 // maxFetches bounds the different segments being fetched at once, and with that the connections to the parent.
 const maxFetches = 1024
 
-// Getter starts to download a segment. spoiled is called if what comes is not the segment.
-type Getter func(ctx context.Context) (body io.ReadCloser, spoiled func(), err error)
+// maxResumes is how often a download that breaks off is taken up again.
+const maxResumes = 5
+
+// Getter starts to download a segment from an offset on.
+type Getter func(ctx context.Context, offset int64) (Body, error)
+
+// Body is a download.
+type Body interface {
+	io.ReadCloser
+	// Spoiled says that what came was not the segment.
+	Spoiled()
+}
 
 // fetch is one download, which any number of readers follow through its file. It belongs to none of them.
 type fetch struct {
@@ -117,36 +128,48 @@ func (c *Cache) finish(f *fetch, err error) {
 	f.release()
 }
 
+// download fetches the segment, going on from where it was if a parent fails.
 func (f *fetch) download(ctx context.Context, get Getter) error {
-	body, spoiled, err := get(ctx)
-	if err != nil {
-		return err
-	}
-	defer body.Close()
-	digest := sha256.New()
-	buffer := make([]byte, 64<<10)
-	var written int64
-	for written <= f.size {
-		n, readErr := body.Read(buffer)
-		if _, err := f.file.Write(buffer[:n]); err != nil {
+	out := &filler{fetch: f, digest: sha256.New()}
+	for resumes := 0; ; resumes++ {
+		body, err := get(ctx, out.written)
+		if err != nil {
 			return err
 		}
-		digest.Write(buffer[:n])
-		if written += int64(n); written < f.size {
-			f.report(written, nil)
-		}
-		if readErr == io.EOF {
-			break
-		} else if readErr != nil {
-			spoiled()
-			return fmt.Errorf("%w: %w", fault.Upstream("the parent broke off while sending the segment"), readErr)
+		_, broke := io.CopyBuffer(out, io.LimitReader(body, f.size+1-out.written), make([]byte, 64<<10))
+		_ = body.Close()
+		switch {
+		case out.err != nil:
+			return out.err
+		case broke != nil && out.written < f.size && resumes < maxResumes:
+		case broke != nil && out.written < f.size:
+			return fmt.Errorf("%w: %w", fault.Upstream("the parent broke off while sending the segment"), broke)
+		case out.written != f.size || [sha256.Size]byte(out.digest.Sum(nil)) != f.entry.sum:
+			body.Spoiled()
+			return fault.Upstream("the parent sent other bytes than the origin recorded")
+		default:
+			return nil
 		}
 	}
-	if written != f.size || [sha256.Size]byte(digest.Sum(nil)) != f.entry.sum {
-		spoiled()
-		return fault.Upstream("the parent sent other bytes than the origin recorded")
+}
+
+// filler writes a download to its file, and lets readers have all but its end.
+type filler struct {
+	fetch   *fetch
+	digest  hash.Hash
+	written int64
+	err     error // the disk's
+}
+
+func (w *filler) Write(b []byte) (int, error) {
+	if _, w.err = w.fetch.file.Write(b); w.err != nil {
+		return 0, w.err
 	}
-	return nil
+	w.digest.Write(b)
+	if w.written += int64(len(b)); w.written < w.fetch.size {
+		w.fetch.report(w.written, nil)
+	}
+	return len(b), nil
 }
 
 func (f *fetch) report(readable int64, err error) {

@@ -1,24 +1,23 @@
-package edge
+package relay
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/overlay/link"
+	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"
 )
 
 const (
-	pollWait = 15 * time.Second
+	// A parent notices that a child has died silently when its poll is not renewed.
+	pollWait = 3 * time.Second
 
 	// After a failure the next poll waits minRetry, and then twice as long each time up to maxRetry.
 	minRetry = 50 * time.Millisecond
 	maxRetry = time.Second
 
-	// staleAfter is how long a request waits for the parent when the edge has an older timeline to answer from.
+	// staleAfter is how long a request waits for the parent when the node has an older timeline to answer from.
 	staleAfter = time.Second
 
 	// A viewer counts as watching for this many target durations after its last playlist: it reloads once in each.
@@ -28,10 +27,10 @@ const (
 	childStay = 2 * time.Second
 )
 
-// follower keeps the edge's copy of one stream current while anyone wants it, and keeps the copy when nobody does.
+// follower keeps a copy of one recording current while anyone wants it, and keeps the copy when nobody does.
 type follower struct {
-	*streams
-	name string
+	*Relay
+	key  route.Key
 	feed timeline.Feed
 
 	mu        sync.Mutex
@@ -133,80 +132,6 @@ func (f *follower) end(w *watch, why error) {
 		f.forget(f)
 	}
 	w.settle()
-}
-
-// follow polls the parent until ctx ends or there is nothing to follow, and returns why it stopped.
-func (f *follower) follow(ctx context.Context, w *watch) error {
-	version, retry, afresh := "", minRetry, false
-	for {
-		old := f.feed.Latest()
-		if afresh {
-			old = nil
-		}
-		update, err := ask(ctx, f.parents, func(p *link.Parent) (*link.Update, error) {
-			return p.Update(ctx, f.name, old, version, pollWait)
-		})
-		// Parents that have all lost their origins must not flip viewers between two recordings.
-		if err == nil && (!update.Stale || old == nil || update.Recording == old.ID) {
-			err = f.apply(ctx, old, update)
-		}
-		switch afresh = errors.Is(err, link.ErrDiverged); {
-		case ctx.Err() != nil:
-			return fault.Busy("this edge is stopping")
-		case err == nil && update.Stale && len(f.parents.list) > 1:
-			f.parents.moveOn() // another may still have a way to the origin
-		case err == nil:
-			version, retry = update.Version, minRetry
-			w.settle()
-			continue
-		case missing(err):
-			f.feed.Publish(nil)
-			return err
-		case f.feed.Latest() == nil:
-			return err
-		default:
-			f.markStale(ctx)
-		}
-		version = ""
-		w.settle() // viewers get what we have
-		select {
-		case <-time.After(retry):
-			retry = min(2*retry, maxRetry)
-		case <-ctx.Done():
-		}
-	}
-}
-
-func (f *follower) apply(ctx context.Context, old *timeline.Recording, update *link.Update) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	// A watch is cancelled under this lock, so one that has been replaced never writes beside its successor.
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	r, err := update.Apply(f.name, old, f.pages, f.readPage)
-	if err != nil {
-		f.log.Warn("could not use the parent's timeline", "stream", f.name, "err", err)
-		return errors.Join(fault.Upstream("the parent sent a timeline that this edge cannot use"), err)
-	}
-	f.feed.Publish(r)
-	for _, x := range r.Renditions {
-		if time.Now().Before(f.liveUntil[x.Name]) && old != nil && old.Rendition(x.Name) != nil {
-			f.announced(r, x, old.Rendition(x.Name).End().Number)
-		}
-	}
-	return nil
-}
-
-// markStale tells children that they may do better elsewhere.
-func (f *follower) markStale(ctx context.Context) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if r := f.feed.Latest(); ctx.Err() == nil && r != nil && !r.Stale {
-		stale := *r
-		stale.Stale = true
-		f.feed.Publish(&stale)
-	}
 }
 
 // watchedLive notes that a viewer is following a rendition's newest segments.

@@ -1,0 +1,48 @@
+package delivery
+
+import (
+	"maps"
+	"sync"
+	"time"
+)
+
+const (
+	// A viewer counts for audienceSpan after its last playlist. Players reload at least this often.
+	audienceSpan = 12 * time.Second
+	maxAudience  = 500_000
+)
+
+// audience counts viewers as the connections that have asked for a playlist lately.
+type audience struct {
+	mu    sync.Mutex
+	seen  map[viewer]time.Time
+	swept time.Time
+}
+
+type viewer struct {
+	stream, recording, connection string
+}
+
+func (a *audience) note(v viewer, now time.Time) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if now.Sub(a.swept) > audienceSpan {
+		a.swept = now
+		maps.DeleteFunc(a.seen, func(_ viewer, at time.Time) bool { return now.Sub(at) > audienceSpan })
+	}
+	if len(a.seen) < maxAudience {
+		a.seen[v] = now
+	}
+}
+
+// Viewers returns how many are watching a recording on this server.
+func (s *Server) Viewers(stream, recording string) (n int) {
+	s.audience.mu.Lock()
+	defer s.audience.mu.Unlock()
+	for v, at := range s.audience.seen {
+		if v.stream == stream && v.recording == recording && time.Since(at) <= audienceSpan {
+			n++
+		}
+	}
+	return n
+}

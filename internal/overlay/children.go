@@ -1,0 +1,62 @@
+package overlay
+
+import (
+	"net/http"
+	"time"
+
+	"reeltree/internal/fault"
+	"reeltree/internal/overlay/link"
+	"reeltree/internal/overlay/route"
+)
+
+const (
+	// childGap is how long a child keeps its place between two polls.
+	childGap = 1500 * time.Millisecond
+	// maxAllChildren bounds those who insist.
+	maxAllChildren = 50_000
+)
+
+type childKey struct {
+	route.Key
+	name string
+}
+
+type child struct {
+	polls int
+	until time.Time
+}
+
+// Admit counts a child until release is called, and for a moment more unless it has hung up.
+func (n *Node) Admit(key route.Key, c link.Child) (release func(gone bool), err error) {
+	id := childKey{key, c.Name}
+	n.mu.Lock()
+	known := n.children[id]
+	if known == nil && namePattern.MatchString(c.Name) && len(n.children) < maxAllChildren && n.router.Admit(key, c.Name, c.Insists) {
+		known = &child{}
+		n.children[id] = known
+		defer n.update(func() {}) // others must hear at once if that has filled us
+	}
+	defer n.mu.Unlock()
+	if known == nil {
+		return nil, fault.New(http.StatusTooManyRequests, "this node has all the children that its --max-children allows")
+	}
+	known.polls++
+	return func(gone bool) {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		if known.polls--; gone {
+			known.until = time.Time{}
+		} else {
+			known.until = time.Now().Add(childGap)
+		}
+	}, nil
+}
+
+func (n *Node) dismissSilent() {
+	for id, c := range n.children {
+		if c.polls == 0 && time.Now().After(c.until) {
+			delete(n.children, id)
+			n.router.Dismiss(id.Key, id.name)
+		}
+	}
+}

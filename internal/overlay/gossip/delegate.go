@@ -1,0 +1,105 @@
+package gossip
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+)
+
+// planFanOut is how many members a node passes a new plan to. The few that this misses get it at their next full
+// exchange of state.
+const planFanOut = 8
+
+// Plan is the cluster's neighbours file. The newest version wins.
+type Plan struct {
+	Version    int64               `json:"version"`
+	Neighbours map[string][]string `json:"neighbours"`
+}
+
+// Plan returns the newest plan that this node has heard of.
+func (g *Group) Plan() Plan {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.plan
+}
+
+// SetPlan gives the cluster a new neighbours file.
+func (g *Group) SetPlan(neighbours map[string][]string) {
+	g.adopt(Plan{max(g.Plan().Version+1, time.Now().UnixNano()), neighbours})
+}
+
+func (g *Group) adopt(plan Plan) {
+	g.mu.Lock()
+	newer := plan.Version > g.plan.Version
+	if newer {
+		g.plan = plan
+	}
+	g.mu.Unlock()
+	if newer {
+		g.Changed()
+		go g.spread(delegate{g}.LocalState(false))
+	}
+}
+
+func (g *Group) spread(plan []byte) {
+	<-g.started
+	members := g.list.Members()
+	for _, i := range rand.Perm(len(members))[:min(len(members), planFanOut+1)] {
+		if members[i].Name != g.Name {
+			_ = g.list.SendReliable(members[i], plan)
+		}
+	}
+}
+
+// delegate is how memberlist calls us.
+type delegate struct{ *Group }
+
+func (d delegate) NodeMeta(int) []byte             { return []byte(d.url) }
+func (d delegate) GetBroadcasts(int, int) [][]byte { return nil }
+func (d delegate) NotifyMsg(message []byte)        { d.MergeRemoteState(message, false) }
+func (d delegate) NotifyUpdate(n *memberlist.Node) { d.NotifyJoin(n) }
+
+func (d delegate) LocalState(bool) []byte {
+	state, _ := json.Marshal(d.Plan()) // a plan has nothing that JSON cannot hold
+	return state
+}
+
+func (d delegate) MergeRemoteState(state []byte, _ bool) {
+	var plan Plan
+	if json.Unmarshal(state, &plan) == nil {
+		d.adopt(plan)
+	}
+}
+
+func (d delegate) NotifyJoin(n *memberlist.Node) {
+	d.mu.Lock()
+	d.members[n.Name] = member{Member{n.Name, n.Addr.String(), string(n.Meta)}, n.Address()}
+	d.joined = d.joined || n.Name != d.Name
+	delete(d.absent, n.Address())
+	d.mu.Unlock()
+	if n.Name != d.Name {
+		d.Log.Info("member joined", "name", n.Name, "url", string(n.Meta))
+	}
+	d.Changed()
+}
+
+func (d delegate) NotifyLeave(n *memberlist.Node) {
+	if n.Name == d.Name {
+		return
+	}
+	d.mu.Lock()
+	delete(d.members, n.Name)
+	if len(d.absent) < maxAbsent {
+		d.absent[n.Address()] = time.Now()
+	}
+	d.mu.Unlock()
+	d.Log.Info("member left", "name", n.Name)
+	d.Changed()
+}
+
+func (d delegate) NotifyConflict(existing, other *memberlist.Node) {
+	d.Log.Warn("two nodes have the same --name; the later is left out unless the earlier has gone",
+		"name", existing.Name, "earlier", existing.Address(), "later", other.Address())
+}

@@ -1,0 +1,39 @@
+package link
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"reeltree/internal/fault"
+)
+
+const (
+	signatureHeader = "Reeltree-Signature"
+	// maxSkew is how far apart two nodes' clocks may be, and so how long a request could be replayed.
+	maxSkew = 5 * time.Minute
+)
+
+// signature covers the time and the request from /link/ on, so that a proxy may put a prefix before that.
+func signature(key string, unix int64, target string) string {
+	mac := hmac.New(sha256.New, []byte(key))
+	fmt.Fprintf(mac, "reeltree link\n%d\n%s", unix, target)
+	return fmt.Sprintf("%d.%x", unix, mac.Sum(nil))
+}
+
+func verify(key string, r *http.Request, now time.Time) error {
+	given := r.Header.Get(signatureHeader)
+	stamp, _, _ := strings.Cut(given, ".")
+	unix, _ := strconv.ParseInt(stamp, 10, 64)
+	if !hmac.Equal([]byte(given), []byte(signature(key, unix, r.URL.Path+"?"+r.URL.RawQuery))) {
+		return fault.New(http.StatusForbidden, "this node is in a cluster; give the same --cluster-key")
+	}
+	if skew := now.Sub(time.Unix(unix, 0)).Abs(); skew > maxSkew {
+		return fault.New(http.StatusForbidden, "the two machines' clocks are %s apart; set them by NTP", skew.Round(time.Second))
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package overlay
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"reeltree/internal/overlay/gossip"
+	"reeltree/internal/overlay/route"
+	"reeltree/internal/textfile"
+)
+
+const maxNeighboursSize = 1 << 20
+
+func readNeighbours(path string) (map[string][]string, error) {
+	text, err := textfile.Read(path, maxNeighboursSize)
+	if err != nil {
+		return nil, err
+	}
+	plan, line, err := parseNeighbours(text)
+	if err != nil {
+		return nil, fmt.Errorf(`%s:%d: %w; lines look like edge-1 = ["origin", "edge-2"]`, path, line, err)
+	}
+	return plan, nil
+}
+
+// parseNeighbours reads the TOML itself rather than decode it, since to a decoder 10.0.0.1 = [...] is four nested
+// tables. With an error, it returns the line.
+func parseNeighbours(text string) (map[string][]string, int, error) {
+	var p unstable.Parser
+	p.Reset([]byte(strings.ReplaceAll(text, "\u00a0", " ")))
+	plan := map[string][]string{}
+	for p.NextExpression() {
+		entry := p.Expression()
+		var parts []string
+		line := 1
+		for key := entry.Key(); key.Next(); {
+			parts, line = append(parts, strings.TrimSpace(string(key.Node().Data))), p.Shape(key.Node().Raw).Start.Line
+		}
+		name := strings.Join(parts, ".")
+		if entry.Kind != unstable.KeyValue || entry.Value().Kind != unstable.Array {
+			return nil, line, fmt.Errorf("%.40q needs a list of names", name)
+		}
+		if _, twice := plan[name]; twice {
+			return nil, line, fmt.Errorf("%.40q is given twice", name)
+		}
+		plan[name] = []string{}
+		for item := entry.Value().Children(); item.Next(); {
+			if item.Node().Kind != unstable.String {
+				return nil, line, fmt.Errorf("the neighbours of %.40q must be in quotes", name)
+			}
+			plan[name] = append(plan[name], strings.TrimSpace(string(item.Node().Data)))
+		}
+	}
+	if e, ok := errors.AsType[*unstable.ParserError](p.Error()); ok {
+		return nil, p.Shape(p.Range(e.Highlight)).Start.Line, e
+	}
+	return plan, 0, p.Error()
+}
+
+// neighbours returns the members that a node may pull from, and whether the operator chose them.
+func neighbours(self string, members []gossip.Member, own []string, plan map[string][]string) (names []string, strict bool) {
+	i := slices.IndexFunc(members, func(m gossip.Member) bool { return m.Name == self })
+	listed, strict := own, len(own) > 0
+	if !strict && i >= 0 {
+		listed, strict = entry(members[i], plan)
+	}
+	for _, m := range members {
+		if m.Name != self && (!strict || slices.Contains(listed, m.Name) || slices.Contains(listed, m.IP)) {
+			names = append(names, m.Name)
+		}
+	}
+	if !strict {
+		names = route.Candidates(self, names)
+	}
+	return names, strict
+}
+
+// entry returns a member's line of the plan, by its name or else its address. Without one, its neighbours are those
+// that list it.
+func entry(m gossip.Member, plan map[string][]string) (listed []string, found bool) {
+	for _, key := range []string{m.Name, m.IP} {
+		if listed, found = plan[key]; found {
+			return listed, true
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(plan)) {
+		if slices.Contains(plan[key], m.Name) || slices.Contains(plan[key], m.IP) {
+			listed = append(listed, key)
+		}
+	}
+	return listed, listed != nil
+}

@@ -1,0 +1,256 @@
+package overlay
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"maps"
+	"net/url"
+	"reflect"
+	"slices"
+	"sync"
+	"time"
+
+	"reeltree/internal/overlay/gossip"
+	"reeltree/internal/overlay/link"
+	"reeltree/internal/overlay/route"
+	"reeltree/internal/timeline"
+)
+
+const (
+	tickInterval = 100 * time.Millisecond
+	planInterval = time.Second
+	// handoverTimeout is how long a node that is stopping waits for its children to move.
+	handoverTimeout = 3 * time.Second
+)
+
+// Options is what a node is made of.
+type Options struct {
+	Config
+	Parents []string // URLs of parents outside the cluster
+	URL     string   // this node's own, as seen from this machine
+	// Local returns the recordings that the node is the origin of. It may be nil.
+	Local func() []timeline.Summary
+	// Viewers returns how many are watching a recording on this node.
+	Viewers func(route.Key) int
+	Log     *slog.Logger
+}
+
+// Node runs a router against real neighbours and the real clock.
+type Node struct {
+	Options
+	name    string
+	group   *gossip.Group // nil outside a cluster
+	static  map[string]*link.Parent
+	changes chan struct{} // the group has changed
+	ctx     context.Context
+	stop    context.CancelFunc
+	started time.Time
+
+	mu        sync.Mutex
+	router    *route.Router
+	urls      map[string]string // of members, kept after they have left: they may be back before gossip says so
+	pollers   map[string]*poller
+	leases    map[route.Key]*lease
+	wants     map[route.Key]int
+	children  map[childKey]*child
+	edition   int64
+	stepped   chan struct{} // closed and replaced after each step
+	lastAsked time.Time     // for our routes
+}
+
+// New opens the gossip port if there is one. Call Run next.
+func New(o Options) (*Node, error) {
+	local, err := url.Parse(o.URL)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{
+		Options: o, name: o.name(local), changes: make(chan struct{}, 1), started: time.Now(), edition: time.Now().UnixNano(),
+		static: map[string]*link.Parent{}, urls: map[string]string{}, pollers: map[string]*poller{}, stepped: make(chan struct{}),
+		leases: map[route.Key]*lease{}, wants: map[route.Key]int{}, children: map[childKey]*child{},
+	}
+	if !o.Clustered() && o.Name == "" {
+		n.name += "-" + rand.Text()[:4] // nothing else checks that it is unique, and a path must not seem to loop
+	}
+	n.router = route.New(n.name, cmp.Or(o.MaxChildren, defaultMaxChildren), n.started)
+	for _, raw := range o.Parents {
+		u, err := link.ParseURL(raw)
+		if err != nil {
+			return nil, err
+		}
+		parent := link.NewParent(u, o.ClusterKey)
+		n.static[parent.String()] = parent
+	}
+	if o.Clustered() {
+		if err := n.startGossip(local); err != nil {
+			return nil, err
+		}
+	}
+	n.ctx, n.stop = context.WithCancel(context.Background())
+	return n, nil
+}
+
+func (n *Node) startGossip(local *url.URL) (err error) {
+	var plan map[string][]string
+	if n.Neighbours != "" {
+		if plan, err = readNeighbours(n.Neighbours); err != nil {
+			return err
+		}
+	}
+	n.group, err = gossip.Start(gossip.Options{
+		Name: n.name, Key: n.ClusterKey, Bind: cmp.Or(n.Gossip, ":"+gossip.DefaultPort), Join: n.Join, Log: n.Log,
+		URL: func(ip string) string { return n.advertised(local, ip) },
+		Changed: func() {
+			select {
+			case n.changes <- struct{}{}:
+			default:
+			}
+		},
+	})
+	if err == nil && plan != nil {
+		n.group.SetPlan(plan)
+	}
+	return err
+}
+
+// GossipAddress returns the address that other nodes can join, or "" outside a cluster.
+func (n *Node) GossipAddress() string {
+	if n.group == nil {
+		return ""
+	}
+	return n.group.Address()
+}
+
+// Run routes until ctx ends. It then hands its children over, calls drain, and leaves the cluster. Routes stay
+// current until drain returns, for the viewers who are still being served.
+func (n *Node) Run(ctx context.Context, drain func()) (err error) {
+	var work sync.WaitGroup
+	work.Go(n.tick)
+	if n.group == nil {
+		<-ctx.Done()
+	} else {
+		n.Log.Info("gossiping", "name", n.name, "gossip", n.group.Address())
+		work.Go(n.watchPlan)
+		err = n.group.Run(ctx)
+	}
+	n.handOver()
+	drain()
+	n.stop()
+	work.Wait()
+	for _, parent := range n.static {
+		parent.Close()
+	}
+	if n.group != nil {
+		err = errors.Join(err, n.group.Close())
+	}
+	return err
+}
+
+func (n *Node) tick() {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	n.setNeighbours()
+	for {
+		var local []timeline.Summary
+		if n.Local != nil {
+			local = n.Local()
+		}
+		n.update(func() {
+			n.router.Offer(local)
+			n.dismissSilent()
+		})
+		select {
+		case <-ticker.C:
+		case <-n.changes:
+			// A joiner hears of the members just before it hears of the plan that restricts them.
+			time.Sleep(tickInterval / 5)
+			n.setNeighbours()
+		case <-n.ctx.Done():
+			return
+		}
+	}
+}
+
+func (n *Node) setNeighbours() {
+	var members []gossip.Member
+	names, strict := []string(nil), true
+	if n.group != nil {
+		members = n.group.Members()
+		names, strict = neighbours(n.name, members, n.Neighbour, n.group.Plan().Neighbours)
+	}
+	n.update(func() {
+		const maxFormer = 10_000
+		if len(n.urls) > len(members)+maxFormer {
+			clear(n.urls)
+		}
+		for _, m := range members {
+			n.urls[m.Name] = m.URL
+		}
+		n.router.SetNeighbours(slices.AppendSeq(names, maps.Keys(n.static)), strict)
+	})
+}
+
+// watchPlan passes on changes to the neighbours file. A bad version leaves the last good one in force.
+func (n *Node) watchPlan() {
+	last, reported := n.group.Plan().Neighbours, ""
+	for n.Neighbours != "" {
+		select {
+		case <-time.After(planInterval):
+		case <-n.ctx.Done():
+			return
+		}
+		switch plan, err := readNeighbours(n.Neighbours); {
+		case err != nil && err.Error() != reported:
+			reported = err.Error()
+			n.Log.Warn("cannot use the neighbours file; the last good one stays in force", "err", err)
+		case err == nil && !reflect.DeepEqual(plan, last):
+			last, reported = plan, ""
+			n.group.SetPlan(plan)
+		}
+	}
+}
+
+// update tells the router something, and carries out what it then decides.
+func (n *Node) update(tell func()) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	tell()
+	if n.router.Step(time.Now()) {
+		n.edition++
+	}
+	n.updatePollers()
+	n.updateLeases()
+	close(n.stepped)
+	n.stepped = make(chan struct{})
+}
+
+// await returns, with n.mu held, once done is true or ctx has ended. It reports which.
+func (n *Node) await(ctx context.Context, done func() bool) bool {
+	for {
+		n.mu.Lock()
+		if ok := done(); ok || ctx.Err() != nil {
+			return ok
+		}
+		stepped := n.stepped
+		n.mu.Unlock()
+		select {
+		case <-stepped:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (n *Node) handOver() {
+	n.update(n.router.Leave)
+	ctx, cancel := context.WithTimeout(n.ctx, handoverTimeout)
+	defer cancel()
+	n.await(ctx, func() bool {
+		return !slices.ContainsFunc(n.router.Advert().Routes, func(r route.Route) bool {
+			return r.Leaving && len(n.router.Children(r.Key())) > 0
+		})
+	})
+	n.mu.Unlock()
+}

@@ -1,0 +1,116 @@
+package overlay
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"reeltree/internal/fault"
+	"reeltree/internal/overlay/link"
+	"reeltree/internal/overlay/route"
+	"reeltree/internal/timeline"
+)
+
+// warmUp is how long after start-up a request waits for the first routes, rather than be told that there is no stream.
+const warmUp = 2 * time.Second
+
+// Lease is the use of a parent for one recording.
+type Lease struct {
+	*link.Parent
+	Child link.Child      // how to introduce ourselves
+	Ctx   context.Context // ends when the recording is to come from elsewhere
+	link  string
+}
+
+type lease struct {
+	Lease
+	revoke context.CancelFunc
+}
+
+// Parent returns the parent for a recording, waiting for one until ctx ends.
+func (n *Node) Parent(ctx context.Context, key route.Key) (Lease, error) {
+	if sole := n.Sole(); sole != nil {
+		return Lease{Parent: sole, Child: link.Child{Name: n.name, Insists: true}, Ctx: n.ctx}, nil
+	}
+	found := n.await(ctx, func() bool {
+		name, _ := n.router.Parent(key)
+		return n.pollers[name] != nil && n.pollers[name].parent != nil
+	})
+	defer n.mu.Unlock()
+	if !found {
+		return Lease{}, fault.Upstream("this node has no route to the stream's origin just now")
+	}
+	name, insist := n.router.Parent(key)
+	l := n.leases[key]
+	if l == nil {
+		l = &lease{Lease: Lease{Parent: n.pollers[name].parent, link: name}}
+		l.Ctx, l.revoke = context.WithCancel(n.ctx)
+		n.leases[key] = l
+		n.Log.Info("pulling", "stream", key.Stream, "recording", key.Recording, "parent", name)
+	}
+	l.Child = link.Child{Name: n.name, Insists: insist}
+	return l.Lease, nil
+}
+
+func (n *Node) updateLeases() {
+	for key, l := range n.leases {
+		if name, _ := n.router.Parent(key); name != l.link || n.pollers[name] == nil || n.pollers[name].parent != l.Parent {
+			l.revoke()
+			delete(n.leases, key)
+		}
+	}
+}
+
+// Shun has a recording come from another parent than l's for a while, if there is one.
+func (n *Node) Shun(key route.Key, l Lease) {
+	n.update(func() { n.router.Shun(key, l.link, time.Now()) })
+}
+
+// Want says that this node is pulling a recording, until release is called.
+func (n *Node) Want(key route.Key) (release func()) {
+	change := func(by int) {
+		n.update(func() {
+			n.wants[key] += by
+			if n.router.Want(key, n.wants[key] > 0); n.wants[key] == 0 {
+				delete(n.wants, key)
+			}
+		})
+	}
+	change(1)
+	return func() { change(-1) }
+}
+
+// Recordings returns the recording of a stream that viewers should get, and then the others that are as sound. With
+// none, the error says whether the stream is unknown or the node is cut off.
+func (n *Node) Recordings(ctx context.Context, stream string) (found []timeline.Summary, err error) {
+	if time.Since(n.started) < warmUp {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, n.started.Add(warmUp))
+		defer cancel()
+		n.await(ctx, func() bool { return n.router.Recordings(stream) != nil })
+	} else {
+		n.mu.Lock()
+	}
+	defer n.mu.Unlock()
+	if found = n.router.Recordings(stream); found != nil {
+		return found, nil
+	}
+	if !n.router.Connected() && n.Local == nil {
+		return nil, fault.Upstream("this edge cannot reach any other node")
+	}
+	return nil, fault.NoStream(stream)
+}
+
+// Knows reports whether there is a route to a recording.
+func (n *Node) Knows(key route.Key) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.ContainsFunc(n.router.Advert().Routes, func(r route.Route) bool { return r.Key() == key })
+}
+
+// Streams lists the streams that the node has a route to.
+func (n *Node) Streams() []timeline.Summary {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.router.Streams()
+}

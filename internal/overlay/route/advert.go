@@ -1,0 +1,52 @@
+// Package route decides which neighbour a node pulls each stream from. It has no clock and no socket: a node tells
+// it what happens and when, so a simulation can run a thousand of them. See docs/clustering.md.
+package route
+
+import (
+	"time"
+
+	"reeltree/internal/timeline"
+)
+
+// Key names one origin's recording of a stream.
+type Key struct {
+	Stream, Recording string
+}
+
+// Advert is what a node tells those who may pull from it.
+type Advert struct {
+	Name    string  `json:"name"`
+	Sending int     `json:"sending"` // how many streams it sends, counted once for each child
+	Routes  []Route `json:"routes"`
+}
+
+// Route is a node's way to a recording.
+type Route struct {
+	Summary timeline.Summary `json:"summary"`
+	Label
+	Path    []string      `json:"path"`              // from the origin to the sender
+	Delay   time.Duration `json:"delay"`             // the sum of the round trips on that path
+	Parents []string      `json:"parents,omitempty"` // the sender's neighbours that are nearer to the origin
+
+	Carrying bool     `json:"carrying,omitempty"` // the stream is running on the sender
+	Full     []string `json:"full,omitempty"`     // its children, once it has all that it takes
+	Held     bool     `json:"held,omitempty"`     // it has lost its parent and is finding another
+	Leaving  bool     `json:"leaving,omitempty"`
+}
+
+// Key returns what the route leads to.
+func (r *Route) Key() Key { return Key{r.Summary.Name, r.Summary.Recording} }
+
+// Label orders the nodes of a tree, as sequence numbers and metrics do in DSDV and Babel (RFC 8966 §3.5.1).
+//
+// A node's label only ever improves, and it takes a parent only if that one's is better than its own. So labels get
+// strictly better towards the origin, and there is no loop even for an instant. Paths cannot promise that: two nodes
+// may pick each other before either has heard of it.
+type Label struct {
+	Beat int64 `json:"beat"` // the origin's clock in milliseconds, as last heard
+	Rank int   `json:"rank"` // hops from the origin when that was heard
+}
+
+func (l Label) betterThan(other Label) bool {
+	return l.Beat > other.Beat || l.Beat == other.Beat && l.Rank < other.Rank
+}

@@ -1,0 +1,203 @@
+package route
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"reeltree/internal/timeline"
+)
+
+const (
+	// BeatInterval is how often an origin renews its routes, and the longest that a node holds a poll.
+	BeatInterval = 500 * time.Millisecond
+
+	maxRecordings = 4096
+	maxHops       = 64
+	// forgetAfter is how long a recording that nobody offers or wants is remembered, with the way that it came.
+	forgetAfter = time.Minute
+)
+
+// Router is one node's routing. Tell it what has happened, and then call Step. It is not safe for concurrent use.
+//
+// A link is named as the node that runs the router likes: members by their names, other parents by their URLs.
+type Router struct {
+	name        string
+	maxChildren int
+	started     time.Time
+
+	neighbours []string
+	strict     bool // the operator named them
+	links      map[string]*link
+	tracks     map[Key]*track
+	favourites map[string]*favourite // by stream
+	leaving    bool
+	advert     *Advert
+}
+
+// New returns the router of a node that takes up to maxChildren children for each stream.
+func New(name string, maxChildren int, now time.Time) *Router {
+	return &Router{
+		name: name, maxChildren: maxChildren, started: now, advert: &Advert{Name: name},
+		links: map[string]*link{}, tracks: map[Key]*track{}, favourites: map[string]*favourite{},
+	}
+}
+
+// SetNeighbours sets the links that parents are chosen from. If strict, a parent that is not among them is left.
+func (r *Router) SetNeighbours(links []string, strict bool) { r.neighbours, r.strict = links, strict }
+
+// Offer sets the recordings that this node is the origin of.
+func (r *Router) Offer(recordings []timeline.Summary) {
+	for _, t := range r.tracks {
+		t.local = nil
+	}
+	for _, s := range recordings {
+		r.track(Key{s.Name, s.Recording}).local = &s
+	}
+}
+
+func (r *Router) track(key Key) *track {
+	if r.tracks[key] == nil {
+		r.tracks[key] = &track{Router: r, key: key}
+	}
+	return r.tracks[key]
+}
+
+// Heard takes an advert that came over a link, and the round trip that it took.
+func (r *Router) Heard(name string, a *Advert, trip time.Duration) {
+	l := r.links[name]
+	if l == nil {
+		return
+	}
+	l.measure(trip)
+	l.advert, l.tried = a, true
+	clear(l.routes)
+	for i := range a.Routes {
+		route := &a.Routes[i]
+		if len(route.Path) > 0 && len(route.Path) < maxHops && !slices.Contains(route.Path, r.name) && len(r.tracks) < maxRecordings {
+			l.routes[route.Key()] = route
+			r.track(route.Key())
+		}
+	}
+}
+
+// Lost notes that a poll over a link has failed.
+func (r *Router) Lost(name string) {
+	if l := r.links[name]; l != nil {
+		if l.count > 0 { // one that has not started yet has lost nothing
+			l.measure(Timeout)
+		}
+		l.advert, l.tried = nil, true
+		clear(l.routes)
+	}
+}
+
+// Want says whether this node is following a recording. While it is, it keeps its parent for all but a lasting gain.
+func (r *Router) Want(key Key, wanted bool) { r.track(key).wanted = wanted }
+
+// Shun keeps a recording away from a link for a while, if there is another way to it.
+func (r *Router) Shun(key Key, name string, now time.Time) {
+	if t := r.tracks[key]; t != nil {
+		t.shunned, t.shunnedUntil = name, now.Add(shunFor)
+	}
+}
+
+// Admit takes a child for a recording, unless there are enough and it has other places to go.
+func (r *Router) Admit(key Key, child string, insists bool) bool {
+	t := r.track(key)
+	if !slices.Contains(t.children, child) {
+		if len(t.children) >= r.maxChildren && !insists {
+			return false
+		}
+		t.children = append(t.children, child)
+	}
+	return true
+}
+
+// Dismiss notes that a child has gone.
+func (r *Router) Dismiss(key Key, child string) {
+	if t := r.tracks[key]; t != nil {
+		t.children = slices.DeleteFunc(t.children, func(c string) bool { return c == child })
+	}
+}
+
+// Leave asks all children to find other parents.
+func (r *Router) Leave() { r.leaving = true }
+
+// Step makes every decision that is due. It reports whether the advert has changed enough to be sent at once.
+func (r *Router) Step(now time.Time) (news bool) {
+	a := &Advert{Name: r.name}
+	for _, key := range r.keys() {
+		t := r.tracks[key]
+		before := t.route
+		t.steer(now)
+		news = news || isNews(before, t.route)
+		if a.Sending += len(t.children); t.route != nil {
+			a.Routes = append(a.Routes, *t.route)
+		} else if !t.wanted && len(t.children) == 0 && now.Sub(t.beatAt) > forgetAfter {
+			delete(r.tracks, key)
+		}
+	}
+	r.advert = a
+	r.pickFavourites(now)
+	r.updateLinks()
+	return news
+}
+
+func (r *Router) keys() []Key {
+	return slices.SortedFunc(maps.Keys(r.tracks), func(a, b Key) int {
+		return cmp.Or(cmp.Compare(a.Stream, b.Stream), cmp.Compare(a.Recording, b.Recording))
+	})
+}
+
+// isNews leaves out the figures that drift, which can wait for the next beat.
+func isNews(old, now *Route) bool {
+	if old == nil || now == nil {
+		return old != now
+	}
+	return old.Beat != now.Beat || old.Carrying != now.Carrying || old.Held != now.Held || old.Leaving != now.Leaving ||
+		old.Summary.Live != now.Summary.Live || !slices.Equal(old.Full, now.Full) || !slices.Equal(old.Path, now.Path)
+}
+
+func (r *Router) updateLinks() {
+	needed := slices.Clone(r.neighbours)
+	for _, t := range r.tracks {
+		if needed = append(needed, t.extra...); t.parent != "" {
+			needed = append(needed, t.parent)
+		}
+	}
+	maps.DeleteFunc(r.links, func(name string, _ *link) bool { return !slices.Contains(needed, name) })
+	for _, name := range needed {
+		if r.links[name] == nil {
+			r.links[name] = &link{routes: map[Key]*Route{}}
+		}
+	}
+}
+
+// Links returns the links to poll, in order.
+func (r *Router) Links() []string { return slices.Sorted(maps.Keys(r.links)) }
+
+// Connected reports whether any link is up.
+func (r *Router) Connected() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(r.links)), func(l *link) bool { return l.advert != nil })
+}
+
+// Advert returns what the node has to say as of the last Step. It must not be changed.
+func (r *Router) Advert() *Advert { return r.advert }
+
+// Parent returns the link to pull a recording from, or "". insist says that it is full, and that no other will do.
+func (r *Router) Parent(key Key) (name string, insist bool) {
+	if t := r.tracks[key]; t != nil {
+		return t.parent, t.insist
+	}
+	return "", false
+}
+
+// Children returns the children for a recording, in the order that they came.
+func (r *Router) Children(key Key) []string {
+	if t := r.tracks[key]; t != nil {
+		return slices.Clone(t.children)
+	}
+	return nil
+}

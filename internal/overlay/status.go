@@ -1,0 +1,44 @@
+package overlay
+
+import (
+	"time"
+
+	"reeltree/internal/overlay/gossip"
+)
+
+// Status is a node's account of itself.
+type Status struct {
+	Name    string          `json:"name"`
+	Members []gossip.Member `json:"members,omitempty"`
+	Streams []StreamStatus  `json:"streams"`
+}
+
+// StreamStatus is a node's place in one recording's tree.
+type StreamStatus struct {
+	Stream    string        `json:"stream"`
+	Recording string        `json:"recording"`
+	Live      bool          `json:"live"`
+	Path      []string      `json:"path"` // from the origin to this node
+	Delay     time.Duration `json:"delay"`
+	Carrying  bool          `json:"carrying"`
+	Children  []string      `json:"children,omitempty"`
+	Viewers   int           `json:"viewers"`
+}
+
+// Status returns the node's Status.
+func (n *Node) Status() any {
+	s := Status{Name: n.name}
+	if n.group != nil {
+		s.Members = n.group.Members()
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.lastAsked = time.Now()
+	for _, r := range n.router.Advert().Routes {
+		s.Streams = append(s.Streams, StreamStatus{
+			Stream: r.Summary.Name, Recording: r.Summary.Recording, Live: r.Summary.Live, Path: r.Path, Delay: r.Delay,
+			Carrying: r.Carrying, Children: n.router.Children(r.Key()), Viewers: n.Viewers(r.Key()),
+		})
+	}
+	return s
+}

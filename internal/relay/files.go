@@ -1,0 +1,170 @@
+package relay
+
+import (
+	"bytes"
+	"context"
+	"crypto/aes"
+	"io"
+	"time"
+
+	"reeltree/internal/delivery"
+	"reeltree/internal/fault"
+	"reeltree/internal/lru"
+	"reeltree/internal/overlay"
+	"reeltree/internal/overlay/route"
+	"reeltree/internal/relay/cache"
+	"reeltree/internal/timeline"
+)
+
+const (
+	// announceWait is how long a request waits for a segment that another node has listed and we have not yet.
+	announceWait = time.Second
+
+	// maxPrefetch is how many of the newest segments are fetched unasked. More arrive at once only after an outage.
+	maxPrefetch = 3
+
+	keyCacheSize = 4 << 20
+	keyEntrySize = 256
+)
+
+// Open returns a segment or key. What the cache has is served whatever the state of the parent.
+func (r *Relay) Open(ctx context.Context, path string, whole bool) (delivery.File, error) {
+	f, err := timeline.ParseFile(path, timeline.SegmentSuffix, timeline.KeySuffix)
+	if err != nil {
+		return delivery.File{}, err
+	}
+	if r.local != nil {
+		if _, err := r.local.Stream(ctx, f.Stream, f.Recording); err == nil {
+			return r.local.Open(ctx, path, whole)
+		}
+	}
+	var x *timeline.Rendition
+	if known := r.known(keyOf(f)); known != nil {
+		if latest := known.feed.Latest(); latest != nil {
+			if x, err = latest.Locate(f); fault.IsGone(err) {
+				return delivery.File{}, err
+			}
+		}
+	}
+	content := r.held(f)
+	if content == nil && x == nil {
+		x, err = r.awaitAnnouncement(ctx, f)
+	}
+	switch {
+	case content != nil:
+		err = nil
+	case err != nil:
+	case f.Suffix == timeline.KeySuffix:
+		content, err = r.fetchKey(ctx, f)
+	default:
+		content, err = r.fetchSegment(ctx, x, f, whole)
+	}
+	return delivery.OwnFile(f, content), err
+}
+
+// held returns a file that the node has, or nil.
+func (r *Relay) held(f timeline.File) io.ReadSeekCloser {
+	if f.Suffix == timeline.KeySuffix {
+		if key, ok := r.keys.Get(f); ok {
+			return inMemory{bytes.NewReader(key)}
+		}
+	} else if file := r.cache.Open(f.String()); file != nil {
+		return file
+	}
+	return nil
+}
+
+func (r *Relay) awaitAnnouncement(ctx context.Context, f timeline.File) (*timeline.Rendition, error) {
+	feed, release, err := r.Follow(ctx, f.Stream, f.Recording)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	ctx, cancel := context.WithTimeout(ctx, announceWait)
+	defer cancel()
+	recording := feed.Wait(ctx, func(r *timeline.Recording) bool {
+		x := r.Rendition(f.Rendition)
+		imminent := r.ID == f.Recording && x != nil && f.Number >= x.End().Number && f.Number-x.End().Number < maxPrefetch
+		return !imminent
+	})
+	if recording == nil {
+		return nil, fault.NoStream(f.Stream)
+	}
+	return recording.Locate(f)
+}
+
+func (r *Relay) fetchSegment(ctx context.Context, x *timeline.Rendition, f timeline.File, whole bool) (io.ReadSeekCloser, error) {
+	segment, err := x.Segment(ctx, f.Number)
+	if err != nil {
+		return nil, err
+	}
+	if segment.Size == 0 {
+		return nil, fault.NotFound("segment %d is a gap: this rendition was not being recorded then", f.Number)
+	}
+	return r.cache.Fetch(ctx, f.String(), segment.Checksum, whole, func(ctx context.Context, offset int64) (cache.Body, error) {
+		return r.download(ctx, f, offset)
+	})
+}
+
+func keyOf(f timeline.File) route.Key { return route.Key{Stream: f.Stream, Recording: f.Recording} }
+
+// download starts to fetch a file. Reading it fails if the parent is replaced.
+func (r *Relay) download(ctx context.Context, f timeline.File, offset int64) (cache.Body, error) {
+	body, done, err := ask(ctx, r, keyOf(f), func(ctx context.Context, parent overlay.Lease) (*download, error) {
+		content, err := parent.File(ctx, f, offset)
+		return &download{ReadCloser: content, spoiled: func() { r.node.Shun(keyOf(f), parent) }}, err
+	})
+	if err != nil {
+		done()
+		return nil, err
+	}
+	body.done = done
+	return body, nil
+}
+
+type download struct {
+	io.ReadCloser
+	done, spoiled func()
+}
+
+func (d *download) Spoiled() { d.spoiled() }
+
+func (d *download) Close() error {
+	defer d.done()
+	return d.ReadCloser.Close()
+}
+
+func (r *Relay) fetchKey(ctx context.Context, f timeline.File) (io.ReadSeekCloser, error) {
+	key, err := lru.Share(ctx, &r.fetching, f.String(), func() ([]byte, error) {
+		body, err := r.download(r.ctx, f, 0)
+		if err != nil {
+			return nil, err
+		}
+		defer body.Close()
+		key, err := io.ReadAll(io.LimitReader(body, aes.BlockSize+1))
+		if err != nil || len(key) != aes.BlockSize {
+			return nil, fault.Upstream("the parent sent a key that is not %d bytes long", aes.BlockSize)
+		}
+		r.keys.Put(f, key, keyEntrySize)
+		return key, nil
+	})
+	return inMemory{bytes.NewReader(key)}, err
+}
+
+type inMemory struct{ *bytes.Reader }
+
+func (inMemory) Close() error { return nil }
+
+// prefetch fetches new segments before the viewers who will want them have reloaded their playlists.
+func (r *Relay) prefetch(recording *timeline.Recording, x *timeline.Rendition, first int64) {
+	place := timeline.Place{Stream: recording.Stream, Recording: recording.ID, Rendition: x.Name}
+	for number := max(first, x.End().Number-maxPrefetch); number < x.End().Number; number++ {
+		go func() {
+			// The cache logs a failure, and the first viewer tries again.
+			f := timeline.File{Place: place, Number: number, Suffix: timeline.SegmentSuffix}
+			if content, err := r.fetchSegment(r.ctx, x, f, false); err == nil {
+				_ = content.Close()
+			}
+		}()
+	}
+}
