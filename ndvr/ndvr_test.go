@@ -106,6 +106,17 @@ func TestAWriterThatStartsAgainMakesANewRecordingWithNewURLs(t *testing.T) {
 	s.await("/dvr/s?duration=1", "s7.ts")
 }
 
+func TestARerunThatWritesTheSamePlaylistIsNoticedByItsSegments(t *testing.T) {
+	s := start(t, "")
+	s.write("s1.ts", []byte("first run"))
+	s.write("s.m3u8", testkit.ForeignPlaylist(0, 3))
+	old := s.get("/dvr/s").URIs()[1]
+	s.write("s1.ts", []byte("second run"))
+	s.write("s.m3u8", testkit.ForeignPlaylist(0, 4))
+	s.await("/dvr/s", "s0.ts s1.ts s2.ts s3.ts")
+	assert.NotEqual(t, old, s.get("/dvr/s").URIs()[1])
+}
+
 func TestABrokenFileNamesItsLineAndSparesTheOthers(t *testing.T) {
 	s := start(t, "")
 	s.write("good.m3u8", testkit.ForeignPlaylist(0, 1))
@@ -137,7 +148,7 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 
 func TestNothingIsServedButWhatPlaylistsNameInsideTheFolder(t *testing.T) {
 	s := start(t, "")
-	for _, name := range []string{"../outside.ts", "../outside.m3u8", "notes.txt", ".hidden/a.ts", "a b/ü.ts", "shared.ts"} {
+	for _, name := range []string{"../outside.ts", "../outside.m3u8", "notes.txt", ".hidden/a.ts", "a b/ü.ts", "shared.ts", "other/a.ts"} {
 		s.write(name, testkit.ForeignPlaylist(0, 1))
 	}
 	require.NoError(t, os.Symlink("../outside.ts", filepath.Join(s.dir, "link.ts")))
@@ -154,7 +165,7 @@ func TestNothingIsServedButWhatPlaylistsNameInsideTheFolder(t *testing.T) {
 		assert.Contains(t, r.Header.Get("Cache-Control"), "immutable")
 	}
 	base := strings.TrimSuffix(uris[1], "shared.ts")
-	for _, name := range []string{"../outside.ts", "..%2Foutside.ts", "link.ts", "pipe.ts", "notes.txt", ".hidden/a.ts", "a%20b/index.m3u8", "a%20b"} {
+	for _, name := range []string{"../outside.ts", "..%2Foutside.ts", "link.ts", "pipe.ts", "notes.txt", "other/a.ts", ".hidden/a.ts", "a%20b/index.m3u8", "a%20b"} {
 		assert.Equal(t, http.StatusNotFound, testkit.Get(base+name).Status, name)
 	}
 	for _, name := range []string{"../outside", "..%2Foutside", "link", "pipe"} {

@@ -18,12 +18,7 @@ var errKey = errors.New("wrong or missing key; publish to rtmp://HOST/live/NAME?
 
 // admit decides what a publisher may write.
 func (c *Config) admit(t rtmp.Target) (claim, error) {
-	granted := claim{stream: t.Name}
-	for _, suffix := range c.VariantSuffix {
-		if stream, ok := strings.CutSuffix(t.Name, suffix); ok && stream != "" && len(stream) < len(granted.stream) {
-			granted = claim{stream: stream, variant: variantName(suffix)}
-		}
-	}
+	granted := c.claimOf(t.Name)
 	key, own := c.StreamKey[granted.stream]
 	if !own {
 		key = c.PublishKey
@@ -38,6 +33,17 @@ func (c *Config) admit(t rtmp.Target) (claim, error) {
 		return claim{}, fmt.Errorf("stream %q is pulled from another server; use another name", granted.stream)
 	}
 	return granted, nil
+}
+
+// claimOf splits a published name into its stream and variant.
+func (c *Config) claimOf(name string) claim {
+	granted := claim{stream: name}
+	for _, suffix := range c.VariantSuffix {
+		if stream, ok := strings.CutSuffix(name, suffix); ok && stream != "" && len(stream) < len(granted.stream) {
+			granted = claim{stream: stream, variant: variantName(suffix)}
+		}
+	}
+	return granted
 }
 
 // sameKey takes the same time wherever the two differ, and whatever their lengths.
@@ -55,6 +61,9 @@ func (c *Config) validateAccess() error {
 	for stream, key := range c.StreamKey {
 		if timeline.CheckName(stream) != nil || key == "" {
 			return errors.New("--stream-key takes a stream's name and its key, as NAME=KEY")
+		}
+		if whole := c.claimOf(stream); whole.variant != "" {
+			return fmt.Errorf("--stream-key %s names a variant; give the key to its stream, %s", stream, whole.stream)
 		}
 		if err := checkKey(key); err != nil {
 			return fmt.Errorf("--stream-key %s: %w", stream, err)

@@ -73,6 +73,7 @@ func New(c Config) (_ *Origin, err error) {
 	if o.node, err = o.newNode(); err != nil {
 		return nil, errors.Join(err, o.rtmp.Close(), o.store.Close())
 	}
+	o.store.Spare = o.node.DropClips
 	return o, nil
 }
 

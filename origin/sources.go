@@ -60,7 +60,9 @@ func (o *Origin) recordOwn(ctx context.Context, stream string, source media.Sour
 func (o *Origin) pull(ctx context.Context, stream, url string) {
 	remote, _ := feed.NewRemote(url) // Validate has checked it
 	log := o.config.Log.With("stream", stream, "source", remote.String())
+	remote.Played = o.store.Bookmark(stream)
 	retry(ctx, func() error {
+		defer func() { o.store.SetBookmark(stream, remote.Played) }()
 		return remote.Read(ctx, o.config.Segment, func(source media.Source) error { return o.recordOwn(ctx, stream, source) })
 	}, func(err error) {
 		if errors.Is(err, feed.ErrEnded) || errors.Is(err, feed.ErrConverting) {

@@ -32,8 +32,9 @@ func TestExitCodes(t *testing.T) {
 		"origin --media /no/such":              {1, "--media: open /no/such"},
 		"edge --join 127.0.0.1:1":              {2, "set --cluster-key"},
 		"edge --cluster-key k --join http://a": {2, "not a URL"},
-		"edge":                                 {2, "needs a parent"},
-		"edge --parent rtmp://a/b":             {2, "--parent: a node is named by its HTTP address"},
+		"origin --variant-suffix _hi --stream-key m_hi=k": {2, "give the key to its stream, m"},
+		"edge":                     {2, "needs a parent"},
+		"edge --parent rtmp://a/b": {2, "--parent: a node is named by its HTTP address"},
 
 		"edge --parent 127.0.0.1:1 --cache-size big":                {2, "--cache-size: expected a size"},
 		"edge --parent 127.0.0.1:1 --http " + taken.Addr().String(): {1, "choose another address with --http"},

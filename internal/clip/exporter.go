@@ -76,7 +76,10 @@ type Exporter struct {
 func NewExporter(dir string, read Reader) *Exporter {
 	e := &Exporter{dir: dir, read: read, slots: make(chan struct{}, maxExports)}
 	e.ctx, e.cancel = context.WithCancel(context.Background())
-	e.kept = lru.New(keepSize, func(_ string, expiry *time.Timer) { expiry.Reset(0) })
+	e.kept = lru.New(keepSize, func(id string, expiry *time.Timer) {
+		expiry.Stop()
+		_ = os.Remove(e.path(id))
+	})
 	_ = os.RemoveAll(dir) // if this fails, so will the first export, and it will say why
 	return e
 }
@@ -88,6 +91,9 @@ func (e *Exporter) Close() error {
 	defer e.running.Unlock()
 	return os.RemoveAll(e.dir)
 }
+
+// Drop deletes the finished clips, to make room.
+func (e *Exporter) Drop() { e.kept.Clear() }
 
 // CheckLength refuses a range that is too long, before its segments are looked up.
 func CheckLength(length time.Duration) error {

@@ -83,6 +83,9 @@ func chooseClip(ctx context.Context, req *request) (*clip.Range, dvr.Cut, error)
 	return best, bestCut, nil
 }
 
+// DropClips deletes the finished clips of a server that makes them.
+func (s *Server) DropClips() { s.clips.Drop() }
+
 // readFile is how clips get their segments, so that on an edge they come through its cache.
 func (s *Server) readFile(ctx context.Context, name timeline.File) ([]byte, error) {
 	f, err := s.Source.Open(ctx, name.String(), true)

@@ -47,16 +47,27 @@ func (c *Cache[K, V]) Put(key K, value V, size int64) bool {
 	if size > c.capacity {
 		return false
 	}
-	for c.used+size > c.capacity {
+	c.shrink(c.capacity - size)
+	c.entries.Add(key, sized[V]{value, size})
+	c.used += size
+	return true
+}
+
+// Clear evicts every value.
+func (c *Cache[K, V]) Clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.shrink(0)
+}
+
+func (c *Cache[K, V]) shrink(to int64) {
+	for c.used > to {
 		k, e, _ := c.entries.RemoveOldest()
 		c.used -= e.size
 		if c.evicted != nil {
 			c.evicted(k, e.value)
 		}
 	}
-	c.entries.Add(key, sized[V]{value, size})
-	c.used += size
-	return true
 }
 
 // Remove forgets key without calling evicted.

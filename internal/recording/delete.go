@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"path/filepath"
@@ -42,18 +43,20 @@ func (c *cursor) commit(now, graceOver time.Time) {
 // delete removes the segments from first up to next, and the closed pages that this empties. It goes in order, so
 // that after a crash the first file left tells where the recording begins.
 func (x *rendition) delete(first, next, open int64) error {
-	var errs []error
-	for number := first; number < next; number++ {
-		dir := pageDir(x.dir, number/timeline.PageLength)
-		if err := os.Remove(filepath.Join(dir, timeline.Segment{Number: number}.FileName())); !errors.Is(err, os.ErrNotExist) && err != nil {
-			errs = append(errs[:0], err)
+	var failure error
+	// The page before is looked at too: it may have been emptied while it was still the open one.
+	for index := max(0, first/timeline.PageLength-1); first < next && index <= next/timeline.PageLength; index++ {
+		dir := pageDir(x.dir, index)
+		for number := max(first, index*timeline.PageLength); number < min(next, (index+1)*timeline.PageLength); number++ {
+			if err := os.Remove(filepath.Join(dir, timeline.Segment{Number: number}.FileName())); !errors.Is(err, os.ErrNotExist) {
+				failure = cmp.Or(failure, err)
+			}
+		}
+		if index < min(open, next/timeline.PageLength) {
+			failure = cmp.Or(failure, os.RemoveAll(dir))
 		}
 	}
-	// The page before is looked at too: it may have been emptied while it was still the open one.
-	for index := max(0, first/timeline.PageLength-1); first < next && index < min(open, next/timeline.PageLength); index++ {
-		errs = append(errs, os.RemoveAll(pageDir(x.dir, index)))
-	}
-	return errors.Join(errs...)
+	return failure
 }
 
 // findOldest sets Oldest and Stored after start-up, by the first segment that is on the disk.

@@ -61,8 +61,11 @@ func (s *Store) lacking(segment int64) int64 {
 	return min(disk.Reserve(size)+segmentsAhead*segment, size/2) - free
 }
 
-// freeSpace deletes without grace: first what has already expired, and then the oldest segments.
+// freeSpace deletes without grace: first what can be made again, then what has expired, then the oldest segments.
 func (s *Store) freeSpace(segment int64) {
+	if s.Spare != nil && s.lacking(segment) > 0 {
+		s.Spare()
+	}
 	for _, expire := range []bool{false, true} {
 		lacking := s.lacking(segment)
 		if lacking <= 0 {
@@ -112,12 +115,13 @@ func (s *Store) cursors() (cursors []*cursor) {
 func (c *cursor) more() bool { return c.at.Number < c.limit }
 
 func (c *cursor) moveTo(m timeline.Mark) {
-	// A page that cannot be read has no date, and so is the first to go.
-	c.at, c.ends = m, time.Time{}
-	if c.more() {
-		if s, err := c.Timing(context.Background(), m.Number); err == nil {
-			c.ends = s.Date.Add(s.Duration)
-		}
+	if c.at = m; !c.more() {
+		return
+	}
+	if s, err := c.Timing(context.Background(), m.Number); err == nil {
+		c.ends = s.Date.Add(s.Duration)
+	} else {
+		c.ends = c.nextPage().Clock // a page that cannot be read goes whole, when all of it is due
 	}
 }
 
@@ -125,13 +129,16 @@ func (c *cursor) moveTo(m timeline.Mark) {
 func (c *cursor) pass() {
 	if s, err := c.Segment(context.Background(), c.at.Number); err == nil {
 		c.moveTo(c.at.After(s))
-		return
+	} else {
+		c.moveTo(c.nextPage())
 	}
-	next := c.Open.From
+}
+
+func (c *cursor) nextPage() timeline.Mark {
 	if i := slices.IndexFunc(c.Closed, func(p timeline.PageRef) bool { return p.Number > c.at.Number }); i >= 0 {
-		next = c.Closed[i].Mark
+		return c.Closed[i].Mark
 	}
-	c.moveTo(next)
+	return c.Open.From
 }
 
 // passBefore moves past the segments that end by cutoff, without reading the pages that do so whole.

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -131,4 +132,25 @@ func TestKeysRotateAndNeverSpanPages(t *testing.T) {
 	require.NoError(t, err)
 	assert.NotContains(t, string(data), "segment")
 	assert.Len(t, key, 16)
+}
+
+func TestAPageThatCannotBeReadIsNotTakenForOld(t *testing.T) {
+	f := newFolder(t)
+	f.publish().Grow(1100)
+	f.edit("main/000000/index.m3u8", func(text string) string { return strings.Replace(text, "\n500.ts", "\nx.ts", 1) })
+	f.reopen()
+	f.Expire(after(1100), recording.Retention{Age: 101 * length})
+	assert.Zero(t, f.rendition("main").Oldest.Number)
+	f.Expire(after(1101), recording.Retention{Age: 101 * length})
+	assert.EqualValues(t, 1000, f.rendition("main").Oldest.Number)
+}
+
+func TestScratchFilesGoBeforeSegmentsDo(t *testing.T) {
+	f := newFolder(t)
+	f.publish().Grow(50)
+	free := int64(0)
+	f.SetSpace(func(string) (int64, int64, error) { return free, 1e9, nil })
+	f.Spare = func() { free = 1e8 }
+	f.Expire(after(50), recording.Retention{})
+	assert.Zero(t, f.rendition("main").Oldest.Number)
 }

@@ -21,6 +21,9 @@ import (
 
 // Store is a data folder that this process has locked.
 type Store struct {
+	// Spare, if set, deletes scratch files that can be made again. It is called before a full disk costs any segment.
+	Spare func()
+
 	dir   string
 	lock  *flock.Flock
 	log   *slog.Logger

@@ -114,7 +114,11 @@ func (w *Writer) Describe(formats ...timeline.Format) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i, x := range w.renditions {
-		x.Change(x.End().Number, formats[i])
+		before := x.Format
+		if x.Change(x.End().Number, formats[i]); x.Format != before && x.recorded() {
+			// It may have joined others without a break, and a new format needs one.
+			r.discontinuities = max(r.discontinuities, x.End().Discontinuities+1)
+		}
 	}
 	return r.save()
 }

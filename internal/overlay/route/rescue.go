@@ -34,7 +34,7 @@ func (t *track) lastIsUp() bool {
 // preferNeighbours drops the extra options while they are not needed. A running stream keeps the one that it has.
 func (t *track) preferNeighbours(options []option, now time.Time) []option {
 	own := where(options, func(o *option) bool { return !t.isExtra(o) || o.current && t.wanted })
-	roomy := slices.ContainsFunc(own, func(o option) bool { return o.Full == nil || slices.Contains(o.Full, t.name) })
+	roomy := where(own, t.hasRoom) != nil
 	tempted := t.tempted.update(len(own) == 0 && len(options) > 0, now)
 	if roomy || t.parent == "" && t.lastIsUp() && tempted < headStart {
 		return own

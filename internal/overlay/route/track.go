@@ -39,8 +39,11 @@ type track struct {
 	beat   int64 // the newest heard from anyone
 	beatAt time.Time
 
-	// Since when there has been no parent; a clearly better one; only full ones; a better one that must be waited for.
-	lost, gain, crowded, waiting since
+	lost     since // there is no parent
+	gain     since // another is clearly better
+	waiting  since // another is better, and must be waited for
+	crowded  since // all are full
+	unplaced since // the parent is
 
 	shunned      string
 	shunnedUntil time.Time
@@ -72,7 +75,11 @@ func (t *track) steer(now time.Time) {
 	}
 	options := t.options(now)
 	parent, awaited := t.decide(options, now)
-	t.widen(options, parent, now)
+	if !awaited { // the one awaited may be an extra link
+		t.widen(options, parent, now)
+	}
+	// Whatever else is afoot, a stream is not kept waiting for a place for long.
+	t.insist = t.unplaced.update(parent != nil && !t.hasRoom(parent), now) > 2*crowdedFor || t.insist
 	if lostFor := t.lost.update(parent == nil, now); parent == nil {
 		if t.parent = ""; t.route != nil && lostFor < holdFor && now.Sub(t.beatAt) < staleAfter {
 			held := *t.route
@@ -105,6 +112,8 @@ func (t *track) full() []string {
 	}
 	return slices.Clone(t.children[:t.maxChildren])
 }
+
+func (t *track) hasRoom(o *option) bool { return o.Full == nil || slices.Contains(o.Full, t.name) }
 
 // options returns the live routes that this node may use.
 func (t *track) options(now time.Time) (options []option) {
@@ -141,7 +150,7 @@ func (t *track) decide(options []option, now time.Time) (parent *option, awaited
 		return (o.current || !o.Held) && !o.Leaving && !shunned
 	})
 	willing = t.preferNeighbours(willing, now)
-	roomy := where(willing, func(o *option) bool { return o.Full == nil || slices.Contains(o.Full, t.name) })
+	roomy := where(willing, t.hasRoom)
 	crowdedLong := t.crowded.update(len(roomy) == 0 && len(willing) > 0, now) >= crowdedFor
 	if t.insist = len(roomy) == 0 && (t.strict || crowdedLong); len(roomy) == 0 {
 		roomy = willing

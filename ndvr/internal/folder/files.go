@@ -7,26 +7,22 @@ import (
 	"net/url"
 	"os"
 	"path"
-	"slices"
 	"strings"
+	"sync"
 
 	"reeltree/internal/delivery"
 	"reeltree/internal/fault"
 	"reeltree/internal/hls"
 )
 
-// maxSuffixes is more kinds of file than any playlist names.
-const maxSuffixes = 32
-
-// Open opens RECORDING/PATH. It must be a kind of file that the recording's playlist names, so that whatever else
-// lies in the folder stays private.
+// Open opens RECORDING/PATH. It must be like a file that the recording's playlist names.
 func (f *Folder) Open(_ context.Context, route string, _ bool) (delivery.File, error) {
 	id, name, _ := strings.Cut(route, "/")
 	f.mu.RLock()
 	p := f.byID[id]
 	f.mu.RUnlock()
 	if p != nil && f.location == "" {
-		if s := p.current(); s.id == id && slices.Contains(s.suffixes, path.Ext(name)) {
+		if s := p.current(); s.id == id && s.kinds.has(name) {
 			if file, info, err := f.openFile(name); err == nil {
 				return delivery.File{Content: file, ETag: fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size()), Growing: s.growing}, nil
 			}
@@ -65,19 +61,36 @@ func withoutQuery(uri string) string {
 	return name
 }
 
-// withSuffixes adds to a list the suffixes of the relative URIs in tags and of uri. It leaves the old list as it is.
-func withSuffixes(list, tags []string, uri string) []string {
-	add := func(uri string) string {
-		if ext := path.Ext(withoutQuery(uri)); !slices.Contains(list, ext) && len(list) < maxSuffixes {
-			list = append(slices.Clip(list), ext)
+// kinds is the folders and suffixes of the files that a playlist names. Only such files are served, so that whatever
+// else lies about stays private; to remember each name would double the memory of a long playlist.
+type kinds struct {
+	set  sync.Map
+	last [2]string // the kind of the last URI added, as written
+}
+
+func kindOf(name string) [2]string {
+	dir, file := path.Split(name)
+	return [2]string{dir, path.Ext(file)}
+}
+
+func (k *kinds) has(name string) bool {
+	_, ok := k.set.Load(kindOf(name))
+	return ok
+}
+
+// add notes the relative URIs in a playlist's tags, and uri.
+func (k *kinds) add(p *playlist, tags []string, uri string) {
+	note := func(uri string) string {
+		if written := kindOf(withoutQuery(uri)); written != k.last || written == [2]string{} {
+			k.last = written
+			k.set.Store(kindOf(p.resolve(uri)), nil)
 		}
 		return uri
 	}
 	for _, line := range tags {
-		hls.RewriteURIs(line, add)
+		hls.RewriteURIs(line, note)
 	}
 	if hls.IsRelative(uri) {
-		add(uri)
+		note(uri)
 	}
-	return list
 }

@@ -22,7 +22,7 @@ type follower struct {
 	*playlist
 	tail      hls.Tail
 	rendition timeline.Rendition
-	suffixes  []string
+	kinds     kinds
 	ranged    bool // its segments are byte ranges
 	meter     meter
 }
@@ -30,6 +30,10 @@ type follower struct {
 func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
 	if err := f.tail.Read(file, size, f.add); err != nil {
 		return nil, err
+	}
+	// A writer that reuses a few names in turn rewrites only files that have left its playlist.
+	if f.meter.witness.Number >= f.tail.First() && f.meter.rewritten(f.playlist) {
+		return nil, hls.ErrRestarted
 	}
 	x := &f.rendition
 	if x.ID == "" {
@@ -47,8 +51,8 @@ func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
 	}
 	x.Header, x.Ended, x.Trailer = f.tail.Header, f.tail.Ended, f.tail.Trailer
 	x.Format = f.meter.measure(f.playlist, x.TargetDuration())
-	f.suffixes = withSuffixes(f.suffixes, x.Trailer, "")
-	return &state{id: x.ID, rendition: new(*x), suffixes: f.suffixes, growing: f.ranged && !x.Ended}, nil
+	f.kinds.add(f.playlist, x.Trailer, "")
+	return &state{id: x.ID, rendition: new(*x), kinds: &f.kinds, growing: f.ranged && !x.Ended}, nil
 }
 
 func (f *follower) add(s *hls.Segment) {
@@ -65,7 +69,7 @@ func (f *follower) add(s *hls.Segment) {
 	}
 	x.Raise(f.tail.Header.Target)
 	x.Append(s)
-	f.suffixes = withSuffixes(f.suffixes, s.Tags, s.URI)
+	f.kinds.add(f.playlist, s.Tags, s.URI)
 	f.ranged = f.ranged || s.Length > 0
 	f.meter.note(s)
 }

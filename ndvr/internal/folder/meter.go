@@ -23,17 +23,18 @@ const (
 
 // meter measures the format of a media playlist from its files.
 type meter struct {
-	format timeline.Format
-	fresh  []hls.Segment // not yet measured
-	init   string        // the latest EXT-X-MAP line
-	probed bool          // since the last discontinuity
+	format  timeline.Format
+	fresh   []hls.Segment // not yet measured, after the newest that was
+	init    string        // the latest EXT-X-MAP line
+	witness hls.Segment   // a finished segment, with the size that its file had
+	probed  bool          // since the last discontinuity
 }
 
 func (m *meter) note(s *hls.Segment) {
 	if len(m.fresh) == samples {
 		m.fresh = slices.Delete(m.fresh, 0, 1)
 	}
-	m.fresh = append(m.fresh, hls.Segment{URI: s.URI, Duration: s.Duration, Offset: s.Offset, Length: s.Length})
+	m.fresh = append(m.fresh, hls.Segment{Number: s.Number, URI: s.URI, Duration: s.Duration, Offset: s.Offset, Length: s.Length})
 	m.probed = m.probed && s.Discontinuities == 0
 	for _, line := range s.Tags {
 		if hls.TagName(line) == hls.TagMap {
@@ -43,13 +44,15 @@ func (m *meter) note(s *hls.Segment) {
 }
 
 func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
-	for _, s := range slices.Backward(m.fresh) {
+	for i, s := range slices.Backward(m.fresh) {
 		file, info, err := p.folder.openFile(p.resolve(s.URI))
 		if err != nil {
 			continue
 		}
 		if s.Length == 0 {
-			s.Length = info.Size()
+			if s.Length = info.Size(); i == len(m.fresh)-2 { // the newest may still be open
+				m.witness = s
+			}
 		}
 		m.format.Measure(s.Length, s.Duration, target)
 		if !m.probed {
@@ -59,11 +62,21 @@ func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
 		}
 		_ = file.Close()
 	}
-	m.fresh = m.fresh[:0]
+	m.fresh = m.fresh[:copy(m.fresh, m.fresh[max(0, len(m.fresh)-1):])]
 	if m.format.Bandwidth == 0 {
 		return timeline.Format{Bandwidth: nominalBandwidth}
 	}
 	return m.format
+}
+
+// rewritten reports whether a finished segment's file has changed. A writer that starts again may write the very same
+// playlist, and then nothing else shows it.
+func (m *meter) rewritten(p *playlist) bool {
+	if m.witness.Length == 0 {
+		return false
+	}
+	info, err := p.folder.root.Stat(p.resolve(m.witness.URI))
+	return err == nil && info.Size() != m.witness.Length
 }
 
 // probe finds no tracks in what is encrypted.

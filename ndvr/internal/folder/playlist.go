@@ -52,8 +52,8 @@ type state struct {
 	id        string
 	rendition *timeline.Rendition
 	listing   *timeline.Listing
-	suffixes  []string // of the files that it names
-	growing   bool     // those files may still be added to
+	kinds     *kinds
+	growing   bool // those files may still be added to
 	err       error
 }
 
@@ -220,7 +220,8 @@ func (p *playlist) readListing(text string) (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &state{id: newID(p.name), suffixes: withSuffixes(nil, m.Tags(), "")}
+	s := &state{id: newID(p.name), kinds: &kinds{}}
+	s.kinds.add(p, m.Tags(), "")
 	s.listing = &timeline.Listing{Multivariant: m, Base: p.folder.base(p.name, s.id), Renditions: map[string]string{}}
 	for _, uri := range m.Playlists() {
 		s.listing.Renditions[uri] = strings.TrimSuffix(p.resolve(uri), suffix)

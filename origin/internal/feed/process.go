@@ -33,6 +33,8 @@ func (c conversion) options(segment time.Duration) []string {
 	return options
 }
 
+var errSilent = errors.New("nothing came")
+
 // process is an ffmpeg that turns its input into frames.
 type process struct {
 	*media.Demuxer
@@ -66,7 +68,7 @@ func (p *process) ReadFrame() (media.Frame, error) {
 	if p.ended != nil {
 		return media.Frame{}, p.ended
 	}
-	defer time.AfterFunc(p.patience, func() { p.kill(fmt.Errorf("nothing came for %s", p.patience)) }).Stop()
+	defer time.AfterFunc(p.patience, func() { p.kill(fmt.Errorf("%w for %s", errSilent, p.patience)) }).Stop()
 	f, err := p.Demuxer.ReadFrame()
 	if err != nil {
 		if !errors.Is(err, io.EOF) {

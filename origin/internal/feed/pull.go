@@ -26,7 +26,9 @@ type Remote struct {
 	url     *url.URL
 	raw     string
 	convert conversion // learned from earlier connections
-	played  string     // the playlist that had ended when it was last read to its end
+
+	// Played is a digest of an HLS source's playlist as it was when it had last been read to its end.
+	Played string
 }
 
 // NewRemote checks a URL. Its error does not repeat it, since it may hold a password.
@@ -56,8 +58,8 @@ func (r *Remote) Read(ctx context.Context, segment time.Duration, record func(me
 	input, patience := []string{"-protocol_whitelist", protocols, "-analyzeduration", "2M"}, streamPatience
 	switch {
 	case r.isHLS():
-		// ffmpeg would read an ended playlist from its top again, and again.
-		if r.played != "" && r.played == endedPlaylist(ctx, r.url) {
+		// ffmpeg would read an ended playlist, or the tail of one that has stalled, again and again.
+		if r.Played != "" && r.Played == playlistDigest(ctx, r.url) {
 			return ErrEnded
 		}
 		patience = hlsPatience
@@ -69,11 +71,12 @@ func (r *Remote) Read(ctx context.Context, segment time.Duration, record func(me
 		return err
 	}
 	defer p.close()
-	if err = record(&connection{p, r}); err != nil {
-		return r.redact(err)
+	err = record(&connection{p, r})
+	if video, audio, _ := p.Found(); r.isHLS() && (video || audio) && (err == nil || errors.Is(err, errSilent)) {
+		r.Played = playlistDigest(ctx, r.url)
 	}
-	if r.isHLS() {
-		r.played = endedPlaylist(ctx, r.url)
+	if err != nil {
+		return r.redact(err)
 	}
 	return ErrEnded
 }

@@ -3,6 +3,7 @@ package feed
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/hex"
 	"io"
 	"net/http"
 	"net/url"
@@ -17,9 +18,8 @@ const (
 	maxPlaylistSize = 16 << 20
 )
 
-// endedPlaylist returns a digest of the media playlist at u, or of its first variant, if that has ended. Otherwise,
-// or if it cannot be told, it returns "".
-func endedPlaylist(ctx context.Context, u *url.URL) string {
+// playlistDigest returns a digest of the media playlist at u, or of its first variant, or "" if there is none.
+func playlistDigest(ctx context.Context, u *url.URL) string {
 	ctx, cancel := context.WithTimeout(ctx, playlistTimeout)
 	defer cancel()
 	text, u := fetch(ctx, u)
@@ -32,7 +32,7 @@ func endedPlaylist(ctx context.Context, u *url.URL) string {
 			}
 		}
 	}
-	if !strings.Contains(text, hls.TagEnd) {
+	if !strings.Contains(text, hls.TagDuration) {
 		return ""
 	}
 	digest := sha256.New()
@@ -40,7 +40,7 @@ func endedPlaylist(ctx context.Context, u *url.URL) string {
 		line, _, _ = strings.Cut(line, "?") // some servers sign each answer afresh
 		_, _ = io.WriteString(digest, line)
 	}
-	return string(digest.Sum(nil))
+	return hex.EncodeToString(digest.Sum(nil))
 }
 
 // fetch returns a body and the URL that it came from after redirects.
