@@ -6,7 +6,7 @@ LINTER        := bin/tools/golangci-lint-$(GOLANGCI_LINT)
 HLS_JS        := web/static/vendor/hls.min.js
 NODE_TOOLS    := node_modules/.package-lock.json
 
-.PHONY: build demo test lint format fuzz clean help
+.PHONY: build demo test bench lint format fuzz clean help
 
 build: $(HLS_JS) ## Build bin/reeltree, with hls.js inside
 	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
@@ -20,6 +20,11 @@ test: ## Run every test
 	@scripts/need $(shell cat scripts/test-needs)
 	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
 	go test -race -parallel 6 -timeout 20m ./...
+
+bench: ## Measure against nginx and Varnish, and rewrite docs/performance.md (Linux; about 15 minutes)
+	@scripts/need pgrep ffmpeg npm nginx-rtmp varnishd wrk
+	@$(MAKE) --no-print-directory build
+	go run ./bench $(PARTS)
 
 lint: $(LINTER) $(NODE_TOOLS) ## Run the linters and type checkers
 	go vet ./...

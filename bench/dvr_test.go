@@ -1,5 +1,4 @@
-// Package bench measures parts of Reeltree against each other and against other servers. See docs/performance.md.
-package bench
+package main
 
 import (
 	"bytes"

@@ -42,6 +42,7 @@ func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
 	// 1,200 segments: more than the player holds at the live edge, and more than a page.
 	file := clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
 	publish(t, file, origin.rtmp+"s", "").succeeds()
+	origin.log.Await(t, "publisher left")
 	publish(t, file, origin.rtmp+"s", "-re")
 	edge := startEdge(t, origin)
 	edge.await("/dvr/s?live", "#EXT-X-DISCONTINUITY-SEQUENCE:1")

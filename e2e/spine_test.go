@@ -28,6 +28,7 @@ func TestPublishThenRewindTwoHopsAway(t *testing.T) {
 	got := pictures(t, far.url+"/dvr/stream?start=300&duration=40")
 	assert.Equal(t, pictures(t, file)[3000:3400], got, "the very pictures of seconds 300 to 340")
 
+	origin.log.Await(t, "publisher left")
 	publish(t, file, origin.rtmp+"stream", "-re")
 	far.await("/dvr/stream", "/183.ts")
 	p := openPage(t, far.url+"/")

@@ -27,6 +27,8 @@ type Config struct {
 	CacheSize int64         `type:"size" default:"2GB" placeholder:"SIZE" help:"The most that the cache holds, such as 500MB or 20GB."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
+	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
+
 	Cluster Cluster `embed:"" group:"Cluster"`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
@@ -48,7 +50,7 @@ func (c Config) Validate() error {
 	if c.CacheSize < 0 {
 		return fmt.Errorf("--cache-size must not be negative; got %d", c.CacheSize)
 	}
-	return cmp.Or(delivery.CheckAddress("--http", c.HTTP), c.Cluster.Check())
+	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), c.Cluster.Check())
 }
 
 // Edge is an edge whose port is open.
@@ -77,7 +79,7 @@ func New(c Config) (*Edge, error) {
 		return nil, err
 	}
 	n, err := node.New(node.Options{
-		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, Cluster: c.Cluster, Parents: c.Parent,
+		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Parents: c.Parent,
 		Cache: segments, Clips: filepath.Join(segments.Dir(), "reeltree-clips"), Web: web.Files(), Log: log,
 	})
 	if err != nil {

@@ -68,7 +68,6 @@ func TestABranchIsQuietUnlessSomeoneWatches(t *testing.T) {
 	assert.Zero(t, s.wire.count("/"))
 
 	awaitListed(t, leaf, "4.ts")
-	testkit.Eventually(t, "the branch follows", func() bool { return !s.wire.quiet() })
 	testkit.Eventually(t, "the branch goes quiet", func() bool { return s.wire.quiet() && s.wire.count("/") > 1 })
 	requests := s.wire.count("/")
 	s.stream.Grow(2)

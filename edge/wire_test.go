@@ -25,6 +25,7 @@ type wire struct {
 	mu        sync.Mutex
 	paths     []string
 	open      int
+	ended     time.Time
 	interfere func(w http.ResponseWriter, r *http.Request) (handled bool)
 }
 
@@ -49,6 +50,7 @@ func (w *wire) ServeHTTP(out http.ResponseWriter, r *http.Request) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		w.open--
+		w.ended = time.Now()
 	}()
 	if interfere == nil || !interfere(out, r) {
 		w.parent.ServeHTTP(out, r)
@@ -88,7 +90,7 @@ func (w *wire) count(part string) (n int) {
 func (w *wire) quiet() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.open == 0
+	return w.open == 0 && time.Since(w.ended) > 2*time.Second // longer than the gap between two polls
 }
 
 func startEdge(t *testing.T, c edge.Config) (address string, stop func()) {

@@ -26,6 +26,8 @@ type Config struct {
 	TSLocation string        `name:"ts-location" placeholder:"PREFIX" help:"The URL at which another server has that folder. Without it, segments are served here."`
 	Drain      time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
+	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
+
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
 
@@ -37,7 +39,7 @@ func (c Config) Validate() error {
 	if _, err := url.Parse(c.TSLocation); err != nil || strings.ContainsAny(c.TSLocation, "\" #") {
 		return errors.New("--ts-location must be a URL or a path, such as https://cdn.example/hls/, with spaces and quotes escaped")
 	}
-	return delivery.CheckAddress("--http", c.HTTP)
+	return delivery.Check(c.HTTP, c.MaxConnections)
 }
 
 // Server is a server whose port is open.
@@ -65,7 +67,7 @@ func New(c Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--dir: %w", err)
 	}
-	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{Source: f, Web: web.Files(), Drain: c.Drain, Log: log})
+	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{Source: f, Web: web.Files(), Drain: c.Drain, MaxConnections: c.MaxConnections, Log: log})
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}

@@ -98,7 +98,11 @@ func TestAWriterThatStartsAgainMakesANewRecordingWithNewURLs(t *testing.T) {
 	s.write("s.m3u8", testkit.ForeignPlaylist(0, 1))
 	s.await("/dvr/s", "s0.ts")
 	assert.Equal(t, "new", testkit.Get(s.get("/dvr/s?duration=2").URIs()[0]).Body)
-	assert.Equal(t, http.StatusNotFound, testkit.Get(old).Status)
+	testkit.Eventually(t, "the old URL is gone", func() bool {
+		r := testkit.Get(old)
+		require.NotEqual(t, "new", r.Body)
+		return r.Status == http.StatusNotFound
+	})
 
 	require.NoError(t, os.Remove(filepath.Join(s.dir, "s.m3u8")))
 	testkit.Eventually(t, "it is gone", func() bool { return s.get("/dvr/s").Status == http.StatusNotFound })

@@ -25,6 +25,8 @@ type Config struct {
 	Reconnect time.Duration `default:"30s" help:"How long a stream stays live after its encoder has gone."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
+	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
+
 	Retain      time.Duration `group:"Retention" default:"24h" help:"How long segments are kept, such as 90m or 30d. 0 keeps them while there is room."`
 	RetainSize  int64         `group:"Retention" type:"size" placeholder:"SIZE" help:"The most that all recordings list together, such as 500GB."`
 	RetainGrace time.Duration `group:"Retention" default:"30s" help:"How long a segment can still be fetched after it has left the playlists."`
@@ -90,5 +92,5 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--http", c.HTTP), c.validateAccess(), c.Cluster.Check())
+	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.Check(c.HTTP, c.MaxConnections), c.validateAccess(), c.Cluster.Check())
 }

@@ -22,6 +22,7 @@ const (
 	keyedSilence   = 10 * time.Millisecond
 	keylessSilence = time.Second
 	takeoverWait   = 3 * time.Second
+	backlogWait    = 20 * time.Second
 )
 
 // sessions sees to it that each rendition of a stream has one source at a time.
@@ -105,10 +106,14 @@ func (n *session) yieldTo(c claim) error {
 	if c.keyed {
 		silence = keyedSilence
 	}
-	for deadline := time.Now().Add(takeoverWait); !n.silentFor(silence); {
-		if time.Now().After(deadline) && c.keyed {
+	// While we are still reading its backlog, there is no telling whether the old publisher has gone.
+	for began, wait := time.Now(), backlogWait; !n.silentFor(silence); {
+		if n.silentFor(keyedSilence / 2) {
+			wait = takeoverWait
+		}
+		if over := time.Since(began) > wait; over && c.keyed {
 			break
-		} else if time.Now().After(deadline) {
+		} else if over {
 			return fmt.Errorf("stream %q is already being published; stop that encoder, or use another name", c.stream)
 		}
 		select {

@@ -23,12 +23,13 @@ const (
 type commandLine struct {
 	settings.File
 
-	Demo    demoCommand    `cmd:"" help:"Run an origin, three edges and a test channel on this machine."`
-	Origin  originCommand  `cmd:"" help:"Take streams from encoders, record them and serve them."`
-	Edge    edgeCommand    `cmd:"" help:"Pull streams from a parent and serve them."`
-	NDVR    ndvrCommand    `cmd:"" name:"ndvr" help:"Answer DVR queries on a folder of HLS that another program writes."`
-	Status  statusCommand  `cmd:"" help:"Print each stream's tree, with delays and viewers."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Demo     demoCommand     `cmd:"" help:"Run an origin, three edges and a test channel on this machine."`
+	Origin   originCommand   `cmd:"" help:"Take streams from encoders, record them and serve them."`
+	Edge     edgeCommand     `cmd:"" help:"Pull streams from a parent and serve them."`
+	NDVR     ndvrCommand     `cmd:"" name:"ndvr" help:"Answer DVR queries on a folder of HLS that another program writes."`
+	Loadtest loadtestCommand `cmd:"" help:"Put simulated viewers on any HLS server, and report how they fared."`
+	Status   statusCommand   `cmd:"" help:"Print each stream's tree, with delays and viewers."`
+	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
 func main() {

@@ -9,6 +9,14 @@ import (
 // DefaultAddress is where a node serves HTTP unless told otherwise.
 const DefaultAddress = ":8080"
 
+// Check reports whether a server's address and limit on connections can work.
+func Check(addr string, maxConnections int) error {
+	if maxConnections < 0 {
+		return fmt.Errorf("--max-connections must be 1 or more; got %d", maxConnections)
+	}
+	return CheckAddress("--http", addr)
+}
+
 // CheckAddress reports whether the value of a flag is empty or has the form of an address to listen on.
 func CheckAddress(flag, addr string) error {
 	_, port, _ := net.SplitHostPort(addr)

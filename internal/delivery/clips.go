@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"reeltree/internal/clip"
+	"reeltree/internal/delivery/front"
 	"reeltree/internal/dvr"
 	"reeltree/internal/fault"
 	"reeltree/internal/hls"
@@ -33,7 +34,7 @@ func (s *Server) serveClip(w http.ResponseWriter, r *http.Request, name string) 
 		redirect(w, r, dvr.Query{Start: dvr.Point{Set: true, At: span.From}, Duration: span.To - span.From, Recording: req.query.Recording, Rendition: req.query.Rendition})
 		return nil
 	}
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(clip.Timeout + answerTimeout))
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(clip.Timeout + front.AnswerTimeout))
 	file, err := s.clips.Open(r.Context(), span)
 	if err != nil {
 		return err

@@ -3,7 +3,9 @@ package delivery_test
 import (
 	"compress/gzip"
 	"context"
+	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"sync"
@@ -57,8 +59,15 @@ func TestAnswers(t *testing.T) {
 		segment[:len(segment)-4] + "60.ts":    {404, text, "no-store"},
 		segment[:len(segment)-4] + "index.ts": {404, text, "no-store"},
 	} {
-		get, head := testkit.Get(o.URL()+path), testkit.Do(http.MethodHead, o.URL()+path)
-		for _, r := range []testkit.Response{get, head} {
+		// A request that closes its connection goes straight to net/http, and any other meets the front first.
+		get, slow := testkit.Get(o.URL()+path), testkit.Get(o.URL()+path, "Connection", "close")
+		assert.Equal(t, slow.Body, get.Body, path)
+		for _, h := range []http.Header{get.Header, slow.Header} {
+			assert.NotEmpty(t, h.Get("Date"))
+			h.Del("Date")
+		}
+		assert.Equal(t, slow.Header, get.Header, path)
+		for _, r := range []testkit.Response{get, testkit.Do(http.MethodHead, o.URL()+path)} {
 			assert.Equal(t, want.status, r.Status, path)
 			assert.Equal(t, want.contentType, r.Header.Get("Content-Type"), path)
 			assert.Equal(t, want.caching, r.Header.Get("Cache-Control"), path)
@@ -201,4 +210,27 @@ func TestACrowdPollingTwelveHoursCostsOneRenderAndGetsDeltas(t *testing.T) {
 		assert.Equal(t, 2*(version+1), o.Renders())
 		stream.Grow(1)
 	}
+}
+
+func TestSlowReadersOfLongPlaylistsHoldBoundedMemory(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	name := strings.Repeat("s", 128) // long URIs, so that the playlists outgrow any socket buffer
+	testkit.WriteRecording(t, dir, name, 100_000)
+	o := testnode.StartIn(t, dir)
+	status := http.StatusOK
+	for i := 0; status == http.StatusOK; i++ {
+		require.Less(t, i, 10, "each is 18 MB")
+		c, err := net.Dial("tcp", strings.TrimPrefix(o.URL(), "http://"))
+		require.NoError(t, err)
+		defer c.Close()
+		fmt.Fprintf(c, "GET /dvr/%s?start=%d HTTP/1.1\r\nHost: a\r\n\r\n", name, i)
+		_, err = fmt.Fscanf(c, "HTTP/1.1 %d", &status)
+		require.NoError(t, err)
+	}
+	assert.Equal(t, http.StatusServiceUnavailable, status)
+	for i := range 2000 { // and a flood of distinct queries leaves the rest alone
+		require.Equal(t, http.StatusOK, testkit.Get(fmt.Sprint(o.URL(), "/dvr/", name, "?duration=60&start=", i)).Status)
+	}
+	assert.LessOrEqual(t, o.CachedBytes(), int64(16<<20))
 }

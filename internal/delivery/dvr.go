@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"context"
 	"net/http"
 	"net/url"
 	"path"
@@ -37,21 +38,26 @@ func (s *Server) resolve(w http.ResponseWriter, r *http.Request, name string) (*
 	if err != nil {
 		return nil, err
 	}
-	recording, err := s.Source.Stream(r.Context(), name, q.Recording)
+	req, err := s.lookUp(r.Context(), name, q)
 	if err != nil {
 		return nil, err
 	}
-	if q.Rendition != "" && recording.Rendition(q.Rendition) == nil {
-		return nil, fault.NotFound("stream %q has no rendition %.80q; leave that out to get a list of them", name, q.Rendition)
-	}
 	if !q.Relative() {
-		return &request{recording, q}, nil
+		return &req, nil
 	}
-	if q, err = q.Absolute(recording.Lead().End().Start); err != nil {
+	if q, err = q.Absolute(req.Lead().End().Start); err != nil {
 		return nil, err
 	}
 	redirect(w, r, q)
 	return nil, nil
+}
+
+func (s *Server) lookUp(ctx context.Context, name string, q dvr.Query) (request, error) {
+	recording, err := s.Source.Stream(ctx, name, q.Recording)
+	if err == nil && q.Rendition != "" && recording.Rendition(q.Rendition) == nil {
+		err = fault.NotFound("stream %q has no rendition %.80q; leave that out to get a list of them", name, q.Rendition)
+	}
+	return request{recording, q}, err
 }
 
 // redirect sends the viewer to the same path with another query. http.Redirect would make the path absolute, and so
@@ -86,30 +92,44 @@ func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) e
 	if req == nil {
 		return err
 	}
-	x := req.rendition()
-	if x == nil {
+	if req.rendition() == nil {
 		return serveMultivariant(w, r, req)
 	}
-	p, err := s.playlists.get(r.Context(), req.Stream, x, req.query)
+	p, err := s.mediaPlaylist(r.Context(), req, r.RemoteAddr)
 	if err != nil {
 		return err
 	}
-	caching := finishedCaching
-	if !p.cut.Complete {
-		caching = growingCaching(x)
+	done, err := s.playlists.hold(p)
+	if err != nil {
+		return err
+	}
+	if done != nil {
+		defer done()
+	}
+	p.describe(w.Header())
+	p.serve(w, r, playlistType, p.caching)
+	return nil
+}
+
+// mediaPlaylist returns the playlist for a request that is for one rendition, and counts the viewer.
+func (s *Server) mediaPlaylist(ctx context.Context, req *request, remote string) (*playlist, error) {
+	x := req.rendition()
+	p, err := s.playlists.get(ctx, req.Stream, x, req.query)
+	if err != nil {
+		return nil, err
 	}
 	if !p.cut.Closed && req.Superseded() {
 		// A playlist that only stood still would keep players waiting. An error sends them to a redundant variant.
-		return fault.NoRecording(req.Stream, req.ID)
+		return nil, fault.NoRecording(req.Stream, req.ID)
 	}
 	if !p.cut.Closed && s.Live != nil {
 		s.Live(timeline.Place{Stream: req.Stream, Recording: req.ID, Rendition: x.Name})
 	}
-	s.audience.note(viewer{req.Stream, req.ID, r.RemoteAddr}, time.Now())
-	w.Header().Set(startHeader, hls.Seconds(p.cut.First.Start))
-	p.serve(w, r, playlistType, caching)
-	return nil
+	s.audience.note(viewer{req.Stream, req.ID, remote}, time.Now())
+	return p, nil
 }
+
+func (p *playlist) describe(h http.Header) { h.Set(startHeader, hls.Seconds(p.cut.First.Start)) }
 
 func serveMultivariant(w http.ResponseWriter, r *http.Request, req *request) error {
 	media := root(req.Stream) + "dvr/" + hls.EscapePath(req.Stream) + playlistSuffix

@@ -2,3 +2,6 @@ package delivery
 
 // Renders returns how many media playlists the server has rendered.
 func (s *Server) Renders() int64 { return s.playlists.renders.Load() }
+
+// CachedBytes returns the size of the rendered playlists that the server keeps.
+func (s *Server) CachedBytes() int64 { return s.playlists.cache.Used() }

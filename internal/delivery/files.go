@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"reeltree/internal/delivery/front"
 	"reeltree/internal/timeline"
 )
 
@@ -37,8 +38,13 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	defer f.Content.Close()
+	f.describe(w.Header(), name)
+	serveContent(w, r, f.Content)
+	return nil
+}
+
+func (f *File) describe(h http.Header, name string) {
 	suffix := strings.ToLower(path.Ext(name))
-	h := w.Header()
 	h.Set("Content-Type", cmp.Or(mediaTypes[suffix], "application/octet-stream"))
 	h.Set("ETag", f.ETag)
 	switch {
@@ -49,20 +55,14 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, name string) 
 	default:
 		h.Set("Cache-Control", "public, max-age=31536000, immutable")
 	}
-	serveContent(w, r, f.Content)
-	return nil
 }
 
 // serveContent answers with content, a range of it, or 304.
 func serveContent(w http.ResponseWriter, r *http.Request, content io.ReadSeeker) {
 	if size, err := content.Seek(0, io.SeekEnd); err == nil {
-		allowTime(w, size)
+		_ = http.NewResponseController(w).SetWriteDeadline(front.Deadline(size))
 	}
 	http.ServeContent(uncachedErrors{w}, r, "", time.Time{}, content)
-}
-
-func allowTime(w http.ResponseWriter, size int64) {
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(answerTimeout + time.Duration(size/slowestViewer)*time.Second))
 }
 
 // uncachedErrors marks the refusals that http.ServeContent writes by itself.

@@ -24,6 +24,10 @@ const (
 	longRenders  = 2
 	longWait     = 5 * time.Second
 
+	// A slow reader keeps its playlist in memory after the cache has let go. Small ones vanish into socket buffers.
+	largePlaylist = 128 << 10
+	maxHeld       = 128 << 20
+
 	renderTimeout = 20 * time.Second
 )
 
@@ -34,6 +38,7 @@ type playlists struct {
 	rendering singleflight.Group
 	long      chan struct{}
 	renders   atomic.Int64
+	held      atomic.Int64 // the size of the large playlists that are being sent
 }
 
 type playlistKey struct {
@@ -45,6 +50,8 @@ type playlist struct {
 	*body
 	cut     dvr.Cut
 	version timeline.Version
+	caching string
+	readers atomic.Int32 // counted only for a large one
 }
 
 func newPlaylists() *playlists {
@@ -97,7 +104,29 @@ func (p *playlists) render(ctx context.Context, stream string, x *timeline.Rendi
 		return nil, err
 	}
 	p.renders.Add(1)
-	return &playlist{newBody(text), cut, x.Version()}, nil
+	rendered := &playlist{body: newBody(text), cut: cut, version: x.Version(), caching: finishedCaching}
+	if !cut.Complete {
+		rendered.caching = growingCaching(x)
+	}
+	return rendered, nil
+}
+
+// hold counts a large playlist against maxHeld until done is called. For a small one, done is nil.
+func (p *playlists) hold(list *playlist) (done func(), err error) {
+	size := list.size()
+	if size < largePlaylist {
+		return nil, nil
+	}
+	done = func() {
+		if list.readers.Add(-1) == 0 {
+			p.held.Add(-size)
+		}
+	}
+	if list.readers.Add(1) == 1 && p.held.Add(size) > maxHeld {
+		done()
+		return nil, fault.Busy("too many long playlists are being sent; try again, or narrow the range")
+	}
+	return done, nil
 }
 
 // root returns the way from /ROUTE/STREAM back to the server's root.

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"strings"
 
+	"reeltree/internal/delivery/front"
 	"reeltree/internal/fault"
 	"reeltree/internal/timeline"
 
@@ -47,7 +48,10 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 
 func (s *Server) adapt(prefix string, h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		err := h(w, r, strings.TrimPrefix(r.URL.Path, prefix))
+		err := front.Failure(r)
+		if err == nil {
+			err = h(w, r, strings.TrimPrefix(r.URL.Path, prefix))
+		}
 		if err == nil {
 			return
 		}
@@ -58,14 +62,18 @@ func (s *Server) adapt(prefix string, h handler) http.HandlerFunc {
 	}
 }
 
-// openToAll lets any site's player read every answer. The headers never depend on the request, so a cache in front
+// allowAll lets any site's player read an answer. The headers never depend on the request, so a cache in front
 // cannot keep a copy without them.
+func allowAll(h http.Header) {
+	h.Set("Access-Control-Allow-Origin", "*")
+	h.Set("Access-Control-Expose-Headers", "*")
+	h.Set("X-Content-Type-Options", "nosniff")
+}
+
 func openToAll(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
-		h.Set("Access-Control-Allow-Origin", "*")
-		h.Set("Access-Control-Expose-Headers", "*")
-		h.Set("X-Content-Type-Options", "nosniff")
+		allowAll(h)
 		switch r.Method {
 		case http.MethodGet, http.MethodHead:
 			next.ServeHTTP(w, r)

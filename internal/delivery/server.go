@@ -2,6 +2,7 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,17 +14,12 @@ import (
 	"time"
 
 	"reeltree/internal/clip"
+	"reeltree/internal/delivery/front"
 	"reeltree/internal/timeline"
 )
 
 const (
-	headerTimeout  = 10 * time.Second
-	idleTimeout    = 2 * time.Minute
 	maxHeaderBytes = 32 << 10
-
-	// A response gets answerTimeout, and for a large body as much more as slowestViewer needs.
-	answerTimeout = 30 * time.Second
-	slowestViewer = 8 << 10 // bytes a second
 
 	// finishTimeout is how long responses under way may take once the port has closed.
 	finishTimeout = 5 * time.Second
@@ -46,6 +42,9 @@ type Options struct {
 	Drain  time.Duration // how long to keep serving, with /healthz failing, once told to stop
 	Log    *slog.Logger
 
+	// MaxConnections bounds the connections; 0 means as many as there are descriptors for.
+	MaxConnections int
+
 	// Link, if set, returns the handler for children under /link/, given the one for their files.
 	Link func(files http.Handler) http.Handler
 	// Clips, if set, is a folder in which the server may make clips. It empties it.
@@ -57,7 +56,7 @@ type Options struct {
 // Server serves one port.
 type Server struct {
 	Options
-	listener  net.Listener
+	front     *front.Front
 	playlists *playlists
 	pages     *pages
 	clips     *clip.Exporter
@@ -75,7 +74,8 @@ func Listen(addr string, o Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --http", err)
 	}
-	s := &Server{Options: o, listener: listener, playlists: newPlaylists(), pages: pages}
+	s := &Server{Options: o, playlists: newPlaylists(), pages: pages}
+	s.front = front.New(listener, o.MaxConnections, s.hit)
 	s.audience.seen = map[viewer]time.Time{}
 	if o.Clips != "" {
 		s.clips = clip.NewExporter(o.Clips, s.readFile)
@@ -84,10 +84,10 @@ func Listen(addr string, o Options) (*Server, error) {
 }
 
 // URL returns where the server can be reached from this machine.
-func (s *Server) URL() string { return "http://" + LocalAddress(s.listener) }
+func (s *Server) URL() string { return "http://" + LocalAddress(s.front) }
 
 // Close closes the port of a server that will not be run.
-func (s *Server) Close() error { return s.listener.Close() }
+func (s *Server) Close() error { return s.front.Close() }
 
 // BeginDraining makes /healthz fail, ahead of the end of Run's context.
 func (s *Server) BeginDraining() { s.draining.Store(true) }
@@ -101,14 +101,16 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	defer stop()
 	server := &http.Server{
 		Handler:        s.routes(stopping),
-		ReadTimeout:    headerTimeout,
-		WriteTimeout:   answerTimeout,
-		IdleTimeout:    idleTimeout,
+		ReadTimeout:    front.HeaderTimeout,
+		WriteTimeout:   front.AnswerTimeout,
+		IdleTimeout:    front.IdleTimeout,
 		MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:       slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
 	}
+	front.Attach(server)
+	go s.front.Run()
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(s.listener) }()
+	go func() { failed <- server.Serve(s.front) }()
 	select {
 	case err := <-failed:
 		return err
@@ -119,10 +121,12 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	server.SetKeepAlivesEnabled(false)
 	time.Sleep(s.Drain)
 	stop()
-	finish, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishTimeout)
+	deadline := time.Now().Add(finishTimeout)
+	defer s.front.Finish(deadline)
+	finish, cancel := context.WithDeadline(context.WithoutCancel(ctx), deadline)
 	defer cancel()
 	if err := server.Shutdown(finish); !errors.Is(err, context.DeadlineExceeded) {
-		return err
+		return cmp.Or(err, s.front.Close()) // it has not closed a port that it had yet to serve
 	}
 	return server.Close()
 }

@@ -3,6 +3,7 @@ package hls
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 )
 
@@ -66,6 +67,23 @@ func (m *Multivariant) Playlists() (uris []string) {
 		}
 	}
 	return uris
+}
+
+// Variant is one of a multivariant playlist's choices.
+type Variant struct {
+	URI       string
+	Bandwidth int
+}
+
+// Variants returns the variants in their order.
+func (m *Multivariant) Variants() (variants []Variant) {
+	for _, i := range m.items {
+		if i.uri != "" {
+			bandwidth, _ := strconv.Atoi(Attribute(i.tag, "BANDWIDTH"))
+			variants = append(variants, Variant{i.uri, bandwidth})
+		}
+	}
+	return variants
 }
 
 // Tags returns the lines that name no playlist.

@@ -83,3 +83,10 @@ func (c *Cache[K, V]) remove(key K) {
 		c.used -= e.size
 	}
 }
+
+// Used returns the total size of the values.
+func (c *Cache[K, V]) Used() int64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.used
+}

@@ -20,15 +20,16 @@ import (
 
 // Options is what a node is made of. It has a Store, a Cache or both.
 type Options struct {
-	HTTP    string
-	Drain   time.Duration
-	Cluster overlay.Config
-	Parents []string
-	Store   *recording.Store // the node's own recordings
-	Cache   *cache.Cache     // for those of others; the node closes it
-	Clips   string           // a folder to make clips in
-	Web     fs.FS
-	Log     *slog.Logger
+	HTTP           string
+	Drain          time.Duration
+	MaxConnections int
+	Cluster        overlay.Config
+	Parents        []string
+	Store          *recording.Store // the node's own recordings
+	Cache          *cache.Cache     // for those of others; the node closes it
+	Clips          string           // a folder to make clips in
+	Web            fs.FS
+	Log            *slog.Logger
 }
 
 // Node is a node whose ports are open.
@@ -46,7 +47,7 @@ func New(o Options) (_ *Node, err error) {
 		}
 	}()
 	n := &Node{}
-	if n.Server, err = delivery.Listen(o.HTTP, delivery.Options{Web: o.Web, Drain: o.Drain, Clips: o.Clips, Log: o.Log}); err != nil {
+	if n.Server, err = delivery.Listen(o.HTTP, delivery.Options{Web: o.Web, Drain: o.Drain, MaxConnections: o.MaxConnections, Clips: o.Clips, Log: o.Log}); err != nil {
 		return nil, err
 	}
 	routing := overlay.Options{

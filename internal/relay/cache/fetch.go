@@ -15,7 +15,7 @@ import (
 )
 
 // maxFetches bounds the different segments being fetched at once, and with that the connections to the parent.
-const maxFetches = 1024
+const maxFetches = 512
 
 // maxResumes is how often a download that breaks off is taken up again.
 const maxResumes = 5

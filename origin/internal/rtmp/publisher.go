@@ -65,6 +65,7 @@ func contain(err *error) {
 
 // Accept tells the encoder to begin.
 func (p *Publisher) Accept() error {
+	_ = p.conn.SetDeadline(time.Now().Add(silenceTimeout)) // it may have waited for another to finish
 	err := p.session.AcceptAction()
 	p.conn.accepted = true
 	return err

@@ -1,0 +1,144 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"reeltree/internal/chart"
+	"reeltree/internal/recording"
+	"reeltree/internal/timeline"
+)
+
+const (
+	rounds          = 5
+	roundTime       = "2s"
+	idleConnections = 8000
+)
+
+var sizes = []struct {
+	name  string
+	bytes int
+}{{"36 KB", 36_000}, {"400 KB", 400_000}, {"2 MB", 2_000_000}}
+
+// seed records a live stream whose first segments have the sizes to be measured.
+func seed(data string) {
+	store := must(recording.Open(data, slog.Default()))
+	defer store.Close()
+	w := must(store.Writer("s"))
+	defer w.Close()
+	must(w.Begin(2*time.Second, recording.MainRendition))
+	check(w.Describe(timeline.Format{}))
+	for i := range 6 {
+		content := make([]byte, sizes[i%len(sizes)].bytes)
+		must(rand.NewChaCha8([32]byte{}).Read(content))
+		check(w.Append(recording.Slice{Data: [][]byte{content}, Duration: 2 * time.Second, Arrived: time.Now()}))
+	}
+}
+
+// hits compares the cost of a cache hit, and of an idle connection.
+func (r *rig) hits() string {
+	defer r.stop(len(r.running))
+	data := filepath.Join(r.dir, "hits")
+	seed(data)
+	origin := r.reeltree(loadCore, "origin", "--data", data, "--rtmp", "127.0.0.1:0", "--reconnect", "1h")
+	names, paths := []string{"Live playlist"}, []string{"/dvr/s.m3u8?live"}
+	for i, uri := range regexp.MustCompile(`/seg/.*`).FindAllString(r.fetch(origin.url(paths[0])), len(sizes)) {
+		names, paths = append(names, sizes[i].name), append(paths, uri)
+	}
+	for _, path := range paths {
+		r.write("www"+strings.TrimSuffix(path, "?live"), r.fetch(origin.url(path)))
+	}
+	servers := []server{
+		r.edge(serverCore, origin),
+		r.nginx("nginx static", `root `+r.dir+`/www; add_header Access-Control-Allow-Origin *; add_header Access-Control-Expose-Headers *;
+			add_header X-Content-Type-Options nosniff; add_header Cache-Control "public, max-age=1";`),
+		r.nginx("nginx proxy_cache", "proxy_pass "+origin.url("")+"; proxy_cache hls; proxy_cache_lock on; proxy_cache_use_stale updating;"),
+		r.varnish(origin),
+	}
+	idle := make([]float64, len(servers))
+	for i, s := range servers {
+		for _, path := range paths {
+			if r.fetch(s.url(path)) != r.fetch(origin.url(path)) {
+				panic(fmt.Errorf("%s sends other bytes for %s", s.name, path))
+			}
+		}
+		if s.name != "Varnish" { // it closes an idle connection after 5 s
+			idle[i] = idleCost(s, paths[0])
+		}
+	}
+	runs := map[[2]int][]float64{}
+	for range rounds {
+		for j, path := range paths {
+			for i, s := range servers {
+				runs[[2]int{i, j}] = append(runs[[2]int{i, j}], r.cost(s, path))
+			}
+		}
+	}
+	costs := make([][]float64, len(servers))
+	for i := range servers {
+		for j := range paths {
+			costs[i] = append(costs[i], slices.Sorted(slices.Values(runs[[2]int{i, j}]))[rounds/2])
+		}
+	}
+	return showHits(servers, names, costs, idle)
+}
+
+// cost returns the server's processor time for one request, in microseconds.
+func (r *rig) cost(s server, path string) float64 {
+	before := s.usage().CPU
+	out := string(must(r.command(loadCore, "wrk", "-t1", "-c200", "-d"+roundTime, "--timeout", "10s", s.url(path)).Output()))
+	used := s.usage().CPU - before
+	if strings.Contains(out, "Non-2xx") || strings.Contains(out, "Socket errors") {
+		panic(fmt.Errorf("%s failed requests: %s", s.name, out))
+	}
+	return used.Seconds() * 1e6 / must(strconv.ParseFloat(regexp.MustCompile(`(\d+) requests in`).FindStringSubmatch(out)[1], 64))
+}
+
+// idleCost returns the resident KB for each connection that has made one request and stays open.
+func idleCost(s server, path string) float64 {
+	before := s.usage().Memory
+	for range idleConnections {
+		c := must(net.Dial("tcp", s.addr))
+		defer c.Close()
+		fmt.Fprintf(c, "GET %s HTTP/1.1\r\nHost: %s\r\n\r\n", path, s.addr)
+		response := must(http.ReadResponse(bufio.NewReader(c), nil)) //nolint:bodyclose // its connection is
+		must(io.Copy(io.Discard, response.Body))
+	}
+	return float64(s.usage().Memory-before) / 1000 / idleConnections
+}
+
+func showHits(servers []server, names []string, costs [][]float64, idle []float64) string {
+	table := "| Server | " + strings.Join(names, " | ") + " | KB for each idle connection |\n" + strings.Repeat("|---", len(names)+2) + "|\n"
+	bars := chart.Bars{Title: "Processor time for each request (lower is better)", Y: "times nginx static", Categories: names}
+	for i, s := range servers {
+		table += "| " + s.name
+		var relative []float64
+		for j, cost := range costs[i] {
+			if table += fmt.Sprintf(" | %.1f µs", cost); i > 0 {
+				table += fmt.Sprintf(" (%.2f)", costs[0][j]/cost)
+			}
+			relative = append(relative, cost/costs[1][j])
+		}
+		if table += " | "; idle[i] > 0 {
+			table += fmt.Sprintf("%.1f", idle[i])
+		}
+		table += " |\n"
+		bars.Names, bars.Values = append(bars.Names, s.name), append(bars.Values, relative)
+	}
+	f := must(os.Create("docs/images/hits.svg"))
+	defer f.Close()
+	check(bars.WriteSVG(f))
+	return table + "\n![The same, relative to nginx serving static files](images/hits.svg)\n"
+}

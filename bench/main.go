@@ -1,0 +1,36 @@
+// Bench measures an edge against nginx and Varnish, and under viewers, and writes the results into
+// docs/performance.md. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
+// hits, viewers, limits.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"regexp"
+	"slices"
+)
+
+const page = "docs/performance.md"
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	check(os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin"))
+	r := &rig{ctx: ctx, dir: must(os.MkdirTemp("", "reeltree-bench-"))}
+	defer os.RemoveAll(r.dir)
+	defer r.stop(0)
+	for _, part := range []struct {
+		name string
+		run  func() string
+	}{{"hits", r.hits}, {"viewers", r.viewers}, {"limits", r.limits}} {
+		if len(os.Args) == 1 || slices.Contains(os.Args[1:], part.name) {
+			result := part.run()
+			fmt.Println(result)
+			begin, end := "<!-- make bench: "+part.name+" -->\n", "<!-- end -->"
+			section := regexp.MustCompile("(?s)" + begin + ".*?" + end)
+			check(os.WriteFile(page, section.ReplaceAllLiteral(must(os.ReadFile(page)), []byte(begin+result+end)), 0o644))
+		}
+	}
+}

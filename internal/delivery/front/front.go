@@ -1,0 +1,183 @@
+// Package front stands before net/http on a plain port. It bounds the connections, and on Linux it answers cache hits
+// itself, with two or three system calls and no memory held between requests. For any other request it lends the
+// connection to net/http, and gets it back afterwards.
+package front
+
+import (
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// The limits that net/http is given too. A response gets AnswerTimeout, and more if it is large: see Deadline.
+const (
+	HeaderTimeout = 10 * time.Second
+	IdleTimeout   = 2 * time.Minute
+	AnswerTimeout = 30 * time.Second
+)
+
+const (
+	slowestViewer = 8 << 10 // bytes a second
+
+	// A newcomer past the limit has refusalTime to read why. With maxRefusals of those at once, the rest are cut off.
+	refusalTime = 250 * time.Millisecond
+	maxRefusals = 256
+	refusalText = "this node has all the connections that it can take; try again, or try another\n"
+	refusal     = "HTTP/1.1 503 Service Unavailable\r\nAccess-Control-Allow-Origin: *\r\nCache-Control: no-store\r\nRetry-After: 1\r\n" +
+		"Content-Type: text/plain; charset=utf-8\r\nConnection: close\r\n\r\n" + refusalText
+
+	acceptPause = 10 * time.Millisecond
+)
+
+// Deadline returns when a response of the given size must have been sent.
+func Deadline(size int64) time.Time {
+	return time.Now().Add(AnswerTimeout + time.Duration(size/slowestViewer)*time.Second)
+}
+
+// Request is a plain GET of a whole resource. Its strings may be kept.
+type Request struct {
+	Path, Query string
+	Encodings   []byte // the Accept-Encoding header
+	IfNoneMatch []byte
+	Remote      string
+}
+
+// Hit is an answer that is ready to go.
+type Hit struct {
+	Header []byte // the status line and header lines, without the blank line
+	Body   []byte
+	File   *File  // in place of Body
+	Done   func() // if set, called once it has been sent
+}
+
+// Handler returns the answer to a request, or no Header if net/http should give it. If it has already met the error
+// that the request is to get, it returns that too, so that the work is not done twice.
+type Handler func(Request) (Hit, error)
+
+// Front is a listener for net/http. Accept returns only the connections that need it.
+type Front struct {
+	net.Listener
+	Files
+
+	handler  Handler
+	limit    int64
+	lent     chan net.Conn
+	closed   chan struct{}
+	close    func() error
+	refusals chan struct{}
+
+	count   atomic.Int64
+	serving sync.WaitGroup
+	mu      sync.Mutex
+	conns   map[*net.TCPConn]struct{}
+}
+
+// New returns a front for a TCP listener. limit bounds its connections and the files that they are being sent; 0
+// means as many as the process has descriptors for.
+func New(l net.Listener, limit int, handler Handler) *Front {
+	if limit == 0 {
+		limit = defaultLimit()
+	}
+	f := &Front{
+		Listener: l, handler: handler, limit: int64(limit), lent: make(chan net.Conn), closed: make(chan struct{}),
+		refusals: make(chan struct{}, maxRefusals), conns: map[*net.TCPConn]struct{}{},
+	}
+	f.close = sync.OnceValue(func() error {
+		close(f.closed)
+		return l.Close()
+	})
+	return f
+}
+
+// Run accepts connections until Close.
+func (f *Front) Run() {
+	go f.sweep(f.closed)
+	for {
+		c, err := f.Listener.Accept()
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return
+		case err != nil: // out of descriptors, most likely
+			time.Sleep(acceptPause)
+		case f.count.Load()+f.pinned.Load() >= f.limit:
+			f.refuse(c.(*net.TCPConn))
+		default:
+			f.admit(c.(*net.TCPConn))
+		}
+	}
+}
+
+func (f *Front) admit(c *net.TCPConn) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.conns == nil {
+		_ = c.Close()
+		return
+	}
+	f.conns[c] = struct{}{}
+	f.count.Add(1)
+	f.serving.Add(1)
+	f.serve(c)
+}
+
+func (f *Front) hangUp(c *net.TCPConn) error {
+	f.mu.Lock()
+	delete(f.conns, c)
+	f.mu.Unlock()
+	f.count.Add(-1)
+	defer f.serving.Done()
+	return c.Close()
+}
+
+func (f *Front) refuse(c *net.TCPConn) {
+	select {
+	case f.refusals <- struct{}{}:
+	default:
+		_ = c.Close()
+		return
+	}
+	go func() {
+		defer func() { <-f.refusals }()
+		defer c.Close()
+		_ = c.SetDeadline(time.Now().Add(refusalTime))
+		// Clients take an answer that comes before their request for a fault of the connection.
+		_, _ = c.Read(make([]byte, 1))
+		_, _ = io.WriteString(c, refusal)
+		_ = c.CloseWrite()
+		_, _ = io.CopyN(io.Discard, c, 64<<10) // closing with the request unread would reset it
+	}()
+}
+
+// Accept returns the next connection that has a request for net/http.
+func (f *Front) Accept() (net.Conn, error) {
+	select {
+	case c := <-f.lent:
+		return c, nil
+	case <-f.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+// Close closes the port.
+func (f *Front) Close() error { return f.close() }
+
+// Finish ends the connections once net/http has stopped: idle ones at once, and the rest by the deadline.
+func (f *Front) Finish(deadline time.Time) {
+	f.mu.Lock()
+	conns := f.conns
+	f.conns = nil
+	f.mu.Unlock()
+	for c := range conns {
+		_ = c.CloseRead()
+	}
+	defer time.AfterFunc(time.Until(deadline), func() {
+		for c := range conns {
+			_ = c.Close()
+		}
+	}).Stop()
+	f.serving.Wait()
+	f.dropFiles(time.Now().Add(time.Hour))
+}

@@ -1,0 +1,193 @@
+package front
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"reeltree/internal/testkit"
+)
+
+var large = strings.Repeat("0123456789", 2_000_000)
+
+// start returns a front that answers /hit, /body and /file itself. net/http answers the rest with "slow".
+func start(t testing.TB, limit int) *Front {
+	path := filepath.Join(t.TempDir(), "file")
+	require.NoError(t, os.WriteFile(path, []byte(large), 0o600))
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	header := func(size int) []byte { return fmt.Appendf(nil, "HTTP/1.1 200 OK\r\nContent-Length: %d\r\n", size) }
+	var f *Front
+	f = New(l, limit, func(r Request) (Hit, error) {
+		switch r.Path {
+		case "/hit":
+			return Hit{Header: header(3), Body: []byte("hit")}, nil
+		case "/body":
+			return Hit{Header: header(len(large)), Body: []byte(large)}, nil
+		case "/file":
+			file, err := os.Open(path)
+			return Hit{Header: header(len(large)), File: f.Keep(r.Query, file, int64(len(large)), nil)}, err
+		case "/fail":
+			return Hit{}, errors.New("failed")
+		}
+		return Hit{}, nil
+	})
+	server := &http.Server{MaxHeaderBytes: 32 << 10, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/wait" {
+			<-r.Context().Done()
+		}
+		if err := Failure(r); err != nil {
+			fmt.Fprint(w, err)
+		} else {
+			fmt.Fprint(w, "slow")
+		}
+	})}
+	Attach(server)
+	go f.Run()
+	go server.Serve(f) //nolint:errcheck // it ends with Close
+	t.Cleanup(func() {
+		_ = server.Close()
+		_ = f.Close()
+		f.Finish(time.Now())
+		assert.Zero(t, f.count.Load()+f.pinned.Load())
+	})
+	return f
+}
+
+type client struct {
+	net.Conn
+	in *bufio.Reader
+}
+
+func dial(t require.TestingT, f *Front) client {
+	c, err := net.Dial("tcp", f.Addr().String())
+	require.NoError(t, err)
+	require.NoError(t, c.SetDeadline(time.Now().Add(testkit.Patience)))
+	return client{c, bufio.NewReader(c)}
+}
+
+func get(path string, header ...string) string {
+	return "GET " + path + " HTTP/1.1\r\nHost: a\r\n" + strings.Join(append(header, "\r\n"), "\r\n")
+}
+
+func (c client) read(t require.TestingT) (int, string) {
+	response, err := http.ReadResponse(c.in, nil)
+	require.NoError(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	return response.StatusCode, string(body)
+}
+
+func (c client) ask(t require.TestingT, request string) string {
+	_, _ = io.WriteString(c, request)
+	_, body := c.read(t)
+	return body
+}
+
+func TestRequestsAreAnsweredInOrderHoweverTheyArrive(t *testing.T) {
+	f := start(t, 0)
+	answers := map[string]string{
+		get("/hit"): "hit", get("/other"): "slow", get("/fail"): "failed", get("/hit", "Range: bytes=0-"): "slow",
+	}
+	requests := []string{get("/hit"), get("/other"), get("/fail"), get("/hit", "Range: bytes=0-")}
+	rapid.Check(t, func(t *rapid.T) {
+		c := dial(t, f)
+		defer c.Close()
+		sent := rapid.SliceOfN(rapid.SampledFrom(requests), 1, 150).Draw(t, "requests")
+		for wire := strings.Join(sent, ""); wire != ""; {
+			n := min(len(wire), rapid.SampledFrom([]int{1, 7, 40, 5000}).Draw(t, "part"))
+			_, err := io.WriteString(c, wire[:n])
+			require.NoError(t, err)
+			wire = wire[n:]
+		}
+		for _, request := range sent {
+			_, body := c.read(t)
+			require.Equal(t, answers[request], body)
+		}
+	})
+}
+
+func TestUnusualRequestsGoToNetHTTP(t *testing.T) {
+	f := start(t, 0)
+	for request, want := range map[string]int{
+		"GET /hit HTTP/1.0\r\n\r\n":                              200,
+		"GET /hit HTTP/1.1\nHost: a\n\n":                         200,
+		get("/hit", "Cookie: "+strings.Repeat("a", 8000)):        200,
+		get("/hit", "Content-Length: 4") + "GET ":                200,
+		get("/hit", "Transfer-Encoding: chunked") + "0\r\n\r\n":  200,
+		get("/hit", "Cookie: "+strings.Repeat("a", 100_000)):     431,
+		"GET /hit HTTP/1.1\r\n\r\n":                              400,
+		"\x16\x03\x01 this is TLS\r\n":                           400,
+		get("/hit", "Content-Length: 1", "Content-Length: 2222"): 400,
+	} {
+		c := dial(t, f)
+		_, _ = io.WriteString(c, request)
+		status, body := c.read(t)
+		assert.Equal(t, want, status, "%.60q", request)
+		assert.NotEqual(t, "hit", body)
+		require.NoError(t, c.Close())
+	}
+}
+
+func TestSlowReadersAndIdleSocketsHoldUpNobody(t *testing.T) {
+	f := start(t, 0)
+	var slow []client
+	for i := range 20 {
+		idle := dial(t, f)
+		defer idle.Close()
+		slow = append(slow, dial(t, f))
+		defer slow[i].Close()
+		_, _ = io.WriteString(slow[i], get([]string{"/file?a", fmt.Sprint("/file?", i), "/body"}[min(i%8, 2)%3]))
+	}
+	c := dial(t, f)
+	defer c.Close()
+	assert.True(t, large == c.ask(t, get("/file")))
+	for _, s := range slow[:3] {
+		_, body := s.read(t)
+		assert.True(t, large == body)
+		assert.Equal(t, "hit", s.ask(t, get("/hit")))
+	}
+}
+
+func TestPastTheLimitNewcomersAreRefusedAndTheRestCarryOn(t *testing.T) {
+	f := start(t, 2)
+	watching, leaving := dial(t, f), dial(t, f)
+	defer watching.Close()
+	assert.Equal(t, "hit", watching.ask(t, get("/hit")))
+	_, _ = io.WriteString(leaving, get("/wait"))
+
+	address := "http://" + f.Addr().String() + "/hit"
+	refused := testkit.Get(address)
+	assert.Equal(t, http.StatusServiceUnavailable, refused.Status)
+	assert.Equal(t, refusalText, refused.Body)
+	assert.Equal(t, "slow", watching.ask(t, get("/other")))
+
+	require.NoError(t, leaving.Close())
+	testkit.Eventually(t, "its place is free", func() bool { return testkit.Get(address).Body == "hit" })
+}
+
+func FuzzRequests(f *testing.F) {
+	f.Add(get("/hit") + get("/other", "Range: bytes=0-") + get("/fail"))
+	front := start(f, 0)
+	f.Fuzz(func(t *testing.T, wire string) {
+		c := dial(t, front)
+		defer c.Close()
+		_, _ = io.WriteString(c, wire)
+		_ = c.Conn.(*net.TCPConn).CloseWrite()
+		_, err := io.Copy(io.Discard, c)
+		require.NotErrorIs(t, err, os.ErrDeadlineExceeded, "the connection ends")
+	})
+}

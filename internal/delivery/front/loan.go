@@ -1,0 +1,87 @@
+package front
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+)
+
+// loan is a connection as net/http has it: for one request, or for good.
+type loan struct {
+	*net.TCPConn
+	front   *Front
+	unread  []byte // what the front has already taken from the socket
+	failure error  // what the request is to be answered with, if that is known
+
+	// giveBack, if set, makes this a loan for the one request in unread. It is handed what came after that.
+	giveBack func(early []byte)
+	early    []byte
+	answered atomic.Bool
+	closing  sync.Once
+}
+
+func (f *Front) lend(l *loan) {
+	select {
+	case f.lent <- l:
+	case <-f.closed:
+		_ = f.hangUp(l.TCPConn)
+	}
+}
+
+func (l *loan) Read(b []byte) (int, error) {
+	if len(l.unread) > 0 {
+		n := copy(b, l.unread)
+		l.unread = l.unread[n:]
+		return n, nil
+	}
+	if l.giveBack == nil {
+		return l.TCPConn.Read(b)
+	}
+	if l.answered.Load() {
+		return 0, io.EOF // net/http then closes, which is the giving back
+	}
+	// While a handler runs, net/http reads one byte to notice a hang-up. A byte that does come is the next request's.
+	n, err := l.TCPConn.Read(b)
+	l.early = append(l.early, b[:n]...)
+	return 0, err
+}
+
+// WriteTo hides the socket's own, which would skip what is unread.
+func (l *loan) WriteTo(w io.Writer) (int64, error) { return io.Copy(w, struct{ io.Reader }{l}) }
+
+func (l *loan) Close() (err error) {
+	l.closing.Do(func() {
+		if l.giveBack != nil && l.answered.Load() {
+			l.giveBack(l.early)
+		} else {
+			err = l.front.hangUp(l.TCPConn)
+		}
+	})
+	return err
+}
+
+// Attach sets the hooks by which a server that accepts from the front gives connections back.
+func Attach(s *http.Server) {
+	s.ConnState = func(c net.Conn, state http.ConnState) {
+		if state == http.StateIdle {
+			c.(*loan).answered.Store(true)
+		}
+	}
+	s.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
+		if err := c.(*loan).failure; err != nil {
+			return context.WithValue(ctx, failureKey{}, err)
+		}
+		return ctx
+	}
+}
+
+type failureKey struct{}
+
+// Failure returns the error that the Handler met for a request, if any.
+func Failure(r *http.Request) error {
+	err, _ := r.Context().Value(failureKey{}).(error)
+	return err
+}

@@ -1,0 +1,111 @@
+package front
+
+import (
+	"net/http"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// inlineBody is the largest body that is copied behind its header, to go in one call.
+const inlineBody = 8 << 10
+
+// sending is what is left of a response.
+type sending struct {
+	head, body []byte
+	file       *File
+	offset     int64
+	broken     bool
+	waited     bool // the socket filled up, so there is a write deadline
+
+	out    []byte // head's buffer
+	date   []byte // the Date line and the blank line
+	second int64  // that it is for
+}
+
+// send writes a hit, and reports whether all of it went.
+func (c *conn) send(hit Hit, now time.Time) bool {
+	s := &c.work.sending
+	if now.Unix() != s.second {
+		s.second, s.date = now.Unix(), append(now.UTC().AppendFormat(append(s.date[:0], "Date: "...), http.TimeFormat), endOfHeader...)
+	}
+	s.out, s.body = append(append(s.out[:0], hit.Header...), s.date...), hit.Body
+	if len(s.body) <= inlineBody {
+		s.out, s.body = append(s.out, s.body...), nil
+	}
+	s.head, s.file, s.offset, s.broken, s.waited = s.out, hit.File, 0, false, false
+	err := c.raw.Write(c.transmit)
+	if s.body, s.file = nil, nil; s.waited {
+		c.timeoutAt = time.Time{} // the idle time counts from now
+		_ = c.SetWriteDeadline(time.Time{})
+	}
+	if hit.File != nil {
+		hit.File.Release()
+	}
+	if hit.Done != nil {
+		hit.Done()
+	}
+	return err == nil && !s.broken
+}
+
+// tryTransmit sends as much as the socket takes. MSG_MORE holds the header back until the body follows, so that they
+// share a packet, without the two extra calls that corking takes.
+func (c *conn) tryTransmit(fd uintptr) bool {
+	s := &c.work.sending
+	for {
+		var n int
+		var errno syscall.Errno
+		left := int64(len(s.body))
+		if s.file != nil {
+			left = s.file.size - s.offset
+		}
+		switch {
+		case len(s.head) > 0 && left > 0:
+			n, errno = transmit(fd, s.head, unix.MSG_MORE)
+			s.head = s.head[n:]
+		case len(s.head) > 0:
+			n, errno = transmit(fd, s.head, 0)
+			s.head = s.head[n:]
+		case left == 0:
+			return true
+		case s.file == nil:
+			n, errno = transmit(fd, s.body, 0)
+			s.body = s.body[n:]
+		default:
+			var err error
+			n, err = unix.Sendfile(int(fd), s.file.fd, &s.offset, int(min(left, 1<<30))) // it may wait for the disk
+			errno, _ = err.(syscall.Errno)                                               //nolint:errorlint // it is never wrapped
+		}
+		switch {
+		case errno == unix.EAGAIN:
+			if !s.waited {
+				s.waited = true
+				_ = c.SetWriteDeadline(Deadline(left))
+			}
+			return false
+		case errno == unix.EINTR:
+		case n <= 0:
+			s.broken = true
+			return true
+		}
+	}
+}
+
+// A socket never blocks, so these two spare the scheduler the news of a system call.
+
+func transmit(fd uintptr, b []byte, flags uintptr) (int, syscall.Errno) {
+	return outcome(unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), flags|unix.MSG_NOSIGNAL, 0, 0))
+}
+
+func receive(fd uintptr, b []byte) (int, syscall.Errno) {
+	return outcome(unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), 0, 0, 0))
+}
+
+func outcome(n, _ uintptr, errno syscall.Errno) (int, syscall.Errno) {
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), 0
+}

@@ -1,0 +1,55 @@
+// Package procstat reads what processes on this machine are using. It works where there is a Linux /proc.
+package procstat
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/procfs"
+)
+
+// Usage is the processor time that processes have used so far, and their resident memory now.
+type Usage struct {
+	CPU    time.Duration
+	Memory int64
+}
+
+// Of adds up the usage of those of the processes that it can read.
+func Of(pids ...int) (u Usage) {
+	for _, pid := range pids {
+		if p, err := procfs.NewProc(pid); err == nil {
+			if stat, err := p.Stat(); err == nil {
+				u.CPU += time.Duration(stat.CPUTime() * float64(time.Second))
+				u.Memory += int64(stat.ResidentMemory())
+			}
+		}
+	}
+	return u
+}
+
+// Listening returns the processes that listen on a TCP port, as far as we may see them.
+func Listening(port string) (pids []int) {
+	fs, err := procfs.NewDefaultFS()
+	if err != nil {
+		return nil
+	}
+	v4, _ := fs.NetTCP()
+	v6, _ := fs.NetTCP6()
+	var sockets []string
+	for _, s := range slices.Concat(v4, v6) {
+		const listening = 10
+		if s.St == listening && strconv.FormatUint(s.LocalPort, 10) == port {
+			sockets = append(sockets, fmt.Sprintf("socket:[%d]", s.Inode))
+		}
+	}
+	processes, _ := fs.AllProcs()
+	for _, p := range processes {
+		targets, _ := p.FileDescriptorTargets()
+		if slices.ContainsFunc(targets, func(target string) bool { return slices.Contains(sockets, target) }) {
+			pids = append(pids, p.PID)
+		}
+	}
+	return pids
+}

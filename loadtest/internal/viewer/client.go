@@ -1,0 +1,157 @@
+package viewer
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"sync"
+	"time"
+)
+
+const (
+	requestTimeout = 20 * time.Second
+	maxRedirects   = 5
+)
+
+// client is one viewer's connection. Like a browser, it opens a second only while two requests overlap.
+//
+// net/http's client would cost each viewer two more goroutines and two buffers, and the tester would then be the
+// first to run out.
+type client struct {
+	ctx    context.Context
+	header []byte // further lines for each request
+	tls    *tls.Config
+
+	mu   sync.Mutex
+	idle *connection
+}
+
+type connection struct {
+	net.Conn
+	server string
+	forget func() bool // stops it from being closed with the run
+}
+
+func (c *connection) close() {
+	c.forget()
+	_ = c.Close()
+}
+
+var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, 4<<10) }}
+
+// get asks for a URL and hands a successful response to read. It returns where the response came from.
+func (c *client) get(u *url.URL, header string, read func(*http.Response) error) (*url.URL, error) {
+	for range maxRedirects + 1 {
+		var next *url.URL
+		err := c.exchange(u, header, func(r *http.Response) (err error) {
+			if r.StatusCode == http.StatusOK || r.StatusCode == http.StatusPartialContent {
+				return read(r)
+			}
+			_, _ = io.CopyN(io.Discard, r.Body, 64<<10)
+			if location := r.Header.Get("Location"); r.StatusCode/100 == 3 && location != "" {
+				if next, err = u.Parse(location); err == nil {
+					return nil
+				}
+			}
+			return failure(fmt.Sprint("HTTP ", r.StatusCode))
+		})
+		if next == nil {
+			return u, err
+		}
+		u = next
+	}
+	return u, failure("too many redirects")
+}
+
+func (c *client) exchange(u *url.URL, header string, read func(*http.Response) error) error {
+	in := readers.Get().(*bufio.Reader)
+	defer readers.Put(in)
+	for {
+		conn, reused, err := c.connect(u)
+		if err != nil {
+			return err
+		}
+		_ = conn.SetDeadline(time.Now().Add(requestTimeout))
+		in.Reset(conn)
+		if _, err = conn.Write(c.request(u, header)); err == nil {
+			_, err = in.Peek(1)
+		}
+		if err != nil {
+			if conn.close(); reused && !isTimeout(err) && c.ctx.Err() == nil {
+				continue // the server had closed it while it was idle
+			}
+			return err
+		}
+		response, err := http.ReadResponse(in, nil) //nolint:bodyclose // closing would read it to its end
+		if err != nil {
+			conn.close()
+			return errors.Join(failure("malformed response"), err)
+		}
+		err = read(response)
+		_, refused := errors.AsType[failure](err)
+		if (err == nil || refused) && !response.Close && atEnd(response.Body) && in.Buffered() == 0 {
+			c.keep(conn)
+		} else {
+			conn.close()
+		}
+		return err
+	}
+}
+
+func atEnd(body io.Reader) bool {
+	n, err := body.Read(make([]byte, 1))
+	return n == 0 && err == io.EOF
+}
+
+func (c *client) request(u *url.URL, header string) []byte {
+	b := append(make([]byte, 0, 256), "GET "+u.RequestURI()+" HTTP/1.1\r\nHost: "+u.Host+"\r\nUser-Agent: reeltree-loadtest\r\n"+header...)
+	if u.User != nil {
+		password, _ := u.User.Password()
+		b = append(base64.StdEncoding.AppendEncode(append(b, "Authorization: Basic "...), []byte(u.User.Username()+":"+password)), "\r\n"...)
+	}
+	return append(append(b, c.header...), "\r\n"...)
+}
+
+func (c *client) connect(u *url.URL) (conn *connection, reused bool, err error) {
+	server := u.Scheme + "://" + u.Host
+	c.mu.Lock()
+	if c.idle != nil && c.idle.server == server {
+		conn, c.idle = c.idle, nil
+	}
+	c.mu.Unlock()
+	if conn != nil {
+		return conn, true, nil
+	}
+	dialer := &net.Dialer{Timeout: requestTimeout, KeepAlive: -1}
+	var raw net.Conn
+	switch u.Scheme {
+	case "http":
+		raw, err = dialer.DialContext(c.ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80")))
+	case "https":
+		raw, err = (&tls.Dialer{NetDialer: dialer, Config: c.tls}).DialContext(c.ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443")))
+	default:
+		err = failure("not an HTTP URL")
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	return &connection{raw, server, context.AfterFunc(c.ctx, func() { _ = raw.Close() })}, false, nil
+}
+
+func (c *client) keep(conn *connection) {
+	c.mu.Lock()
+	old := c.idle
+	c.idle = conn
+	c.mu.Unlock()
+	if old != nil {
+		old.close()
+	}
+}
