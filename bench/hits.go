@@ -120,25 +120,26 @@ func idleCost(s server, path string) float64 {
 }
 
 func showHits(servers []server, names []string, costs [][]float64, idle []float64) string {
-	table := "| Server | " + strings.Join(names, " | ") + " | KB for each idle connection |\n" + strings.Repeat("|---", len(names)+2) + "|\n"
+	var table strings.Builder
+	fmt.Fprintf(&table, "| Server | %s | KB for each idle connection |\n%s|\n", strings.Join(names, " | "), strings.Repeat("|---", len(names)+2))
 	bars := chart.Bars{Title: "Processor time for each request (lower is better)", Y: "times nginx static", Categories: names}
 	for i, s := range servers {
-		table += "| " + s.name
+		fmt.Fprintf(&table, "| %s", s.name)
 		var relative []float64
 		for j, cost := range costs[i] {
-			if table += fmt.Sprintf(" | %.1f µs", cost); i > 0 {
-				table += fmt.Sprintf(" (%.2f)", costs[0][j]/cost)
+			if fmt.Fprintf(&table, " | %.1f µs", cost); i > 0 {
+				fmt.Fprintf(&table, " (%.2f)", costs[0][j]/cost)
 			}
 			relative = append(relative, cost/costs[1][j])
 		}
-		if table += " | "; idle[i] > 0 {
-			table += fmt.Sprintf("%.1f", idle[i])
+		if table.WriteString(" | "); idle[i] > 0 {
+			fmt.Fprintf(&table, "%.1f", idle[i])
 		}
-		table += " |\n"
+		table.WriteString(" |\n")
 		bars.Names, bars.Values = append(bars.Names, s.name), append(bars.Values, relative)
 	}
 	f := must(os.Create("docs/images/hits.svg"))
 	defer f.Close()
 	check(bars.WriteSVG(f))
-	return table + "\n![The same, relative to nginx serving static files](images/hits.svg)\n"
+	return table.String() + "\n![The same, relative to nginx serving static files](images/hits.svg)\n"
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/plot/plotter"
@@ -90,19 +91,21 @@ const viewersHeading = "| Stream | Viewers | Stalls | Errors | Throughput | 99% 
 
 // viewers runs the audiences that an edge must hold.
 func (r *rig) viewers() string {
-	table := viewersHeading
+	rows := []string{viewersHeading}
 	cores := chart.Lines{Title: "The edge's processor as viewers arrive", X: "seconds", Y: "cores"}
 	for _, c := range []struct {
 		source
 		past, viewers int
 		query, mode   string
 	}{
-		{audio10, 1, 3500, "?window=3", "live"}, {video10, 1, 2500, "?window=3", "live"},
+		{audio10, 1, 3500, "?window=3", "live"},
+		{video10, 1, 2500, "?window=3", "live"},
 		{audio2, 20, 3500, "", "dvr"},
-		{video2, 1, 5000, "", "live"}, {audio2, 1, 15000, "", "live"},
+		{video2, 1, 5000, "", "live"},
+		{audio2, 1, 15000, "", "live"},
 	} {
 		o := r.load(c.source, c.past, c.query, "--viewers", fmt.Sprint(c.viewers), "--mode", c.mode, "--for", "40s")
-		table += o.row(c.label + map[string]string{"?window=3": ", `window=3`"}[c.query] + map[string]string{"dvr": ", DVR on 20 minutes"}[c.mode])
+		rows = append(rows, o.row(c.label+map[string]string{"?window=3": ", `window=3`"}[c.query]+map[string]string{"dvr": ", DVR on 20 minutes"}[c.mode]))
 		line := chart.Line{Name: fmt.Sprintf("%d × %s, %d s, %s", c.viewers, c.name, c.segment, c.mode)}
 		for _, s := range o.Samples {
 			line.Points = append(line.Points, plotter.XY{X: float64(s.At - o.Samples[0].At), Y: s.ServerCores})
@@ -112,27 +115,27 @@ func (r *rig) viewers() string {
 	f := must(os.Create("docs/images/viewers.svg"))
 	defer f.Close()
 	check(cores.WriteSVG(f))
-	return table + "\n![The edge's processor time in each run](images/viewers.svg)\n"
+	return strings.Join(rows, "") + "\n![The edge's processor time in each run](images/viewers.svg)\n"
 }
 
 // limits searches for the most viewers.
 func (r *rig) limits() string {
-	table, notes := viewersHeading, ""
+	rows, notes := []string{viewersHeading}, []string(nil)
 	for _, c := range []struct {
 		source
 		from int
 	}{{video2, 10000}, {audio2, 15000}} {
 		o := r.load(c.source, 1, "", "--find-limit", "--viewers", fmt.Sprint(c.from), "--max-viewers", "28000", "--for", "15s")
-		table += o.row(c.label)
-		for i := len(o.Search) - 1; i >= 0; i-- {
-			if step := o.Search[i]; step.Failure != "" {
-				notes += fmt.Sprintf("\nWith %d %s viewers: %s.", step.Viewers, c.name, step.Failure)
+		rows = append(rows, o.row(c.label))
+		for _, step := range slices.Backward(o.Search) {
+			if step.Failure != "" {
+				notes = append(notes, fmt.Sprintf("\nWith %d %s viewers: %s.", step.Viewers, c.name, step.Failure))
 				break
 			}
 		}
 		if o.Bottleneck != "" {
-			notes += " The tester said that " + o.Bottleneck + "."
+			notes = append(notes, " The tester said that "+o.Bottleneck+".")
 		}
 	}
-	return table + notes + "\n"
+	return strings.Join(append(rows, notes...), "") + "\n"
 }

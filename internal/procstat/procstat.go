@@ -35,8 +35,8 @@ func Listening(port string) (pids []int) {
 	if err != nil {
 		return nil
 	}
-	v4, _ := fs.NetTCP()
-	v6, _ := fs.NetTCP6()
+	v4, _ := fs.NetTCP()  //nolint:staticcheck // netlink is faster, but this is read once
+	v6, _ := fs.NetTCP6() //nolint:staticcheck // likewise
 	var sockets []string
 	for _, s := range slices.Concat(v4, v6) {
 		const listening = 10

@@ -30,6 +30,7 @@ type File struct {
 	opened time.Time
 	files  *Files
 	users  atomic.Int32
+	warm   atomic.Bool // it has been sent whole, so it is in the page cache
 }
 
 // Lookup returns the file kept under name, or nil. The caller must put it in a Hit, or release it.

@@ -1,6 +1,8 @@
 package front
 
 import (
+	"errors"
+	"math/bits"
 	"net/http"
 	"syscall"
 	"time"
@@ -74,9 +76,7 @@ func (c *conn) tryTransmit(fd uintptr) bool {
 			n, errno = transmit(fd, s.body, 0)
 			s.body = s.body[n:]
 		default:
-			var err error
-			n, err = unix.Sendfile(int(fd), s.file.fd, &s.offset, int(min(left, 1<<30))) // it may wait for the disk
-			errno, _ = err.(syscall.Errno)                                               //nolint:errorlint // it is never wrapped
+			n, errno = s.file.sendTo(fd, &s.offset, min(left, 1<<30))
 		}
 		switch {
 		case errno == unix.EAGAIN:
@@ -91,6 +91,20 @@ func (c *conn) tryTransmit(fd uintptr) bool {
 			return true
 		}
 	}
+}
+
+// sendTo sends from an offset, and moves that on. Until the file has been sent once, that may wait for the disk.
+// After that it is in memory, and telling the scheduler would only have it hand our processor to another thread.
+func (f *File) sendTo(fd uintptr, offset *int64, size int64) (int, syscall.Errno) {
+	if f.warm.Load() && bits.UintSize == 64 {
+		return outcome(unix.RawSyscall6(unix.SYS_SENDFILE, fd, uintptr(f.fd), uintptr(unsafe.Pointer(offset)), uintptr(size), 0, 0))
+	}
+	n, err := unix.Sendfile(int(fd), f.fd, offset, int(size))
+	if *offset == f.size {
+		f.warm.Store(true)
+	}
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return max(n, 0), errno
 }
 
 // A socket never blocks, so these two spare the scheduler the news of a system call.

@@ -188,7 +188,7 @@ func (c *conn) lend(length int, failure error) {
 		rest := l.unread[length:]
 		l.unread = l.unread[:length]
 		l.giveBack = func(early []byte) {
-			if next := append(rest, early...); len(next) > 0 {
+			if next := slices.Concat(rest, early); len(next) > 0 {
 				c.work = workspaces.Get().(*workspace)
 				c.work.length = copy(c.work.in[:], next)
 			}

@@ -62,7 +62,7 @@ func (s *session) reload(ctx context.Context) {
 			s.Collector.Error("playlist: frozen")
 		}
 		s.mu.Lock()
-		if list = fresh; s.source == source {
+		if s.source == source { // the variant has not changed meanwhile
 			s.list = fresh
 		}
 		list = s.list
