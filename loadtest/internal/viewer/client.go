@@ -19,9 +19,13 @@ import (
 const (
 	requestTimeout = 20 * time.Second
 	maxRedirects   = 5
+
+	// shareFor is how long a request waits for the viewer's connection. Opening a second at once would double the
+	// connections at every hiccup, and run the tester out of descriptors just when the server is busiest.
+	shareFor = time.Second
 )
 
-// client is one viewer's connection. Like a browser, it opens a second only while two requests overlap.
+// client is one viewer's connection. It opens a second only while a slow request has that one.
 //
 // net/http's client would cost each viewer two more goroutines and two buffers, and the tester would then be the
 // first to run out.
@@ -29,6 +33,8 @@ type client struct {
 	ctx    context.Context
 	header []byte // further lines for each request
 	tls    *tls.Config
+
+	turn chan struct{} // holds a token while a request is under way
 
 	mu   sync.Mutex
 	idle *connection
@@ -72,6 +78,11 @@ func (c *client) get(u *url.URL, header string, read func(*http.Response) error)
 }
 
 func (c *client) exchange(u *url.URL, header string, read func(*http.Response) error) error {
+	select {
+	case c.turn <- struct{}{}:
+		defer func() { <-c.turn }()
+	case <-time.After(shareFor):
+	}
 	in := readers.Get().(*bufio.Reader)
 	defer readers.Put(in)
 	for {

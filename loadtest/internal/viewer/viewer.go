@@ -45,7 +45,7 @@ func (v *Viewer) State(now time.Time) (begun, buffering bool) {
 
 // Watch watches until ctx ends. When a stream or range is over, it begins another.
 func (v *Viewer) Watch(ctx context.Context, u *url.URL) {
-	v.ctx, v.client.ctx, v.client.header, v.client.tls = ctx, ctx, v.Header, v.TLS
+	v.ctx, v.client = ctx, client{ctx: ctx, header: v.Header, tls: v.TLS, turn: make(chan struct{}, 1)}
 	for ctx.Err() == nil {
 		began := time.Now()
 		v.buffer.open(began)
