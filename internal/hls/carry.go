@@ -72,17 +72,6 @@ func withKey(keys []string, line string) []string {
 
 func keyFormat(line string) string { return cmp.Or(Attribute(line, "KEYFORMAT"), "identity") }
 
-// Encrypted reports whether any key is in force.
-func (c *Carry) Encrypted() bool { return c != nil && len(c.keys) > 0 }
-
-// Init returns the EXT-X-MAP line in force, or "".
-func (c *Carry) Init() string {
-	if c == nil {
-		return ""
-	}
-	return c.init
-}
-
 // Lines returns the tags that put a player in this state.
 func (c *Carry) Lines() []string {
 	if c == nil {
