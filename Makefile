@@ -8,7 +8,7 @@ NODE_TOOLS    := node_modules/.package-lock.json
 
 .PHONY: build demo test bench lint format fuzz clean help
 
-build: $(HLS_JS) ## Build bin/reeltree, with hls.js inside
+build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
 	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
 
 demo: ## Install what is missing, build, and run a small CDN with a test channel
@@ -19,17 +19,18 @@ demo: ## Install what is missing, build, and run a small CDN with a test channel
 test: ## Run every test
 	@scripts/need $(shell cat scripts/test-needs)
 	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
+	node --test web/*.test.js
 	go test -race -parallel 6 -timeout 20m ./...
 
 bench: ## Measure against nginx and Varnish, and rewrite docs/performance.md (Linux; about 15 minutes)
-	@scripts/need pgrep ffmpeg npm nginx-rtmp varnishd wrk
+	@scripts/need pgrep ffmpeg npm nginx-rtmp varnishd wrk gdnsd dnsperf
 	@$(MAKE) --no-print-directory build
 	go run ./bench $(PARTS)
 
 lint: $(LINTER) $(NODE_TOOLS) ## Run the linters and type checkers
 	go vet ./...
-	GOOS=darwin go vet ./cmd/reeltree
-	GOOS=windows go vet ./cmd/reeltree
+	GOOS=darwin go vet ./cmd/...
+	GOOS=windows go vet ./cmd/...
 	$(LINTER) run
 	npx biome ci --error-on-warnings
 	npx tsc

@@ -1,6 +1,6 @@
-// Bench measures an edge against nginx and Varnish, and under viewers, and writes the results into
+// Bench measures Reeltree against nginx, Varnish and gdnsd, and under viewers, and writes the results into
 // docs/performance.md. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
-// hits, viewers, limits.
+// hits, viewers, limits, dns.
 package main
 
 import (
@@ -24,7 +24,7 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func() string
-	}{{"hits", r.hits}, {"viewers", r.viewers}, {"limits", r.limits}} {
+	}{{"hits", r.hits}, {"viewers", r.viewers}, {"limits", r.limits}, {"dns", r.dns}} {
 		if len(os.Args) == 1 || slices.Contains(os.Args[1:], part.name) {
 			result := part.run()
 			fmt.Println(result)

@@ -14,7 +14,7 @@ if (!executablePath) throw new Error("Chromium is not on the PATH; install it or
 
 const browser = await chromium.launch({
   executablePath,
-  args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+  args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*"],
 });
 const page = await browser.newPage({ viewport: { width: 1100, height: 800 } });
 page.on("pageerror", (error) => console.error("uncaught:", error));

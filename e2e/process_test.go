@@ -20,7 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// scratch holds the binary, and the media that tests share.
+// scratch holds the binaries, and the media that tests share.
 var scratch string
 
 func binary() string { return filepath.Join(scratch, "reeltree") }
@@ -37,7 +37,7 @@ func TestMain(m *testing.M) {
 	// The binary has the race detector when the tests do, and so not under a benchmark.
 	info, _ := debug.ReadBuildInfo()
 	race := fmt.Sprint("-race=", slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}))
-	if out, err := exec.Command("go", "build", race, "-o", binary(), "../cmd/reeltree").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", race, "-o", scratch, "../cmd/...").CombinedOutput(); err != nil {
 		fmt.Printf("%v\n%s", err, out)
 	} else {
 		code = m.Run()

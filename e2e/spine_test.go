@@ -148,6 +148,9 @@ func TestDemo(t *testing.T) {
 	tree := testkit.Run(t, binary(), strings.Fields(demo.find(`Its tree +\S+ (.*)`))...)
 	assert.Regexp(t, `(?s)4 nodes.*stream \(.*origin.*└ edge-1.*├ edge-2 +[\d.]+ ms +\d viewer`, tree)
 
+	dig := strings.Fields("+short " + demo.find(`Its DNS +dig (.*)`))
+	testkit.Eventually(t, "the balancer answers", func() bool { return testkit.Run(t, "dig", dig...) == "127.0.0.1\n" })
+
 	children := demo.children()
 	require.NotEmpty(t, children)
 	demo.signal(syscall.SIGINT)

@@ -29,13 +29,17 @@ type Config struct {
 
 	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
 
-	Cluster Cluster `embed:"" group:"Cluster"`
+	Cluster  Cluster  `embed:"" group:"Cluster"`
+	Steering Steering `embed:"" group:"Steering"`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
 
 // Cluster is the settings of a node in a cluster.
 type Cluster = overlay.Config
+
+// Steering is the settings by which viewers are sent to a node.
+type Steering = node.Steering
 
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
@@ -50,7 +54,7 @@ func (c Config) Validate() error {
 	if c.CacheSize < 0 {
 		return fmt.Errorf("--cache-size must not be negative; got %d", c.CacheSize)
 	}
-	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), c.Cluster.Check())
+	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), c.Cluster.Check(), c.Steering.Check())
 }
 
 // Edge is an edge whose port is open.
@@ -79,7 +83,7 @@ func New(c Config) (*Edge, error) {
 		return nil, err
 	}
 	n, err := node.New(node.Options{
-		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Parents: c.Parent,
+		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Parents: c.Parent,
 		Cache: segments, Clips: filepath.Join(segments.Dir(), "reeltree-clips"), Web: web.Files(), Log: log,
 	})
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"reeltree/internal/delivery"
+	"reeltree/internal/node"
 	"reeltree/internal/overlay"
 	"reeltree/internal/timeline"
 	"reeltree/origin/internal/feed"
@@ -46,13 +47,17 @@ type Config struct {
 	Encrypt       bool `group:"Encryption" help:"Encrypt segments with AES-128."`
 	EncryptRotate int  `group:"Encryption" default:"30" help:"How many segments share a key."`
 
-	Cluster Cluster `embed:"" group:"Cluster"`
+	Cluster  Cluster  `embed:"" group:"Cluster"`
+	Steering Steering `embed:"" group:"Steering"`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
 
 // Cluster is the settings of a node in a cluster.
 type Cluster = overlay.Config
+
+// Steering is the settings by which viewers are sent to a node.
+type Steering = node.Steering
 
 func (c Config) withDefaults() Config {
 	c.RTMP = cmp.Or(c.RTMP, "127.0.0.1:1935")
@@ -92,5 +97,5 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.Check(c.HTTP, c.MaxConnections), c.validateAccess(), c.Cluster.Check())
+	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.Check(c.HTTP, c.MaxConnections), c.validateAccess(), c.Cluster.Check(), c.Steering.Check())
 }

@@ -5,19 +5,12 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
-	"os/signal"
-	"syscall"
 
+	"reeltree/cmd/internal/program"
 	"reeltree/cmd/reeltree/internal/settings"
 
 	"github.com/alecthomas/kong"
-)
-
-const (
-	exitFailure = 1
-	exitUsage   = 2
 )
 
 type commandLine struct {
@@ -27,16 +20,14 @@ type commandLine struct {
 	Origin   originCommand   `cmd:"" help:"Take streams from encoders, record them and serve them."`
 	Edge     edgeCommand     `cmd:"" help:"Pull streams from a parent and serve them."`
 	NDVR     ndvrCommand     `cmd:"" name:"ndvr" help:"Answer DVR queries on a folder of HLS that another program writes."`
+	DNSLB    dnslbCommand    `cmd:"" name:"dnslb" help:"Answer DNS queries with the address of the best edge."`
 	Loadtest loadtestCommand `cmd:"" help:"Put simulated viewers on any HLS server, and report how they fared."`
 	Status   statusCommand   `cmd:"" help:"Print each stream's tree, with delays and viewers."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
 func main() {
-	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process without draining
-	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	program.Main(func(ctx context.Context, args []string) int { return run(ctx, args, os.Stdout, os.Stderr) })
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
@@ -50,11 +41,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	command, err := parser.Parse(args)
 	if err != nil {
 		fmt.Fprintf(stderr, "reeltree: %v\nRun \"reeltree --help\" or \"reeltree COMMAND --help\" for usage.\n", err)
-		return exitUsage
+		return program.Usage
 	}
 	if err := command.Run(); err != nil {
 		fmt.Fprintf(stderr, "reeltree: %v\n", err)
-		return exitFailure
+		return program.Failure
 	}
 	return 0
 }

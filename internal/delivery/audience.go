@@ -10,6 +10,8 @@ const (
 	// A viewer counts for audienceSpan after its last playlist. Players reload at least this often.
 	audienceSpan = 12 * time.Second
 	maxAudience  = 500_000
+	// countLifetime is how long a count of all the viewers is taken as current.
+	countLifetime = 250 * time.Millisecond
 )
 
 // audience counts viewers as the connections that have asked for a playlist lately.
@@ -17,6 +19,9 @@ type audience struct {
 	mu    sync.Mutex
 	seen  map[viewer]time.Time
 	swept time.Time
+
+	count   int
+	counted time.Time
 }
 
 type viewer struct {
@@ -27,12 +32,26 @@ func (a *audience) note(v viewer, now time.Time) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if now.Sub(a.swept) > audienceSpan {
-		a.swept = now
-		maps.DeleteFunc(a.seen, func(_ viewer, at time.Time) bool { return now.Sub(at) > audienceSpan })
+		a.sweep(now)
 	}
 	if len(a.seen) < maxAudience {
 		a.seen[v] = now
 	}
+}
+
+func (a *audience) total() int {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if now := time.Now(); now.Sub(a.counted) > countLifetime {
+		a.sweep(now)
+		a.count, a.counted = len(a.seen), now
+	}
+	return a.count
+}
+
+func (a *audience) sweep(now time.Time) {
+	a.swept = now
+	maps.DeleteFunc(a.seen, func(_ viewer, at time.Time) bool { return now.Sub(at) > audienceSpan })
 }
 
 // Viewers returns how many are watching a recording on this server.

@@ -84,7 +84,7 @@ func (s *Server) serveHLS(w http.ResponseWriter, r *http.Request, name string) e
 	if req.query.Whole() {
 		req.query.Type = dvr.Live
 	}
-	return serveMultivariant(w, r, req)
+	return s.serveMultivariant(w, r, req)
 }
 
 func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) error {
@@ -93,7 +93,7 @@ func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) e
 		return err
 	}
 	if req.rendition() == nil {
-		return serveMultivariant(w, r, req)
+		return s.serveMultivariant(w, r, req)
 	}
 	p, err := s.mediaPlaylist(r.Context(), req, r.RemoteAddr)
 	if err != nil {
@@ -131,9 +131,9 @@ func (s *Server) mediaPlaylist(ctx context.Context, req *request, remote string)
 
 func (p *playlist) describe(h http.Header) { h.Set(startHeader, hls.Seconds(p.cut.First.Start)) }
 
-func serveMultivariant(w http.ResponseWriter, r *http.Request, req *request) error {
+func (s *Server) serveMultivariant(w http.ResponseWriter, r *http.Request, req *request) error {
 	media := root(req.Stream) + "dvr/" + hls.EscapePath(req.Stream) + playlistSuffix
-	text, err := dvr.RenderMultivariant(r.Context(), req.Recording, req.query, root(req.Stream), media)
+	text, err := dvr.RenderMultivariant(r.Context(), req.Recording, req.query, root(req.Stream), media, s.Steering.Others != nil)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"net/http"
 	"path"
+	"strings"
 
 	"reeltree/internal/fault"
 	"reeltree/internal/hls"
@@ -15,7 +16,7 @@ import (
 
 // contentPolicy keeps a page to its own scripts and the pinned hls.js. Media may be anywhere: see --ts-location.
 const contentPolicy = "default-src 'none'; script-src 'self' https://cdn.jsdelivr.net; style-src 'self'; img-src 'self'; " +
-	"connect-src * data:; media-src * blob: data:; worker-src blob:; base-uri 'self'"
+	"connect-src * data:; media-src * blob: data:; worker-src blob:; frame-src 'self'; base-uri 'self'"
 
 var staticTypes = map[string]string{
 	".js":  "text/javascript; charset=utf-8",
@@ -79,7 +80,28 @@ func (s *Server) serveWatch(w http.ResponseWriter, r *http.Request, name string)
 	if name == "" {
 		return fault.NotFound("/watch/ needs a stream's name after it; / lists the streams")
 	}
-	return s.pages.serve(w, r, "watch.html", map[string]any{"Root": root(name), "Name": name, "Clips": s.clips != nil})
+	return s.pages.serve(w, r, "watch.html", map[string]any{"Root": root(name), "Name": name, "Clips": s.clips != nil, "Embedded": r.URL.Query().Has("embed")})
+}
+
+// maxWall is as many players as a desktop can decode for.
+const maxWall = 16
+
+// serveWall puts a player for each stream side by side: those that the query names, or else all that are live.
+func (s *Server) serveWall(w http.ResponseWriter, r *http.Request, _ string) error {
+	query := r.URL.Query()
+	names := query["stream"]
+	if len(names) > maxWall {
+		return fault.Invalid("a wall has at most %d streams; got %d", maxWall, len(names))
+	}
+	if names == nil {
+		streams, _ := s.Source.Streams(r.Context()) // the page says that there are none
+		for _, stream := range streams {
+			if stream.Live && len(names) < maxWall {
+				names = append(names, stream.Name)
+			}
+		}
+	}
+	return s.pages.serve(w, r, "wall.html", map[string]any{"Root": "./", "Names": names, "PoPs": strings.Join(query["pops"], ",")})
 }
 
 func (s *Server) serveStatic(w http.ResponseWriter, r *http.Request, name string) error {

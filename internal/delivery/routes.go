@@ -3,12 +3,13 @@ package delivery
 import (
 	"context"
 	"encoding/json"
-	"io"
 	"net/http"
 	"strings"
 
 	"reeltree/internal/delivery/front"
+	"reeltree/internal/dvr"
 	"reeltree/internal/fault"
+	"reeltree/internal/pop"
 	"reeltree/internal/timeline"
 
 	"github.com/go-chi/chi/v5"
@@ -33,10 +34,13 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 	get("/clip/*", s.serveClip)
 	get("/", s.serveIndex)
 	get("/watch/*", s.serveWatch)
+	get("/wall", s.serveWall)
 	get("/static/*", s.serveStatic)
 	get("/api/streams", s.serveSummaries)
 	get("/api/streams/*", s.serveSummary)
-	get("/healthz", s.serveHealth)
+	get("/api/pops", s.servePoPs)
+	get("/"+dvr.SteeringRoute+"*", s.serveSteering)
+	get(pop.HealthPath, s.serveHealth)
 	if s.Link != nil {
 		router.Handle("/link/*", until(stopping, s.Link(s.adapt("/link/"+timeline.FilesRoute, s.serveFile))))
 	}
@@ -98,15 +102,6 @@ func until(ctx context.Context, next http.Handler) http.Handler {
 		defer context.AfterFunc(ctx, cancel)()
 		next.ServeHTTP(w, r.WithContext(bounded))
 	})
-}
-
-func (s *Server) serveHealth(w http.ResponseWriter, _ *http.Request, _ string) error {
-	if s.draining.Load() {
-		return fault.Busy("draining")
-	}
-	w.Header().Set("Cache-Control", "no-store")
-	_, _ = io.WriteString(w, "ok\n")
-	return nil
 }
 
 func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, _ string) error {

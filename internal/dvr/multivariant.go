@@ -48,8 +48,9 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, e
 }
 
 // RenderMultivariant writes a playlist of the renditions that can answer a query. Each variant's URI is playlist,
-// a question mark, and the query for that rendition. root is the way back to the server's root.
-func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, root, playlist string) ([]byte, error) {
+// a question mark, and the query for that rendition. root is the way back to the server's root. With steer, the
+// playlist leads to a steering manifest.
+func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, root, playlist string, steer bool) ([]byte, error) {
 	variants, err := Variants(ctx, r, q)
 	if err != nil {
 		return nil, err
@@ -64,7 +65,18 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 		}), nil
 	}
 	b := []byte(hls.TagFirst + "\n#EXT-X-VERSION:3\n")
-	for i, recording := range redundant(r, q) {
+	recordings := redundant(r, q)
+	if steer = steer && r.Choices != nil && max(len(recordings), len(variants)) <= maxSteered; steer {
+		s := Steering{Stream: r.Stream, Query: q}
+		for _, recording := range recordings {
+			s.Recordings = append(s.Recordings, recording.Recording)
+		}
+		for _, x := range variants {
+			s.Renditions = append(s.Renditions, x.Name)
+		}
+		b = s.appendTag(b, root)
+	}
+	for i, recording := range recordings {
 		for _, x := range variants {
 			if i > 0 && !slices.Contains(recording.Renditions, x.Name) {
 				continue
@@ -77,6 +89,9 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 			}
 			if f.Height > 0 {
 				b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
+			}
+			if steer {
+				b = fmt.Appendf(b, ",STABLE-VARIANT-ID=%q,PATHWAY-ID=%q", x.Name, basePathway(i))
 			}
 			variant := q
 			if variant.Recording = recording.Recording; len(r.Renditions) > 1 || len(recording.Renditions) > 1 {

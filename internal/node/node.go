@@ -12,6 +12,7 @@ import (
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
+	"reeltree/internal/pop"
 	"reeltree/internal/recording"
 	"reeltree/internal/relay"
 	"reeltree/internal/relay/cache"
@@ -24,6 +25,7 @@ type Options struct {
 	Drain          time.Duration
 	MaxConnections int
 	Cluster        overlay.Config
+	Steering       Steering
 	Parents        []string
 	Store          *recording.Store // the node's own recordings
 	Cache          *cache.Cache     // for those of others; the node closes it
@@ -37,6 +39,7 @@ type Node struct {
 	*delivery.Server
 	Routing *overlay.Node
 	relay   *relay.Relay
+	pops    *pop.Directory // nil unless it offers other PoPs
 }
 
 // New opens the ports. Call Run next.
@@ -69,6 +72,7 @@ func New(o Options) (_ *Node, err error) {
 		n.Source, n.Live, children.Source = n.relay, n.relay.Live, n.relay
 	}
 	n.Link = children.Handler
+	n.steer(o)
 	return n, nil
 }
 
@@ -89,6 +93,9 @@ func (n *Node) Run(ctx context.Context) error {
 		stop()
 		err = <-served
 	})
+	if n.pops != nil {
+		n.pops.Close()
+	}
 	if n.relay != nil {
 		err = errors.Join(err, n.relay.Close())
 	}

@@ -6,12 +6,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/url"
 	"os"
 	"regexp"
 	"strings"
 
+	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/link"
 )
 
@@ -60,10 +62,22 @@ func (c Config) Check() error {
 	return nil
 }
 
-// name returns the node's name, given its local URL.
-func (c Config) name(local *url.URL) string {
+// Observe joins the cluster as a member that carries no streams. port sets its default name apart from others' on
+// this machine.
+func (c Config) Observe(port string, changed func(), log *slog.Logger) (*gossip.Group, error) {
+	return c.gossip(c.name(port), func(string) string { return "" }, changed, log)
+}
+
+func (c Config) gossip(name string, url func(ip string) string, changed func(), log *slog.Logger) (*gossip.Group, error) {
+	return gossip.Start(gossip.Options{
+		Name: name, Key: c.ClusterKey, Bind: cmp.Or(c.Gossip, ":"+gossip.DefaultPort), Join: c.Join, URL: url, Changed: changed, Log: log,
+	})
+}
+
+// name returns the node's name, given the port that it serves on.
+func (c Config) name(port string) string {
 	host, _ := os.Hostname()
-	return cmp.Or(c.Name, net.JoinHostPort(cmp.Or(host, "node"), local.Port()))
+	return cmp.Or(c.Name, net.JoinHostPort(cmp.Or(host, "node"), port))
 }
 
 // advertised returns the URL for other members, given the local one and the IP address that they gossip with.

@@ -68,7 +68,7 @@ func New(o Options) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{
-		Options: o, name: o.name(local), changes: make(chan struct{}, 1), started: time.Now(), edition: time.Now().UnixNano(),
+		Options: o, name: o.name(local.Port()), changes: make(chan struct{}, 1), started: time.Now(), edition: time.Now().UnixNano(),
 		static: map[string]*link.Parent{}, urls: map[string]string{}, pollers: map[string]*poller{}, stepped: make(chan struct{}),
 		leases: map[route.Key]*lease{}, wants: map[route.Key]int{}, children: map[childKey]*child{},
 	}
@@ -100,16 +100,12 @@ func (n *Node) startGossip(local *url.URL) (err error) {
 			return err
 		}
 	}
-	n.group, err = gossip.Start(gossip.Options{
-		Name: n.name, Key: n.ClusterKey, Bind: cmp.Or(n.Gossip, ":"+gossip.DefaultPort), Join: n.Join, Log: n.Log,
-		URL: func(ip string) string { return n.advertised(local, ip) },
-		Changed: func() {
-			select {
-			case n.changes <- struct{}{}:
-			default:
-			}
-		},
-	})
+	n.group, err = n.gossip(n.name, func(ip string) string { return n.advertised(local, ip) }, func() {
+		select {
+		case n.changes <- struct{}{}:
+		default:
+		}
+	}, n.Log)
 	if err == nil && plan != nil {
 		n.group.SetPlan(plan)
 	}
@@ -122,6 +118,21 @@ func (n *Node) GossipAddress() string {
 		return ""
 	}
 	return n.group.Address()
+}
+
+// Self returns the node's name.
+func (n *Node) Self() string { return n.name }
+
+// Others returns the URLs of the other members, by name.
+func (n *Node) Others() map[string]string {
+	others := map[string]string{}
+	if n.group != nil {
+		for _, m := range n.group.Members() {
+			others[m.Name] = m.URL
+		}
+	}
+	delete(others, n.name)
+	return others
 }
 
 // Run routes until ctx ends. It then hands its children over, calls drain, and leaves the cluster. Routes stay

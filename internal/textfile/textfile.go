@@ -66,3 +66,21 @@ func wideEncoding(raw []byte) encoding.Encoding {
 	}
 	return nil
 }
+
+// Lines calls read with each line of text that says something: trimmed, and without any comment after a #. An error
+// is returned with the file's name and the line's number.
+func Lines(name, text string, read func(line string) error) error {
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		line, _, _ = strings.Cut(line, "#")
+		// Files that were joined have a byte-order mark within, and DOS ended a file with ^Z.
+		if line = strings.TrimSpace(strings.Trim(strings.TrimSpace(line), "\uFEFF\x1a")); line == "" {
+			continue
+		}
+		if err := read(line); err != nil {
+			return fmt.Errorf("%s:%d: %w", name, number, err)
+		}
+	}
+	return nil
+}

@@ -1,6 +1,13 @@
 // Plays one playlist in a video element, and knows where in the recording it is.
 
+import { loaderFor } from "./loader.js";
+
 /** @typedef {import("hls.js").default} HlsPlayer */
+
+/**
+ * @typedef {object} Network Where a page gets its bytes. It outlasts any one playlist.
+ * @property {import("./pops.js").PoPs} pops
+ */
 
 /**
  * @typedef {object} Span What the playlist holds, in seconds of the recording.
@@ -26,11 +33,12 @@ class HlsEngine {
    * @param {HTMLVideoElement} video
    * @param {string} url
    * @param {(why: "network" | "codec" | "media") => void} failed
+   * @param {Network} network
    */
-  constructor(Player, video, url, failed) {
-    this.#hls = new Player({ backBufferLength: 120 });
+  constructor(Player, video, url, failed, network) {
+    this.#hls = new Player({ backBufferLength: 120, loader: loaderFor(network.pops) });
     this.#hls.on(Player.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
-      const start = Number(/** @type {XMLHttpRequest} */ (networkDetails).getResponseHeader(startHeader));
+      const start = Number(/** @type {Response} */ (networkDetails).headers.get(startHeader));
       // hls.js lines the playlist up with the one before it in this same event.
       queueMicrotask(() => this.#place(level, start));
     });
@@ -141,9 +149,10 @@ class NativeEngine {
  * @param {HTMLVideoElement} video
  * @param {string} url
  * @param {(why: "network" | "codec" | "media") => void} failed Called when it has given up.
+ * @param {Network} network
  * @returns {Engine | undefined}
  */
-export function startEngine(video, url, failed) {
-  if (Hls?.isSupported()) return new HlsEngine(Hls, video, url, failed);
+export function startEngine(video, url, failed, network) {
+  if (Hls?.isSupported()) return new HlsEngine(Hls, video, url, failed, network);
   if (video.canPlayType("application/vnd.apple.mpegurl")) return new NativeEngine(video, url, failed);
 }

@@ -2,6 +2,7 @@
 // window at the live edge or a stretch of the past, and asks for another when the viewer leaves that.
 
 import { startEngine } from "./engine.js";
+import { textOf } from "./transfer.js";
 
 /**
  * @typedef {object} Summary What /api/streams/NAME says. Times are seconds of the recording.
@@ -32,6 +33,7 @@ export class Player {
   /** @type {import("./engine.js").Engine | undefined} */ engine;
 
   #video;
+  #network;
   #path;
   /** The DVR query in the page's URL. */ #asked;
   /** Whether that is a closed range. */ #confines;
@@ -48,8 +50,10 @@ export class Player {
    * @param {HTMLVideoElement} video
    * @param {string} stream
    * @param {string} query A DVR query; empty for the live edge, or the beginning of a stream that has ended.
+   * @param {import("./engine.js").Network} network
    */
-  constructor(video, stream, query) {
+  constructor(video, stream, query, network) {
+    this.#network = network;
     this.#video = video;
     this.#path = stream.split("/").map(encodeURIComponent).join("/");
     this.#asked = query;
@@ -139,7 +143,7 @@ export class Player {
     const load = ++this.#loads;
     this.#stop();
     this.#wanted = undefined;
-    const answer = await get(`hls/${this.#path}.m3u8?${query}`);
+    const answer = await this.#get(`hls/${this.#path}.m3u8?${query}`);
     if (load !== this.#loads) return;
     if (answer.status !== 200) {
       this.#wasLive &&= query === liveQuery;
@@ -149,7 +153,7 @@ export class Player {
     }
     this.#confined = this.#confines && query === this.#asked;
     this.#sliding = query === liveQuery;
-    this.engine = startEngine(this.#video, answer.url, (why) => this.#recover(why));
+    this.engine = startEngine(this.#video, answer.url, (why) => this.#recover(why), this.#network);
     this.message = this.engine ? "" : messages.unsupported;
     const resume = this.#resume;
     this.#resume = undefined;
@@ -210,7 +214,7 @@ export class Player {
   }
 
   async #poll() {
-    const answer = await get(`api/streams/${this.#path}`);
+    const answer = await this.#get(`api/streams/${this.#path}`);
     this.#pollIn(this.engine ? playingPollMs : waitingPollMs);
     if (answer.status !== 200) {
       if (this.#wanted !== undefined) this.message = answer.status === 404 ? messages.notStarted : messages.unreachable;
@@ -225,18 +229,19 @@ export class Player {
     else if (summary.live) this.#load(liveQuery);
     else this.#loadFrom(summary.oldest);
   }
-}
 
-/**
- * @param {string} url
- * @returns {Promise<{status: number, text: string, url: string}>} Status 0 means that no answer came.
- */
-async function get(url) {
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(requestTimeoutMs) });
-    return { status: response.status, text: await response.text(), url: response.url };
-  } catch {
-    return { status: 0, text: "", url };
+  /**
+   * @param {string} path
+   * @returns {Promise<{status: number, text: string, url: string}>} Status 0 means that no answer came.
+   */
+  async #get(path) {
+    const url = new URL(path, document.baseURI).href;
+    try {
+      const answer = await this.#network.pops.fetch(url, { signal: AbortSignal.timeout(requestTimeoutMs) });
+      return { ...answer, text: textOf(answer) };
+    } catch {
+      return { status: 0, text: "", url };
+    }
   }
 }
 

@@ -3,6 +3,9 @@
 import { clipControls } from "./clip.js";
 import { clock, element, setText } from "./page.js";
 import { Player } from "./player.js";
+import { drawPoPs } from "./poplist.js";
+import { PoPs } from "./pops.js";
+import { countStalls } from "./stalls.js";
 
 const frame = element("player", HTMLElement);
 const video = element("video", HTMLVideoElement);
@@ -15,7 +18,11 @@ const dvrQuery = location.search
   .split("&")
   .filter((pair) => /^(start|duration|end|window|live|event|vod|rendition)(=|$)/i.test(pair))
   .join("&");
-const player = new Player(video, frame.dataset.stream ?? "", dvrQuery);
+const givenPoPs = new URLSearchParams(location.search).getAll("pops").flatMap((list) => list.match(/[^\s,]+/g) ?? []);
+const pops = new PoPs(document.baseURI, givenPoPs);
+const player = new Player(video, frame.dataset.stream ?? "", dvrQuery, { pops });
+const stalls = countStalls(video);
+Object.assign(window, { reeltree: { stats: () => ({ stalls: stalls(), pop: pops.current.name }) } });
 
 let dragging = false;
 /** The viewer's choice of quality by name, which outlasts the playlist that it was made in. */
@@ -41,6 +48,7 @@ function draw() {
   liveButton.classList.toggle("now", live && !video.paused);
   setText(liveButton, live && !video.paused ? "Live" : "Back to live");
   drawQualities();
+  drawPoPs(pops);
 }
 
 function drawQualities() {

@@ -92,6 +92,12 @@ func New(l net.Listener, limit int, handler Handler) *Front {
 	return f
 }
 
+// Limit returns the most connections that it takes.
+func (f *Front) Limit() int { return int(f.limit) }
+
+// Connections returns how much of the limit is in use.
+func (f *Front) Connections() int { return int(f.count.Load() + f.pinned.Load()) }
+
 // Run accepts connections until Close.
 func (f *Front) Run() {
 	go f.sweep(f.closed)
@@ -102,7 +108,7 @@ func (f *Front) Run() {
 			return
 		case err != nil: // out of descriptors, most likely
 			time.Sleep(acceptPause)
-		case f.count.Load()+f.pinned.Load() >= f.limit:
+		case f.Connections() >= f.Limit():
 			f.refuse(c.(*net.TCPConn))
 		default:
 			f.admit(c.(*net.TCPConn))

@@ -45,7 +45,7 @@ type Options struct {
 	Name, Key string
 	Bind      string
 	Join      []string
-	// URL returns this node's HTTP address, given the IP address at which others reach it.
+	// URL returns this node's HTTP address, given the IP address at which others reach it. An observer has none.
 	URL func(ip string) string
 	// Changed is called when the members or the plan have changed. It must not block.
 	Changed func()
@@ -130,12 +130,14 @@ func ownIP(seeds []string) (net.IP, error) {
 // Address returns the address that others can join.
 func (g *Group) Address() string { return g.list.LocalNode().Address() }
 
-// Members returns the live members, this node included, by name.
+// Members returns the live members that serve HTTP, this node included, by name.
 func (g *Group) Members() (members []Member) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(g.members)) {
-		members = append(members, g.members[name].Member)
+		if m := g.members[name].Member; m.URL != "" {
+			members = append(members, m)
+		}
 	}
 	return members
 }

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"reeltree/dnslb"
 	"reeltree/edge"
 	"reeltree/internal/ffmpeg"
 	"reeltree/origin"
@@ -32,6 +33,8 @@ Reeltree is running. Ctrl-C stops it and deletes its recordings.
             edge-3  %[5]s
 
   Its tree  %[6]s status %[1]s --cluster-key %[7]s
+
+  Its DNS   dig @127.0.0.1 -p %[8]s video.test
 
   Rewind    curl '%[4]s/dvr/stream?start=300&duration=40'
 
@@ -109,7 +112,17 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 		d.nodes.Go(func() error { return e.Run(ctx) })
 		urls = append(urls, e.URL())
 	}
-	fmt.Fprintf(stdout, welcome, append(urls, os.Args[0], key)...)
+	cluster := member("dns")
+	cluster.Join = []string{o.GossipAddress()}
+	b, err := dnslb.New(dnslb.Config{
+		Listen: loopback(8053), Domain: "video.test", Policy: dnslb.Load, TTL: 5 * time.Second, Cluster: cluster, Log: slog.New(slog.DiscardHandler),
+	})
+	if err != nil {
+		return err
+	}
+	d.nodes.Go(func() error { return b.Run(ctx) })
+	_, dnsPort, _ := net.SplitHostPort(b.Address())
+	fmt.Fprintf(stdout, welcome, append(urls, os.Args[0], key, dnsPort)...)
 	if err := unlessStopped(ctx, channel.publish(ctx, o.PublishURL())); err != nil {
 		// Most likely someone has published under its name, which is no reason to stop.
 		d.log.Warn("the test channel has stopped", "err", err)

@@ -1,0 +1,95 @@
+package topology
+
+import (
+	"net/netip"
+	"slices"
+)
+
+// Node is the index of a node in its Graph.
+type Node int32
+
+// Nowhere is the Node of an address that the graph does not have.
+const Nowhere Node = -1
+
+// Graph is immutable.
+type Graph struct {
+	into   [][]Node // for each node, those that have a link to it
+	ranges ranges
+}
+
+// newGraph gives a node the links that it advertises. One that advertises nothing has a link to each that lists it.
+func newGraph(adverts []advert) *Graph {
+	g := &Graph{into: make([][]Node, len(adverts))}
+	linked := make([]bool, len(adverts))
+	for from, a := range adverts {
+		for _, to := range a.neighbours {
+			g.into[to], linked[to] = append(g.into[to], Node(from)), true
+			if !adverts[to].sent {
+				g.into[from] = append(g.into[from], to)
+			}
+		}
+	}
+	var owned []ownedPrefix
+	for n, a := range adverts {
+		// An address that only an outdated advertisement names must not hide the prefix that it lies in.
+		if a.prefix.IsValid() && (a.sent || linked[n]) {
+			owned = append(owned, ownedPrefix{a.prefix, Node(n)})
+		}
+	}
+	g.ranges = flatten(owned)
+	return g
+}
+
+// Locate returns the node that a client belongs to: the longest prefix that holds it, or for a client that is itself a
+// wide subnet, the first node within. The result is the same for all that share the client's first scope bits.
+func (g *Graph) Locate(client netip.Prefix) (n Node, scope int) { return g.ranges.find(client) }
+
+// Paths gives each node of a graph its nearest servers.
+type Paths struct {
+	set  []int32 // for each node, an index into sets
+	sets [][]int // the first is empty
+}
+
+// Nearest returns the indices of the servers that are fewest links from n, in order, or none if there is no path.
+func (p *Paths) Nearest(n Node) []int {
+	if n == Nowhere {
+		return nil
+	}
+	return p.sets[p.set[n]]
+}
+
+// Paths runs Dijkstra's algorithm outward from all the servers at once. Links all cost the same, so its priority queue
+// is a plain one.
+func (g *Graph) Paths(servers []netip.Addr) *Paths {
+	p := &Paths{set: make([]int32, len(g.into)), sets: [][]int{nil}}
+	distance := make([]int32, len(g.into))
+	unions := map[[2]int32]int32{}
+	var queue []Node
+	reach := func(n Node, d, set int32) {
+		switch pair := [2]int32{p.set[n], set}; {
+		case p.set[n] == 0:
+			p.set[n], distance[n], queue = set, d, append(queue, n)
+		case distance[n] == d && p.set[n] != set:
+			if unions[pair] == 0 {
+				unions[pair] = p.add(slices.Compact(slices.Sorted(slices.Values(slices.Concat(p.sets[pair[0]], p.sets[set])))))
+			}
+			p.set[n] = unions[pair]
+		}
+	}
+	for i, addr := range servers {
+		if n, _ := g.Locate(netip.PrefixFrom(addr, addr.BitLen())); n != Nowhere {
+			reach(n, 0, p.add([]int{i}))
+		}
+	}
+	for i := 0; i < len(queue); i++ {
+		for _, from := range g.into[queue[i]] {
+			reach(from, distance[queue[i]]+1, p.set[queue[i]])
+		}
+	}
+	return p
+}
+
+func (p *Paths) add(set []int) int32 {
+	p.sets = append(p.sets, set)
+	return int32(len(p.sets) - 1)
+}

@@ -1,0 +1,114 @@
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"reeltree/internal/testkit"
+)
+
+// startPoPs starts an origin that has the stream "live" in segments of the usual length, and edges with the given names.
+func startPoPs(t *testing.T, names ...string) (origin *node, edges map[string]*node) {
+	origin, edges = startMember(t, "s", nil, "--segment", "2s"), map[string]*node{}
+	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"live", "-re")
+	for _, name := range names {
+		edges[name] = startMember(t, name, origin, "--neighbour", "s", "--capacity", "50")
+	}
+	for _, e := range edges {
+		testkit.Eventually(t, "the edges know each other", func() bool { return strings.Count(e.get("/api/pops").Body, `"up":true`) == len(names) })
+	}
+	origin.await("/dvr/live", "/3.ts")
+	return origin, edges
+}
+
+// playsFor waits until so many more seconds have been shown.
+func (p *page) playsFor(seconds float64) {
+	p.t.Helper()
+	p.until("video.currentTime > %v", p.call("evaluate", "video.currentTime").(float64)+seconds)
+}
+
+func (p *page) stat(name string) any { return p.call("evaluate", "reeltree.stats()."+name) }
+
+func thePlayerOutlivesItsPoPs(t *testing.T) {
+	origin, edges := startPoPs(t, "a", "b", "c")
+	p := openPage(t, edges["a"].url+"/watch/live")
+	p.playsLive()
+	p.until(`pops.innerText.match(/ ms · /g)?.length === 3`)
+	p.playsFor(4)
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
+		used := p.stat("pop").(string)
+		edges[used].signal(signal)
+		p.until("reeltree.stats().pop !== %q", used)
+		p.playsFor(9)
+	}
+	assert.Zero(t, p.stat("stalls"))
+	p.snap("pops")
+
+	last := edges[p.stat("pop").(string)]
+	last.kill()
+	p.until("message.textContent.includes('cannot be reached')")
+	last.again()
+	p.playsLive()
+	assert.NotContains(t, origin.log.String(), "level=ERROR")
+}
+
+func playersSideBySideAvoidAFullPoP(t *testing.T) {
+	origin, edges := startPoPs(t, "a", "b")
+	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"other", "-re")
+	origin.await("/dvr/other", ".ts")
+	full := startMember(t, "c", origin, "--capacity", "1")
+	watch(full)
+	testkit.Eventually(t, "c is full", func() bool { return full.get("/healthz").Header.Get("Reeltree-Load") >= "1" })
+
+	manifest := origin.await(regexp.MustCompile(`/api/steering[^"]+`).FindString(origin.get("/hls/live.m3u8").Body), "c.r1")
+	assert.Contains(t, manifest.Body, `"PATHWAY-PRIORITY":["a.r1","b.r1","c.r1","r1"]`)
+
+	p := openPage(t, origin.url+"/wall")
+	p.until("frames.length === 2 && [0, 1].every((i) => frames[i].video?.currentTime > 0 && /^[ab]$/.test(frames[i].reeltree.stats().pop))")
+	p.until("/c · .* full/.test(frames[0].pops.innerText) && [0, 1].every((i) => frames[i].video.readyState > 2)")
+	p.snap("wall")
+
+	p.call("goto", fmt.Sprintf("%s/watch/live?pops=%s,%s", origin.url, full.url, edges["b"].url))
+	p.playsLive()
+	assert.Equal(t, edges["b"].url, "http://"+p.stat("pop").(string))
+}
+
+// serveSite serves a page of somebody else's, with a video and hls.js, and returns its URL.
+func serveSite(t *testing.T, script string) string {
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/hls.js" {
+			http.ServeFile(w, r, "../web/static/vendor/hls.min.js")
+			return
+		}
+		_, _ = io.WriteString(w, `<!DOCTYPE html><video id="video" autoplay muted></video><script src="/hls.js"></script><script type="module">
+			window.stalls = 0;
+			video.addEventListener("playing", () => video.onwaiting = () => video.seeking || stalls++);`+script+`</script>`)
+	}))
+	t.Cleanup(site.Close)
+	return site.URL
+}
+
+func aStockPlayerIsSteeredPastADeadPoP(t *testing.T) {
+	origin, edges := startPoPs(t, "a", "b")
+	assert.NotEmpty(t, pictures(t, origin.url+"/hls/live.m3u8?vod&duration=2"), "a player that knows nothing of steering")
+	// The manifest comes from the PoP that is then killed.
+	p := openPage(t, serveSite(t, fmt.Sprintf(`const hls = new Hls();
+		hls.on(Hls.Events.FRAG_LOADED, (_, { frag }) => window.source = new URL(frag.url).origin);
+		hls.loadSource("%s/hls/live.m3u8");
+		hls.attachMedia(video);`, edges["a"].url)))
+	p.until("video.currentTime > 0")
+	p.playsFor(3)
+	p.until("source === %q", edges["a"].url)
+	edges["a"].kill()
+	p.until("source === %q", edges["b"].url)
+	p.playsFor(9)
+	assert.Zero(t, p.call("evaluate", "stalls"))
+}

@@ -1,0 +1,84 @@
+package delivery
+
+import (
+	"cmp"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"strings"
+
+	"reeltree/internal/dvr"
+	"reeltree/internal/fault"
+	"reeltree/internal/pop"
+)
+
+// Steering is how a server takes part in sending viewers to the best PoP.
+type Steering struct {
+	Name      string
+	Role      pop.Role
+	PublicURL string
+	Capacity  int              // in viewers; 0 leaves only the limit on connections
+	Others    func() []pop.PoP // nil for a node that offers no others
+}
+
+// Health returns what the server says of itself.
+func (s *Server) Health() pop.Health {
+	r := pop.Report{Role: cmp.Or(s.Steering.Role, pop.Edge), URL: s.Steering.PublicURL, Viewers: s.audience.total()}
+	r.Load = float64(r.Viewers) / float64(cmp.Or(s.Steering.Capacity, s.front.Limit()))
+	// Connections that play nothing are no load to speak of, until there is hardly room for more.
+	const crowded = 0.95
+	if float64(s.front.Connections()) >= crowded*float64(s.front.Limit()) {
+		r.Load = max(r.Load, 1)
+	}
+	return pop.Health{Report: r, Up: !s.draining.Load()}
+}
+
+// serveHealth is also the player's ping. A player that will not be back soon says "once", so as to hold no connection.
+func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ string) error {
+	health := s.Health()
+	health.Write(w.Header())
+	w.Header().Set("Timing-Allow-Origin", "*")
+	if r.URL.Query().Has("once") && r.ProtoMajor == 1 {
+		w.Header().Set("Connection", "close")
+	}
+	if !health.Up {
+		return fault.Busy("draining")
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	_, _ = io.WriteString(w, "ok\n")
+	return nil
+}
+
+// pops returns this node and those that it offers.
+func (s *Server) pops() []pop.PoP {
+	pops := []pop.PoP{{Name: s.Steering.Name, Here: true, Health: s.Health()}}
+	if s.Steering.Others != nil {
+		pops = append(pops, s.Steering.Others()...)
+	}
+	return pops
+}
+
+func (s *Server) servePoPs(w http.ResponseWriter, _ *http.Request, _ string) error {
+	return writeJSON(w, s.pops())
+}
+
+// serveSteering answers with a steering manifest. Its URL says all that it needs, so any node can.
+func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream string) error {
+	request, err := dvr.ParseSteering(stream, r.URL.RawQuery)
+	if err != nil {
+		return err
+	}
+	pops := s.pops()
+	pathways := make([]dvr.Pathway, len(pops))
+	current := s.Steering.Name
+	if i := slices.IndexFunc(pops, func(p pop.PoP) bool { return request.Uses(p.Name) }); i >= 0 {
+		current = pops[i].Name
+	}
+	for i, p := range pop.Rank(pops, current, request.Settled, rand.Float64()) {
+		if pathways[i].Name = p.Name; !p.Here {
+			pathways[i].Root = strings.TrimRight(p.URL, "/") + "/"
+		}
+	}
+	return writeJSON(w, request.Manifest(pathways))
+}

@@ -1,0 +1,119 @@
+package dvr
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+
+	"reeltree/internal/fault"
+	"reeltree/internal/hls"
+	"reeltree/internal/timeline"
+)
+
+// HLS content steering (RFC 8216bis §7). A multivariant playlist has a pathway for each recording, with relative URIs
+// like any other. The steering manifest clones those for the other PoPs.
+
+// SteeringRoute is where a node serves steering manifests, from its root.
+const SteeringRoute = "api/steering/"
+
+const (
+	steeringTTL = 10 // seconds; a player that meets an error moves on without asking
+	maxSteered  = 16 // recordings, and renditions
+)
+
+// Steering is a request for a steering manifest.
+type Steering struct {
+	Stream     string
+	Query      Query
+	Recordings []string
+	Renditions []string
+	Settled    bool   // the player has had a manifest before
+	pathway    string // the one that it is using
+}
+
+// basePathway names the pathway of a playlist's i-th recording.
+func basePathway(i int) string { return fmt.Sprint("r", i+1) }
+
+// pathwayPrefix is what a PoP's clones have before the name of their base. A pathway's name may hold no colon.
+func pathwayPrefix(pop string) string { return strings.ReplaceAll(pop, ":", "-") + "." }
+
+func (s Steering) query() string {
+	q := s.Query
+	q.Recording, q.Rendition = "", ""
+	return strings.TrimPrefix(q.String()+"&recordings="+strings.Join(s.Recordings, ",")+"&renditions="+strings.Join(s.Renditions, ","), "&")
+}
+
+// appendTag writes the tag that leads a player to the manifest.
+func (s Steering) appendTag(b []byte, root string) []byte {
+	uri := root + SteeringRoute + hls.EscapePath(s.Stream) + "?" + s.query()
+	return fmt.Appendf(b, "#EXT-X-CONTENT-STEERING:SERVER-URI=%q,PATHWAY-ID=%q\n", uri, basePathway(0))
+}
+
+// ParseSteering reads the query of a manifest's URL.
+func ParseSteering(stream, raw string) (s Steering, err error) {
+	values, _ := url.ParseQuery(raw)
+	s = Steering{
+		Stream: stream, Recordings: strings.Split(values.Get("recordings"), ","), Renditions: strings.Split(values.Get("renditions"), ","),
+		Settled: values.Has("settled"), pathway: strings.Trim(values.Get("_HLS_pathway"), `"`),
+	}
+	for _, names := range [][]string{{stream}, s.Recordings, s.Renditions} {
+		for _, name := range names {
+			if timeline.CheckName(name) != nil || len(names) > maxSteered {
+				return s, fault.Invalid("this is not the URL of a steering manifest; take it from /hls/NAME.m3u8")
+			}
+		}
+	}
+	s.Query, err = ParseQuery(raw)
+	return s, err
+}
+
+// Uses reports whether the player is on a clone for the named PoP.
+func (s Steering) Uses(pop string) bool {
+	base, ok := strings.CutPrefix(s.pathway, pathwayPrefix(pop))
+	return ok && !strings.Contains(base, ".")
+}
+
+// Pathway is a PoP as a manifest offers it.
+type Pathway struct {
+	Name string
+	Root string // the URL that its routes are under; empty for the node that the player has the playlist from
+}
+
+// Manifest is a steering manifest.
+type Manifest struct {
+	Version  int      `json:"VERSION"`
+	TTL      int      `json:"TTL"`
+	Reload   string   `json:"RELOAD-URI"`
+	Priority []string `json:"PATHWAY-PRIORITY"`
+	Clones   []clone  `json:"PATHWAY-CLONES,omitempty"`
+}
+
+type clone struct {
+	Base        string `json:"BASE-ID"`
+	ID          string `json:"ID"`
+	Replacement struct {
+		// Replacing only the host would leave the scheme, port and path as they were.
+		URIs map[string]string `json:"PER-VARIANT-URIS"`
+	} `json:"URI-REPLACEMENT"`
+}
+
+// Manifest offers each recording through each PoP, in their order.
+func (s Steering) Manifest(pops []Pathway) Manifest {
+	m := Manifest{Version: 1, TTL: steeringTTL, Reload: "./" + s.Stream + "?" + s.query() + "&settled"}
+	for i, recording := range s.Recordings {
+		for _, p := range pops {
+			c := clone{Base: basePathway(i), ID: basePathway(i)}
+			if p.Root != "" {
+				c.ID, c.Replacement.URIs = pathwayPrefix(p.Name)+c.Base, map[string]string{}
+				for _, rendition := range s.Renditions {
+					q := s.Query
+					q.Recording, q.Rendition = recording, rendition
+					c.Replacement.URIs[rendition] = p.Root + "dvr/" + s.Stream + ".m3u8?" + q.String()
+				}
+				m.Clones = append(m.Clones, c)
+			}
+			m.Priority = append(m.Priority, c.ID)
+		}
+	}
+	return m
+}

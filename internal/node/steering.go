@@ -1,0 +1,46 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+
+	"reeltree/internal/delivery"
+	"reeltree/internal/overlay/link"
+	"reeltree/internal/pop"
+)
+
+// Steering is the settings by which viewers are sent to a node.
+type Steering struct {
+	Capacity   int    `placeholder:"VIEWERS" help:"With this many viewers the node is full, and newcomers are steered elsewhere. The default is --max-connections."`
+	PublicURL  string `placeholder:"URL" help:"Where viewers reach this node, if not where other nodes do."`
+	NoSteering bool   `help:"Send no viewers to this node, and none from it to others."`
+}
+
+// Check reports the first setting that cannot work.
+func (s Steering) Check() error {
+	if s.Capacity < 0 {
+		return fmt.Errorf("--capacity must be 1 or more; got %d", s.Capacity)
+	}
+	if u, err := link.ParseURL(s.PublicURL); s.PublicURL != "" && (err != nil || u.User != nil) {
+		return errors.New("--public-url must be where viewers reach this node, such as https://edge-1.example")
+	}
+	return nil
+}
+
+func (n *Node) steer(o Options) {
+	s := delivery.Steering{Name: n.Routing.Self(), Role: pop.Edge, Capacity: o.Steering.Capacity}
+	if u, err := link.ParseURL(o.Steering.PublicURL); err == nil {
+		s.PublicURL = u.String()
+	}
+	switch {
+	case o.Steering.NoSteering:
+		s.Role = pop.Private
+	case o.Store != nil:
+		s.Role = pop.Origin
+	}
+	if o.Cluster.Clustered() && !o.Steering.NoSteering {
+		n.pops = pop.NewDirectory(n.Routing.Others)
+		s.Others = n.pops.Others
+	}
+	n.Steering = s
+}

@@ -1,0 +1,84 @@
+// One PoP, as its pings show it.
+
+const pingTimeoutMs = 1500;
+/** The round trip is the least of this many: the others waited behind something. */
+const samples = 3;
+/** How long a PoP is avoided after it has failed a request, whatever its pings say. */
+const shunMs = 10_000;
+/** How long a PoP goes on counting a viewer. */
+const countedMs = 15_000;
+
+export class PoP {
+  /** @type {"unknown" | "up" | "draining" | "down"} */ state = "unknown";
+  origin = false;
+  /** The load that it last reported. */ reported = 0;
+  /** Its load before we added to it. */ load = 0;
+  luck = Math.random();
+  usedAt = -Infinity;
+  /** @type {Set<AbortController>} The requests that it is answering. */ requests = new Set();
+
+  /** @type {number[]} */ #trips = [];
+  #failedAt = -Infinity;
+  /** @type {Promise<void> | undefined} */ #pinging;
+
+  /**
+   * @param {string} name
+   * @param {string} root The URL that its routes are under.
+   */
+  constructor(name, root) {
+    this.name = name;
+    this.root = root;
+  }
+
+  get trip() {
+    return Math.min(...this.#trips);
+  }
+
+  get usable() {
+    return this.state === "up" && performance.now() - this.#failedAt > shunMs;
+  }
+
+  fail() {
+    this.#failedAt = performance.now();
+  }
+
+  /**
+   * @param {boolean} keep Whether the connection will be wanted again soon. A PoP has only so many.
+   * @param {number} [timeoutMs]
+   */
+  ping(keep, timeoutMs = pingTimeoutMs) {
+    this.#pinging ??= this.#ping(keep, Math.min(timeoutMs, pingTimeoutMs)).finally(() => (this.#pinging = undefined));
+    return this.#pinging;
+  }
+
+  /**
+   * @param {boolean} keep
+   * @param {number} timeoutMs
+   */
+  async #ping(keep, timeoutMs) {
+    const url = `${this.root}healthz${keep ? "" : "?once"}`;
+    const began = performance.now();
+    let trip;
+    // The browser's own timing leaves out opening the connection, and waiting for this thread.
+    const timer = new PerformanceObserver(() => {});
+    timer.observe({ type: "resource" });
+    try {
+      const response = await fetch(url, { cache: "no-store", signal: AbortSignal.timeout(Math.round(timeoutMs)) });
+      trip = performance.now() - began;
+      await response.arrayBuffer();
+      for (const entry of timer.takeRecords()) {
+        if (entry.name === url && entry instanceof PerformanceResourceTiming && entry.requestStart > 0)
+          trip = entry.responseStart - entry.requestStart;
+      }
+      this.#trips = [...this.#trips, trip].slice(-samples);
+      this.state = response.ok ? "up" : "draining";
+      this.origin = response.headers.get("Reeltree-Role") === "origin";
+      this.reported = Number(response.headers.get("Reeltree-Load")) || 0;
+      if (began - this.usedAt > countedMs) this.load = this.reported;
+    } catch {
+      this.state = "down";
+    } finally {
+      timer.disconnect();
+    }
+  }
+}
