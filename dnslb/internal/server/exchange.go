@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
-)
 
-const headerSize = 12
+	"reeltree/dnslb/internal/zone"
+)
 
 // exchange answers one query after another, for one goroutine.
 type exchange struct {
@@ -21,7 +21,7 @@ type exchange struct {
 // answer returns the reply to a packet, in buffer if it fits, or nil if there is to be none.
 func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool, now time.Time) []byte {
 	const responseBit = 0x80
-	if len(packet) < headerSize || packet[2]&responseBit != 0 {
+	if len(packet) < zone.HeaderSize || packet[2]&responseBit != 0 {
 		return nil // answering an answer could start a loop
 	}
 	source = source.Unmap().WithZone("")
@@ -33,6 +33,10 @@ func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool
 		if x.Limited.Add(1); verdict == drop {
 			return nil
 		}
+	} else if reply, given := x.Zone.Quick(buffer[:0], packet, source); reply != nil {
+		x.Answers[dns.RcodeSuccess].Add(1)
+		x.note(now, source, given)
+		return reply
 	}
 	if err := x.query.Unpack(packet); err != nil || binary.BigEndian.Uint16(packet[4:]) != 1 {
 		x.query.Question = nil // the header has been read, and this makes it a format error
@@ -43,7 +47,7 @@ func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool
 	} else {
 		given := x.Zone.Answer(&x.reply, &x.query, source, size)
 		x.Answers[x.reply.Rcode].Add(1)
-		if x.Queries != nil && len(given) > 0 {
+		if len(given) > 0 {
 			x.note(now, source, given[0])
 		}
 	}
@@ -55,6 +59,9 @@ func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool
 }
 
 func (x *exchange) note(now time.Time, source, given netip.Addr) {
+	if x.Queries == nil {
+		return
+	}
 	b := append(strconv.AppendInt(x.lines, now.Unix(), 10), ' ')
 	b = append(source.AppendTo(b), ' ')
 	b = append(append(b, x.Zone.Domain[:len(x.Zone.Domain)-1]...), ' ')

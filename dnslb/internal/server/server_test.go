@@ -34,7 +34,7 @@ func FuzzAnswer(f *testing.F) {
 		f.Add(plain)
 		f.Add(extended)
 		f.Add(plain[:len(plain)-3])
-		f.Add(plain[:headerSize])
+		f.Add(plain[:zone.HeaderSize])
 	}
 	z := &zone.Zone{Domain: "video.test.", Hostmaster: "a.test.", NameServers: []zone.NameServer{{Name: "ns.test."}}, Balancer: &policy.Balancer{}}
 	var servers []policy.Server

@@ -68,7 +68,7 @@ func (e *edns) appendTo(reply *dns.Msg) {
 		e.opt.SetDo() // RFC 3225 §3
 	}
 	if e.option != nil {
-		e.option.SourceScope = uint8(max(0, e.scope))
+		e.option.SourceScope = uint8(e.scope)
 		e.opt.Option = append(e.opt.Option, e.option)
 	}
 	reply.Extra = append(reply.Extra, e.opt)

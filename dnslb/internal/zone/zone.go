@@ -62,9 +62,9 @@ func (z *Zone) Answer(reply, query *dns.Msg, source netip.Addr, size int) (given
 		given = z.resolve(reply, &e, source, size)
 	}
 	e.appendTo(reply)
-	// With one record or none, compression would cost more time than it saves bytes.
-	if reply.Compress = len(reply.Answer)+len(reply.Ns) > 1 || len(z.Domain) > 64; len(given) == 0 && size > 0 {
+	if len(given) == 0 && size > 0 {
 		reply.Truncate(size)
+		reply.Compress = true // Truncate turns it off where it can
 	}
 	return given
 }
@@ -104,22 +104,15 @@ func (z *Zone) resolve(reply *dns.Msg, e *edns, source netip.Addr, size int) (gi
 }
 
 func (z *Zone) balance(reply *dns.Msg, e *edns, source netip.Addr, size int) []netip.Addr {
-	q, family := reply.Question[0], policy.IPv4
-	if q.Qtype == dns.TypeAAAA {
-		family = policy.IPv6
-	}
-	client := netip.PrefixFrom(source, source.BitLen())
-	if e.subnet.Bits() > 0 { // 0 is a client that wants its address kept out of it (RFC 7871 §7.1.2)
-		client = e.subnet
-	}
-	addrs, scope, known := z.Balancer.Choose(client, family)
+	q := reply.Question[0]
+	addrs, scope, known := z.choose(q.Qtype, source, e.subnet)
 	if !known {
 		reply.Rcode, reply.Authoritative = dns.RcodeServerFailure, false
 		return nil
 	}
-	e.scope = min(scope, e.subnet.Bits())
+	e.scope = scope
 	// Those that do not fit are left out, since any one of them is an answer.
-	const fixed, perRecord = 12 + 5 + ednsSize, 12
+	const fixed, perRecord = HeaderSize + 5 + ednsSize, 12
 	if len(addrs) > 1 {
 		addrs = addrs[:min(len(addrs), (size-fixed-len(q.Name))/(perRecord+addrs[0].BitLen()/8))]
 	}
