@@ -6,7 +6,7 @@ LINTER        := bin/tools/golangci-lint-$(GOLANGCI_LINT)
 HLS_JS        := web/static/vendor/hls.min.js
 NODE_TOOLS    := node_modules/.package-lock.json
 
-.PHONY: build demo test bench lint format fuzz clean help
+.PHONY: build demo test bench alpha lint format fuzz clean help
 
 build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
 	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
@@ -23,9 +23,14 @@ test: ## Run every test
 	go test -race -parallel 6 -timeout 20m ./...
 
 bench: ## Measure against nginx and Varnish, and rewrite docs/performance.md (Linux; about 15 minutes)
-	@scripts/need pgrep ffmpeg npm nginx-rtmp varnishd wrk gdnsd dnsperf
+	@scripts/need pgrep ip ffmpeg npm nginx-rtmp varnishd wrk gdnsd dnsperf
 	@$(MAKE) --no-print-directory build
 	go run ./bench $(PARTS)
+
+alpha: ## Run two bitrate proxies through one shaped link, and redraw the plots of docs/abrproxy.md (Linux; 2 minutes)
+	@scripts/need ip ffmpeg npm
+	@$(MAKE) --no-print-directory build
+	go run ./bench alpha
 
 lint: $(LINTER) $(NODE_TOOLS) ## Run the linters and type checkers
 	go vet ./...

@@ -7,7 +7,6 @@ import (
 	"net"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -100,12 +99,11 @@ func (r *rig) dns() string {
 			runs[i] = append(runs[i], r.queryCost(s, files[i]))
 		}
 	}
-	table := "| Server | Processor time for each query | Times gdnsd |\n|---|---|---|\n"
+	t := newTable("Server", "Processor time for each query", "Times gdnsd")
 	for i, s := range servers {
-		slices.Sort(runs[i])
-		table += fmt.Sprintf("| %s | %.2f µs | %.2f |\n", s.name, runs[i][dnsRounds/2], runs[i][dnsRounds/2]/runs[0][dnsRounds/2])
+		t.row("%s | %.2f µs | %.2f", s.name, median(runs[i]), median(runs[i])/median(runs[0]))
 	}
-	return table
+	return t.String()
 }
 
 // queryCost returns the server's processor time for one query, in microseconds.

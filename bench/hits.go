@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -89,7 +88,7 @@ func (r *rig) hits() string {
 	costs := make([][]float64, len(servers))
 	for i := range servers {
 		for j := range paths {
-			costs[i] = append(costs[i], slices.Sorted(slices.Values(runs[[2]int{i, j}]))[rounds/2])
+			costs[i] = append(costs[i], median(runs[[2]int{i, j}]))
 		}
 	}
 	return showHits(servers, names, costs, idle)

@@ -1,6 +1,6 @@
 // Bench measures Reeltree against nginx, Varnish and gdnsd, and under viewers, and writes the results into
-// docs/performance.md. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
-// hits, viewers, limits, dns.
+// the manual. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
+// hits, viewers, limits, dns, proxy, alpha.
 package main
 
 import (
@@ -8,11 +8,10 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"regexp"
 	"slices"
 )
-
-const page = "docs/performance.md"
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
@@ -24,13 +23,15 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func() string
-	}{{"hits", r.hits}, {"viewers", r.viewers}, {"limits", r.limits}, {"dns", r.dns}} {
+	}{{"hits", r.hits}, {"viewers", r.viewers}, {"limits", r.limits}, {"dns", r.dns}, {"proxy", r.proxy}, {"alpha", r.alpha}} {
 		if len(os.Args) == 1 || slices.Contains(os.Args[1:], part.name) {
 			result := part.run()
 			fmt.Println(result)
 			begin, end := "<!-- make bench: "+part.name+" -->\n", "<!-- end -->"
 			section := regexp.MustCompile("(?s)" + begin + ".*?" + end)
-			check(os.WriteFile(page, section.ReplaceAllLiteral(must(os.ReadFile(page)), []byte(begin+result+end)), 0o644))
+			for _, page := range must(filepath.Glob("docs/*.md")) {
+				check(os.WriteFile(page, section.ReplaceAllLiteral(must(os.ReadFile(page)), []byte(begin+result+end)), 0o644))
+			}
 		}
 	}
 }

@@ -14,7 +14,11 @@ if (!executablePath) throw new Error("Chromium is not on the PATH; install it or
 
 const browser = await chromium.launch({
   executablePath,
-  args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*"],
+  args: [
+    "--disable-gpu",
+    "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*, EXCLUDE 10.77.0.*",
+  ],
 });
 const page = await browser.newPage({ viewport: { width: 1100, height: 800 } });
 page.on("pageerror", (error) => console.error("uncaught:", error));

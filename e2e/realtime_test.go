@@ -9,6 +9,7 @@ func TestPlaybackDoesNotStall(t *testing.T) {
 		"our player when PoPs fail":    thePlayerOutlivesItsPoPs,
 		"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
 		"players side by side":         playersSideBySideAvoidAFullPoP,
+		"a ladder through the proxy":   aLadderFollowsTheLinkThroughTheProxy,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

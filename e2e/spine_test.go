@@ -151,6 +151,9 @@ func TestDemo(t *testing.T) {
 	dig := strings.Fields("+short " + demo.find(`Its DNS +dig (.*)`))
 	testkit.Eventually(t, "the balancer answers", func() bool { return testkit.Run(t, "dig", dig...) == "127.0.0.1\n" })
 
+	proxied := demo.find(`A proxy +(\S+)/watch`) + "/hls/stream.m3u8?start=300&duration=4"
+	assert.Len(t, pictures(t, proxied), 8)
+
 	children := demo.children()
 	require.NotEmpty(t, children)
 	demo.signal(syscall.SIGINT)

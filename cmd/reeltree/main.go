@@ -21,6 +21,8 @@ type commandLine struct {
 	Edge     edgeCommand     `cmd:"" help:"Pull streams from a parent and serve them."`
 	NDVR     ndvrCommand     `cmd:"" name:"ndvr" help:"Answer DVR queries on a folder of HLS that another program writes."`
 	DNSLB    dnslbCommand    `cmd:"" name:"dnslb" help:"Answer DNS queries with the address of the best edge."`
+	ABRProxy abrproxyCommand `cmd:"" name:"abrproxy" help:"Choose the bitrate for players that cannot."`
+	Plot     plotCommand     `cmd:"" name:"abrproxy plot" help:"Plot link utilisation, fairness and smoothness from proxies' logs."`
 	Loadtest loadtestCommand `cmd:"" help:"Put simulated viewers on any HLS server, and report how they fared."`
 	Status   statusCommand   `cmd:"" help:"Print each stream's tree, with delays and viewers."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
@@ -38,7 +40,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.BindTo(stdout, (*io.Writer)(nil)),
 	)...)
-	command, err := parser.Parse(args)
+	command, err := parser.Parse(joinPlot(args))
 	if err != nil {
 		fmt.Fprintf(stderr, "reeltree: %v\nRun \"reeltree --help\" or \"reeltree COMMAND --help\" for usage.\n", err)
 		return program.Usage

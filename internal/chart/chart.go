@@ -39,7 +39,7 @@ func write(p *plot.Plot, w io.Writer) error {
 	return err
 }
 
-// Lines is a line chart whose Y axis begins at zero.
+// Lines is a line chart whose Y axis includes zero.
 type Lines struct {
 	Title, X, Y string
 	LogX        bool
@@ -72,7 +72,7 @@ func (c Lines) WriteSVG(w io.Writer) error {
 			}
 		}
 	}
-	if p.Y.Min = 0; c.LogX { // a cumulative curve leaves its lower right corner free
+	if p.Y.Min = min(0, p.Y.Min); c.LogX { // a cumulative curve leaves its lower right corner free
 		p.X.Scale, p.X.Tick.Marker, p.X.Min, p.X.Max = plot.LogScale{}, plot.LogTicks{Prec: -1}, p.X.Min/2, p.X.Max*2
 		p.Legend.Top, p.Legend.Left, p.Legend.XOffs = false, false, 0
 	} else {

@@ -50,17 +50,21 @@ func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ string) e
 	return nil
 }
 
+func proxied(r *http.Request) bool {
+	return slices.ContainsFunc(r.Header["Via"], func(via string) bool { return strings.Contains(via, pop.ViaProxy) })
+}
+
 // pops returns this node and those that it offers.
-func (s *Server) pops() []pop.PoP {
+func (s *Server) pops(r *http.Request) []pop.PoP {
 	pops := []pop.PoP{{Name: s.Steering.Name, Here: true, Health: s.Health()}}
-	if s.Steering.Others != nil {
+	if s.Steering.Others != nil && !proxied(r) {
 		pops = append(pops, s.Steering.Others()...)
 	}
 	return pops
 }
 
-func (s *Server) servePoPs(w http.ResponseWriter, _ *http.Request, _ string) error {
-	return writeJSON(w, s.pops())
+func (s *Server) servePoPs(w http.ResponseWriter, r *http.Request, _ string) error {
+	return writeJSON(w, s.pops(r))
 }
 
 // serveSteering answers with a steering manifest. Its URL says all that it needs, so any node can.
@@ -69,7 +73,7 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream st
 	if err != nil {
 		return err
 	}
-	pops := s.pops()
+	pops := s.pops(r)
 	pathways := make([]dvr.Pathway, len(pops))
 	current := s.Steering.Name
 	if i := slices.IndexFunc(pops, func(p pop.PoP) bool { return request.Uses(p.Name) }); i >= 0 {

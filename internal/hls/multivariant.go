@@ -71,7 +71,7 @@ func (m *Multivariant) Playlists() (uris []string) {
 
 // Variant is one of a multivariant playlist's choices.
 type Variant struct {
-	URI       string
+	Tag, URI  string
 	Bandwidth int
 }
 
@@ -80,10 +80,21 @@ func (m *Multivariant) Variants() (variants []Variant) {
 	for _, i := range m.items {
 		if i.uri != "" {
 			bandwidth, _ := strconv.Atoi(Attribute(i.tag, "BANDWIDTH"))
-			variants = append(variants, Variant{i.uri, bandwidth})
+			variants = append(variants, Variant{i.tag, i.uri, bandwidth})
 		}
 	}
 	return variants
+}
+
+// Only writes the playlist with v as its one variant, and so without content steering.
+func (m *Multivariant) Only(v Variant) []byte {
+	var b []byte
+	for _, i := range m.items {
+		if i.uri == "" && TagName(i.tag) != "#EXT-X-CONTENT-STEERING" {
+			b = append(append(b, i.tag...), '\n')
+		}
+	}
+	return fmt.Appendf(b, "%s\n%s\n", v.Tag, v.URI)
 }
 
 // Tags returns the lines that name no playlist.

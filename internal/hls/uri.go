@@ -20,6 +20,16 @@ func IsRelative(uri string) bool {
 
 // RewriteURIs returns the tag line with each relative URI in its attributes replaced by rewrite's result.
 func RewriteURIs(line string, rewrite func(uri string) string) string {
+	return RewriteAllURIs(line, func(uri string) string {
+		if IsRelative(uri) {
+			return rewrite(uri)
+		}
+		return uri
+	})
+}
+
+// RewriteAllURIs is RewriteURIs for absolute ones too.
+func RewriteAllURIs(line string, rewrite func(uri string) string) string {
 	if !strings.Contains(line, `URI="`) && !strings.Contains(line, `LIST="`) {
 		return line
 	}
@@ -27,7 +37,7 @@ func RewriteURIs(line string, rewrite func(uri string) string) string {
 	done := 0
 	for a := range attributes(line) {
 		holdsURI := a.name == "URI" || strings.HasSuffix(a.name, "-URI") || a.name == "X-ASSET-LIST"
-		if uri := line[a.from:a.to]; holdsURI && IsRelative(uri) {
+		if uri := line[a.from:a.to]; holdsURI && uri != "" {
 			out.WriteString(line[done:a.from])
 			out.WriteString(rewrite(uri))
 			done = a.to

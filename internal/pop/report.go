@@ -10,6 +10,9 @@ import (
 // HealthPath is where a node gives its Report.
 const HealthPath = "/healthz"
 
+// ViaProxy is the Via header of our bitrate proxy. Its viewers must not be steered round it.
+const ViaProxy = "1.1 reeltree-abrproxy"
+
 const (
 	loadHeader    = "Reeltree-Load"
 	viewersHeader = "Reeltree-Viewers"

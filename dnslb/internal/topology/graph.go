@@ -81,9 +81,9 @@ func (g *Graph) Paths(servers []netip.Addr) *Paths {
 			reach(n, 0, p.add([]int{i}))
 		}
 	}
-	for i := 0; i < len(queue); i++ {
-		for _, from := range g.into[queue[i]] {
-			reach(from, distance[queue[i]]+1, p.set[queue[i]])
+	for ; len(queue) > 0; queue = queue[1:] {
+		for _, from := range g.into[queue[0]] {
+			reach(from, distance[queue[0]]+1, p.set[queue[0]])
 		}
 	}
 	return p

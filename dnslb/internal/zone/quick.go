@@ -66,11 +66,12 @@ func (z *Zone) isApex(name []byte) bool {
 	next := int(name[0]) + 1
 	for i := 1; i < len(name); i++ {
 		c, want := name[i], z.Domain[i-1]
-		if i == next {
+		switch {
+		case i == next:
 			c, next = '.', i+int(c)+1
-		} else if c == '.' {
+		case c == '.':
 			return false
-		} else if 'A' <= c && c <= 'Z' {
+		case 'A' <= c && c <= 'Z':
 			c += 'a' - 'A'
 		}
 		if c != want {

@@ -131,6 +131,13 @@ func (r *recorder) append(segments []recording.Slice) error {
 	if len(segments) == 0 {
 		return nil
 	}
+	for _, s := range segments {
+		for i := range s.Data {
+			if len(s.Data) > 1 || r.Rendition != recording.MainRendition {
+				s.Data[i] = media.Spliceable(s.Data[i])
+			}
+		}
+	}
 	err := r.writer.Append(segments...)
 	r.appended = r.appended || err == nil
 	return err

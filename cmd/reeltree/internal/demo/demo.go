@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"reeltree/abrproxy"
 	"reeltree/dnslb"
 	"reeltree/edge"
 	"reeltree/internal/ffmpeg"
@@ -35,6 +36,8 @@ Reeltree is running. Ctrl-C stops it and deletes its recordings.
   Its tree  %[6]s status %[1]s --cluster-key %[7]s
 
   Its DNS   dig @127.0.0.1 -p %[8]s video.test
+
+  A proxy   %[9]s/watch/stream finds its edge by that DNS, and chooses the bitrate
 
   Rewind    curl '%[4]s/dvr/stream?start=300&duration=40'
 
@@ -122,7 +125,13 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 	}
 	d.nodes.Go(func() error { return b.Run(ctx) })
 	_, dnsPort, _ := net.SplitHostPort(b.Address())
-	fmt.Fprintf(stdout, welcome, append(urls, os.Args[0], key, dnsPort)...)
+	_, edgePort, _ := net.SplitHostPort(strings.TrimPrefix(urls[3].(string), "http://"))
+	p, err := abrproxy.New(abrproxy.Config{Listen: loopback(8090), Upstream: "video.test:" + edgePort, DNS: b.Address(), Alpha: 0.5, Log: d.log})
+	if err != nil {
+		return err
+	}
+	d.nodes.Go(func() error { return p.Run(ctx) })
+	fmt.Fprintf(stdout, welcome, append(urls, os.Args[0], key, dnsPort, p.URL())...)
 	if err := unlessStopped(ctx, channel.publish(ctx, o.PublishURL())); err != nil {
 		// Most likely someone has published under its name, which is no reason to stop.
 		d.log.Warn("the test channel has stopped", "err", err)

@@ -1,0 +1,101 @@
+// Package abrproxy is a proxy that chooses the bitrate for players that cannot, for HLS and HDS.
+package abrproxy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"os"
+	"time"
+
+	"reeltree/abrproxy/internal/adapt"
+	"reeltree/abrproxy/internal/proxy"
+	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/delivery"
+)
+
+const (
+	headerTimeout  = 10 * time.Second
+	requestTimeout = 5 * time.Minute
+	idleTimeout    = 2 * time.Minute
+	finishTimeout  = 5 * time.Second
+	maxHeaderBytes = 64 << 10
+)
+
+// Proxy is a proxy whose port is open.
+type Proxy struct {
+	listener net.Listener
+	handler  *proxy.Handler
+	chunks   *os.File // nil without a log
+}
+
+// Run runs a proxy until ctx ends.
+func Run(ctx context.Context, c Config) error {
+	p, err := New(c)
+	if err != nil {
+		return err
+	}
+	return p.Run(ctx)
+}
+
+// New opens the log and the port. Call Run next: it serves, and releases both.
+func New(c Config) (_ *Proxy, err error) {
+	if err := c.Validate(); err != nil {
+		return nil, err
+	}
+	base, _ := c.upstream() // Validate has checked both
+	bind, _ := netip.ParseAddr(c.Bind)
+	if bind.IsValid() {
+		trial, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(bind, 0)))
+		if err != nil {
+			return nil, fmt.Errorf("cannot connect from %s, which is not one of this machine's addresses: %w", bind, errors.Unwrap(err))
+		}
+		_ = trial.Close()
+	}
+	p := &Proxy{}
+	if p.listener, err = net.Listen("tcp", cmp.Or(c.Listen, defaultAddress)); err != nil {
+		return nil, fmt.Errorf("%w; choose another address to listen on", err)
+	}
+	o := proxy.Options{Upstream: upstream.New(base, c.dns(), bind), Viewers: adapt.NewViewers(c.Alpha), Log: cmp.Or(c.Log, slog.Default())}
+	if c.ChunkLog != "" {
+		if p.chunks, err = os.OpenFile(c.ChunkLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
+			return nil, errors.Join(fmt.Errorf("the chunk log: %w", err), p.listener.Close())
+		}
+		o.Chunks = p.chunks
+	}
+	p.handler = proxy.New(o)
+	return p, nil
+}
+
+// URL returns where the proxy can be reached from this machine.
+func (p *Proxy) URL() string { return "http://" + delivery.LocalAddress(p.listener) }
+
+// Run serves until ctx ends, and then lets answers under way finish. It can be called once.
+func (p *Proxy) Run(ctx context.Context) (err error) {
+	defer p.handler.Upstream.Close()
+	if p.chunks != nil {
+		defer func() { err = errors.Join(err, p.chunks.Close()) }()
+	}
+	server := &http.Server{
+		Handler: p.handler, ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		ConnContext: func(ctx context.Context, _ net.Conn) context.Context { return upstream.ForConnection(ctx) },
+		ErrorLog:    slog.NewLogLogger(p.handler.Log.Handler(), slog.LevelWarn),
+	}
+	p.handler.Log.Info("abrproxy is ready", "http", p.URL())
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(p.listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	finish, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishTimeout)
+	defer cancel()
+	_ = server.Shutdown(finish) // whatever is left is cut off
+	return server.Close()
+}

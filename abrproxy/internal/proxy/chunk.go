@@ -1,0 +1,110 @@
+package proxy
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"reeltree/abrproxy/internal/adapt"
+	"reeltree/abrproxy/internal/chunklog"
+	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/fault"
+	"reeltree/internal/token"
+)
+
+// abandonedAfter is how long a chunk must have run to count although it broke off. A player that gives up on each
+// chunk of too high a bitrate would otherwise never be given a lower one.
+const abandonedAfter = 2 * time.Second
+
+// chunk is a segment or fragment at the bitrate that was chosen for a viewer.
+type chunk struct {
+	viewer         *adapt.Viewer
+	url            *url.URL
+	bitrate        float64
+	offset, length int64 // within the URL; a length of 0 is all of it
+}
+
+// choose returns the viewer, and the index of the bitrate for the chunk that it has asked for.
+func (x *exchange) choose(stream string, bitrates []float64) (*adapt.Viewer, int) {
+	viewer := x.Viewers.Get(x.key(stream), bitrates[0], x.began)
+	part := x.r.Header.Get("Range")
+	return viewer, viewer.Choose(bitrates, x.r.URL.Path, part != "" && !strings.HasPrefix(part, "bytes=0-"))
+}
+
+func (x *exchange) serveChunk(c chunk) {
+	x.forward(trip{
+		to: c.url, patience: upstream.MediaPatience,
+		ask: func(h http.Header) {
+			// What the player has may be of another rendition.
+			h.Del("If-None-Match")
+			h.Del("If-Modified-Since")
+			if c.length > 0 {
+				h.Del("If-Range")
+				h.Del("Accept-Encoding")
+				h.Set("Range", fmt.Sprintf("bytes=%d-%d", c.offset, c.offset+c.length-1))
+			}
+		},
+		answer: func(r upstream.Response) error {
+			if r.Header.Set("Cache-Control", "no-store"); r.StatusCode != http.StatusOK && r.StatusCode != http.StatusPartialContent {
+				return nil
+			}
+			if c.length > 0 {
+				if r.ContentLength != c.length {
+					return fault.Upstream("the upstream server does not serve the byte ranges that its playlist lists")
+				}
+				r.StatusCode = http.StatusOK
+				r.Header.Del("Content-Range")
+				r.Header.Del("Accept-Ranges")
+			}
+			if x.r.Method == http.MethodGet {
+				r.Body = &meter{ReadCloser: r.Body, expected: r.ContentLength, began: x.began, done: func(size int64) { x.record(c, r, size) }}
+			}
+			return nil
+		},
+	})
+}
+
+func (x *exchange) record(c chunk, r upstream.Response, size int64) {
+	now := time.Now()
+	line := chunklog.Chunk{
+		End: float64(now.UnixMilli()) / 1000, Duration: max(now.Sub(x.began), time.Microsecond).Seconds(), Bitrate: c.bitrate,
+		Server: r.Server.String(), Name: token.Redact(c.url.EscapedPath()), // a query may hold a secret too
+	}
+	line.Throughput = float64(size) * 8 / 1000 / line.Duration
+	line.Estimate = c.viewer.Observe(line.Throughput)
+	x.Counts.Chunks.Add(1)
+	x.Counts.Bytes.Add(uint64(size))
+	if x.Chunks != nil {
+		if _, err := x.Chunks.Write(line.Line()); err != nil {
+			x.warn("cannot write the chunk log; chunks are still served", "", err)
+		}
+	}
+}
+
+// meter calls done as the last byte comes from the server, and so before the player can ask for the next chunk.
+type meter struct {
+	io.ReadCloser
+	expected, size int64
+	began          time.Time
+	done           func(size int64)
+}
+
+func (m *meter) Read(p []byte) (int, error) {
+	n, err := m.ReadCloser.Read(p)
+	if m.size += int64(n); m.done != nil && m.size > 0 && (m.size == m.expected || errors.Is(err, io.EOF)) {
+		m.done(m.size)
+		m.done = nil
+	}
+	return n, err
+}
+
+func (m *meter) Close() error {
+	if m.done != nil && time.Since(m.began) >= abandonedAfter {
+		m.done(m.size)
+	}
+	return m.ReadCloser.Close()
+}

@@ -1,0 +1,123 @@
+package proxy
+
+import (
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"net/url"
+	"path"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"reeltree/abrproxy/internal/ladder"
+	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/fault"
+)
+
+// ownRoute is where the proxy serves what it makes: ID/index.m3u8 and ID/NUMBER.SUFFIX. The ID is the URL of the
+// multivariant playlist, so players go on through a restart of the proxy.
+const (
+	ownRoute     = "_abr/"
+	playlistName = "index.m3u8"
+)
+
+var (
+	ids           = base64.RawURLEncoding
+	suffixPattern = regexp.MustCompile(`^\.\w{1,8}$`)
+)
+
+// adopt returns the multivariant playlist to show in place of the server's, or why there is none.
+func (x *exchange) adopt(doc *upstream.Document) ([]byte, error) {
+	s, m, err := newStream(doc)
+	if err != nil {
+		return nil, err
+	}
+	if known, ok := x.streams.Get(x.streamKey(doc.URL)); ok && len(known.urls) == len(s.urls) && *known.urls[0] == *s.urls[0] {
+		s.playlists, s.former = known.playlists, known.former // others are watching it
+	}
+	if s, err = x.refresh(x.r.Context(), s); err != nil {
+		return nil, err
+	}
+	if err := x.check(s); err != nil {
+		return nil, err
+	}
+	x.keep(doc.URL, s)
+	// It is described as the best rendition, since the player must be ready for that.
+	shown := s.variants[len(s.variants)-1]
+	shown.URI = x.root() + ownRoute + ids.EncodeToString([]byte(x.r.URL.RequestURI())) + "/" + playlistName
+	return m.Only(shown), nil
+}
+
+func (x *exchange) serveStream(rest string) error {
+	id, name, _ := strings.Cut(rest, "/")
+	raw, err1 := ids.DecodeString(id)
+	local, err2 := url.ParseRequestURI(string(raw))
+	number, err3 := strconv.ParseInt(strings.TrimSuffix(name, path.Ext(name)), 10, 64)
+	if err1 != nil || err2 != nil || !strings.HasPrefix(local.Path, "/") || climbs(local.Path) || err3 != nil && name != playlistName {
+		return fault.NotFound("nothing is at %.100q; take its URL from a playlist", x.r.URL.Path)
+	}
+	if name == playlistName {
+		return x.servePlaylist(x.Upstream.URL(local))
+	}
+	return x.serveSegment(x.Upstream.URL(local), number)
+}
+
+func (x *exchange) servePlaylist(source *url.URL) error {
+	s, err := x.stream(source, (*stream).fresh)
+	if err != nil {
+		return err
+	}
+	text := s.lead().Render(func(segment *ladder.Segment) string {
+		name, _, _ := strings.Cut(segment.URI, "?")
+		if suffix := path.Ext(name); suffixPattern.MatchString(suffix) { // ffmpeg goes by it
+			return fmt.Sprint(segment.Number, suffix)
+		}
+		return fmt.Sprint(segment.Number, ".ts")
+	}, x.link)
+	h := x.w.Header()
+	for name, values := range s.header {
+		if strings.HasPrefix(name, "Access-Control-") || strings.HasPrefix(name, "Reeltree-") {
+			h[name] = values
+		}
+	}
+	h.Set("Content-Type", "application/vnd.apple.mpegurl")
+	h.Set("Content-Length", strconv.Itoa(len(text)))
+	h.Set("Cache-Control", "no-cache")
+	_, _ = eagerWriter{x.w, http.NewResponseController(x.w)}.Write(text)
+	return nil
+}
+
+// listing returns the state of the stream that lists a segment, or nil.
+func (s *stream) listing(number int64) *stream {
+	for s != nil && s.lead().Segment(number) == nil {
+		s = s.former
+	}
+	return s
+}
+
+func (x *exchange) serveSegment(source *url.URL, number int64) error {
+	s, err := x.stream(source, func(s *stream) bool { return s.listing(number) != nil })
+	if err != nil {
+		return err
+	}
+	if s = s.listing(number); s == nil {
+		return fault.NotFound("segment %d is not in the stream's playlist", number)
+	}
+	// A rendition may be a moment behind, or may have come out of step since the stream was checked.
+	expected := s.lead().Segment(number)
+	var chunks []chunk
+	var bitrates []float64
+	for i, p := range s.playlists {
+		if segment := p.Segment(number); segment == expected || expected.Swappable(segment) == nil {
+			chunks = append(chunks, chunk{url: p.Resolve(segment.URI), bitrate: s.bitrates[i], offset: segment.Offset, length: segment.Length})
+			bitrates = append(bitrates, s.bitrates[i])
+		}
+	}
+	viewer, i := x.choose(source.Path, bitrates)
+	if chunks[i].viewer = viewer; !x.reaches(chunks[i].url) {
+		return fault.Upstream("segment %d is outside the upstream; load the stream again", number)
+	}
+	x.serveChunk(chunks[i])
+	return nil
+}

@@ -1,0 +1,181 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"reeltree/abrproxy/internal/adapt"
+	"reeltree/abrproxy/internal/ladder"
+	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/fault"
+	"reeltree/internal/hls"
+	"reeltree/internal/lru"
+)
+
+const (
+	// Viewers who reload within liveLifetime share one fetch of the playlists. It is the most that the proxy adds to
+	// their delay.
+	liveLifetime  = 250 * time.Millisecond
+	endedLifetime = 10 * time.Second
+
+	fetchTimeout = 30 * time.Second
+)
+
+// stream is an HLS stream's renditions as they were at one time, by ascending bitrate. It is immutable.
+type stream struct {
+	variants []hls.Variant
+	urls     []*url.URL
+	bitrates []float64
+
+	playlists []*ladder.Playlist // nil for one that could not be had
+	header    http.Header        // of the first that could
+	fetched   time.Time
+	former    *stream // whose segments have slid out, but may still be asked for
+}
+
+func newStream(doc *upstream.Document) (*stream, *hls.Multivariant, error) {
+	m, err := hls.ParseMultivariant(doc.Text + "\n")
+	if err != nil {
+		return nil, nil, err
+	}
+	s := &stream{}
+	if s.variants, err = ladder.Variants(m); err != nil {
+		return nil, nil, err
+	}
+	for _, v := range s.variants {
+		u, err := doc.URL.Parse(v.URI)
+		if err != nil {
+			return nil, nil, errors.New("a variant's URI is malformed")
+		}
+		s.urls, s.bitrates = append(s.urls, u), append(s.bitrates, float64(v.Bandwidth)/1000)
+	}
+	return s, m, nil
+}
+
+// lead returns the playlist that the player is shown.
+func (s *stream) lead() *ladder.Playlist {
+	return s.playlists[slices.IndexFunc(s.playlists, func(p *ladder.Playlist) bool { return p != nil })]
+}
+
+func (s *stream) fresh() bool {
+	return time.Since(s.fetched) < liveLifetime || s.lead().Ended && time.Since(s.fetched) < endedLifetime
+}
+
+// refresh returns the stream with its playlists fetched anew, or nil if none could be. The error is the first of any.
+func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error) {
+	s := *before
+	s.playlists, s.fetched = make([]*ladder.Playlist, len(s.urls)), time.Now()
+	headers, failures := make([]http.Header, len(s.urls)), make([]error, len(s.urls))
+	var work sync.WaitGroup
+	for i, u := range s.urls {
+		credentials := x.credentials()
+		work.Go(func() {
+			doc, err := x.Upstream.Fetch(ctx, u, credentials)
+			if failures[i] = err; err != nil {
+				return
+			}
+			if s.playlists[i], err = ladder.ParsePlaylist(doc.URL, doc.Text); err != nil {
+				failures[i] = fault.Upstream("%v", err)
+			}
+			headers[i] = doc.Header
+		})
+	}
+	work.Wait()
+	lead := slices.Index(failures, nil)
+	if lead < 0 {
+		return nil, failures[0]
+	}
+	s.header = headers[lead]
+	// A segment stays available for about as long again as it was listed (RFC 8216 §6.2.2).
+	if old := before.former; before.playlists != nil && !s.lead().Ended && (old == nil || !overlap(old.lead(), s.lead())) {
+		s.former = new(*before)
+		s.former.former = nil
+	}
+	if i := slices.IndexFunc(failures, func(err error) bool { return err != nil }); i >= 0 {
+		return &s, failures[i]
+	}
+	return &s, nil
+}
+
+// overlap reports whether a later playlist begins no later than where an earlier one ended.
+func overlap(earlier, later *ladder.Playlist) bool {
+	list := later.Segments()
+	return len(list) > 0 && (earlier.Segment(list[0].Number) != nil || earlier.Segment(list[0].Number-1) != nil)
+}
+
+// check says why the renditions cannot be swapped, or returns nil.
+func (x *exchange) check(s *stream) error {
+	for _, p := range s.playlists {
+		for _, segment := range p.Segments() {
+			if hls.IsRelative(segment.URI) && !strings.Contains(segment.URI, "..") {
+				continue
+			}
+			if u := p.Resolve(segment.URI); !x.reaches(u) {
+				return fmt.Errorf("its segments are outside the upstream, on %.80q", u.Host)
+			}
+		}
+	}
+	return ladder.Check(s.playlists)
+}
+
+func (x *exchange) reaches(u *url.URL) bool {
+	_, ours := x.Upstream.Local(u)
+	return ours && !climbs(u.Path)
+}
+
+// streamKey keeps apart the playlists that different credentials have fetched.
+func (x *exchange) streamKey(source *url.URL) adapt.Key {
+	return hash(source.String(), x.r.Header.Get("Authorization"), x.r.Header.Get("Cookie"), x.r.Header.Get("Origin"))
+}
+
+func (x *exchange) keep(source *url.URL, s *stream) {
+	size := int64(4096)
+	for _, p := range s.playlists {
+		if p != nil {
+			size += 2 * p.Size() // with its former
+		}
+	}
+	x.streams.Put(x.streamKey(source), s, size)
+}
+
+// stream returns the stream of a multivariant playlist: as it is known if that will do, and otherwise fetched anew.
+func (x *exchange) stream(source *url.URL, willDo func(*stream) bool) (*stream, error) {
+	key := x.streamKey(source)
+	known, _ := x.streams.Get(key)
+	if known != nil && (willDo(known) || known.fresh()) {
+		return known, nil
+	}
+	return lru.Share(x.r.Context(), &x.fetching, string(key[:]), func() (s *stream, err error) {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(x.r.Context()), fetchTimeout)
+		defer cancel()
+		if known != nil {
+			s, _ = x.refresh(ctx, known)
+		}
+		if s == nil { // the proxy has restarted, or the variants have moved
+			if s, err = x.discover(ctx, source); s == nil {
+				return nil, err
+			}
+		}
+		x.keep(source, s)
+		return s, nil
+	})
+}
+
+func (x *exchange) discover(ctx context.Context, source *url.URL) (*stream, error) {
+	doc, err := x.Upstream.Fetch(ctx, source, x.credentials())
+	if err != nil {
+		return nil, err
+	}
+	s, _, err := newStream(doc)
+	if err != nil {
+		return nil, fault.Upstream("the stream can no longer be adapted: %v; load it again", err)
+	}
+	return x.refresh(ctx, s)
+}

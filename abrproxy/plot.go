@@ -1,0 +1,120 @@
+package abrproxy
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/plot/plotter"
+
+	"reeltree/abrproxy/internal/chunklog"
+	"reeltree/internal/chart"
+)
+
+// PlotConfig says what to plot.
+type PlotConfig struct {
+	Logs  []string `arg:"" name:"log" help:"The log of each proxy that shared the link, with one viewer in each."`
+	Out   string   `default:"." placeholder:"DIR" help:"Where to write utilisation.svg, fairness.svg and smoothness.svg."`
+	Link  []string `placeholder:"SECOND=KBITS" help:"The link's capacity from each second of the run on, such as 0=1000,20=500. Without it, utilisation is in kbit/s."`
+	Title string   `placeholder:"TEXT" help:"Words to add to each plot's title."`
+}
+
+// Validate reports the first setting that cannot work.
+func (c PlotConfig) Validate() error {
+	_, err := c.steps()
+	return err
+}
+
+func (c PlotConfig) steps() (steps []chunklog.Step, err error) {
+	for _, item := range c.Link {
+		second, kbits, _ := strings.Cut(item, "=")
+		from, err1 := strconv.ParseUint(second, 10, 32)
+		capacity, err2 := strconv.ParseUint(kbits, 10, 32)
+		if err1 != nil || err2 != nil || capacity == 0 {
+			return nil, fmt.Errorf("--link takes whole seconds and kbit/s, such as 0=1000,20=500; got %.40q", item)
+		}
+		steps = append(steps, chunklog.Step{From: float64(from), Capacity: float64(capacity)})
+	}
+	return steps, nil
+}
+
+// Plot draws the logs' use of their link, their fairness and their smoothness, and writes a summary to w.
+func Plot(c PlotConfig, w io.Writer) error {
+	steps, err := c.steps()
+	if err != nil {
+		return err
+	}
+	logs := make([][]chunklog.Chunk, len(c.Logs))
+	for i, path := range c.Logs {
+		if logs[i], err = chunklog.Read(path); err != nil {
+			return err
+		}
+	}
+	run, err := chunklog.Analyse(logs, steps)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(cmp.Or(c.Out, "."), 0o755); err != nil {
+		return err
+	}
+	for name, plot := range c.charts(run) {
+		var svg bytes.Buffer
+		if plot.X = "seconds"; c.Title != "" {
+			plot.Title += ", " + c.Title
+		}
+		if err := plot.WriteSVG(&svg); err != nil {
+			return err
+		}
+		if err := os.WriteFile(filepath.Join(c.Out, name+".svg"), svg.Bytes(), 0o644); err != nil {
+			return err
+		}
+	}
+	return summarise(run, w)
+}
+
+func (c PlotConfig) charts(run *chunklog.Run) map[string]chart.Lines {
+	series := func(name string, at func(second int) float64) chart.Line {
+		points := make(plotter.XYs, len(run.Carried))
+		for second := range points {
+			points[second] = plotter.XY{X: float64(second), Y: at(second)}
+		}
+		return chart.Line{Name: name, Points: points}
+	}
+	use := chart.Lines{Title: "Link utilisation", Y: "kbit/s", Lines: []chart.Line{series("", func(s int) float64 { return run.Carried[s] })}}
+	if run.Capacity != nil {
+		use.Y, use.Lines[0] = "% of the link's capacity", series("", func(s int) float64 { return 100 * run.Carried[s] / run.Capacity[s] })
+	}
+	smoothness := chart.Lines{Title: "Smoothness", Y: "change of bitrate, kbit/s"}
+	for i, path := range c.Logs {
+		smoothness.Lines = append(smoothness.Lines, series(filepath.Base(path), func(s int) float64 { return run.Change(i, s) }))
+	}
+	return map[string]chart.Lines{
+		"utilisation": use, "smoothness": smoothness,
+		"fairness": {Title: "Fairness", Y: "Jain's index of the bitrates", Lines: []chart.Line{series("", run.Fairness)}},
+	}
+}
+
+func summarise(run *chunklog.Run, w io.Writer) error {
+	var carried, capacity, fairness, change float64
+	for second, kbits := range run.Carried {
+		if carried, fairness = carried+kbits, fairness+run.Fairness(second); run.Capacity != nil {
+			capacity += run.Capacity[second]
+		}
+		for log := range run.Bitrates {
+			change += math.Abs(run.Change(log, second))
+		}
+	}
+	seconds := float64(len(run.Carried))
+	use := fmt.Sprintf("%.0f kbit/s", carried/seconds)
+	if capacity > 0 {
+		use = fmt.Sprintf("%.0f%%", 100*carried/capacity)
+	}
+	_, err := fmt.Fprintf(w, "utilisation: %s\nfairness: %.3f\nswitches: %d\nchange of bitrate: %.0f kbit/s in all\n", use, fairness/seconds, run.Switches, change)
+	return err
+}

@@ -1,0 +1,24 @@
+package main
+
+import (
+	"context"
+	"io"
+
+	"reeltree/abrproxy"
+)
+
+type abrproxyCommand struct{ abrproxy.Config }
+
+func (c *abrproxyCommand) Run(ctx context.Context) error { return abrproxy.Run(ctx, c.Config) }
+
+type plotCommand struct{ abrproxy.PlotConfig }
+
+func (c *plotCommand) Run(stdout io.Writer) error { return abrproxy.Plot(c.PlotConfig, stdout) }
+
+// joinPlot makes "abrproxy plot" one word. As a true subcommand it would inherit the proxy's flags, and their checks.
+func joinPlot(args []string) []string {
+	if len(args) > 1 && args[0] == "abrproxy" && args[1] == "plot" {
+		return append([]string{"abrproxy plot"}, args[2:]...)
+	}
+	return args
+}

@@ -1,0 +1,111 @@
+package e2e
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
+)
+
+// shape limits what a host sends.
+func (n network) shape(host, kbits int) {
+	n.sh("ip -n h%d link set eth0 gso_max_segs 1; tc -n h%[1]d qdisc replace dev eth0 root tbf rate %dkbit burst 3000 latency 300ms", host, kbits)
+}
+
+// awaitChunk waits until a chunk log gets a line that matches.
+func awaitChunk(t *testing.T, log, pattern string) {
+	t.Helper()
+	seen := len(read(t, log))
+	testkit.Eventually(t, "a chunk matches "+pattern, func() bool { return regexp.MustCompile(pattern).MatchString(read(t, log)[seen:]) })
+}
+
+func aLadderFollowsTheLinkThroughTheProxy(t *testing.T) {
+	const noisy = "-vf noise=alls=30:allf=t -force_key_frames expr:gte(t,n_forced*1) -x264-params nal-hrd=cbr "
+	high, low := clip{seconds: 20, size: "320x180", options: noisy + "-b:v 500k -maxrate 500k -bufsize 250k"}, clip{seconds: 20, options: noisy + "-b:v 50k -maxrate 50k -bufsize 50k"}
+	high.file(t)
+	low.file(t)
+	inNetwork(t, func(n network) {
+		origin := startMember(t, "s", nil, "--gossip", bridgeIP+":0", "--http", bridgeIP+":0", "--variant-suffix", "_hi,_lo", "--segment", "1s")
+		n.member(1, "a", origin)
+		dns := startDNS(t, "--gossip", bridgeIP+":0", "--join", origin.gossip(), "--cluster-key", clusterKey)
+		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-re", "-stream_loop", "9", "-i", high.file(t), "-re", "-stream_loop", "9", "-i", low.file(t),
+			"-map", "0", "-c", "copy", "-f", "flv", origin.rtmp+"live_hi", "-map", "1", "-c", "copy", "-f", "flv", origin.rtmp+"live_lo")...))
+		origin.await("/dvr/live?rendition=hi", "/4.ts")
+		dns.awaitOnly("", hostIP(1))
+
+		var logs, urls []string
+		for i := range 2 {
+			logs = append(logs, save(t, fmt.Sprint("log", i), ""))
+			proxy := startNode(t, "abrproxy", "--listen", "127.0.0.1:0", "--upstream", "http://"+domain+":8080", "--dns", dns.addr, "--alpha", "0.9", "--log", logs[i])
+			urls = append(urls, proxy.url)
+		}
+		n.shape(1, 4000)
+		p := openPage(t, urls[0]+"/watch/live")
+		ffmpeg := start(t, exec.Command("ffmpeg", "-nostdin", "-v", "error", "-xerror", "-i", urls[1]+"/hls/live.m3u8", "-f", "null", "-"))
+		for _, phase := range []struct {
+			kbits, height int
+			rendition     string
+		}{{4000, 180, "hi"}, {700, 90, "lo"}, {4000, 180, "hi"}} {
+			n.shape(1, phase.kbits)
+			for _, log := range logs {
+				awaitChunk(t, log, hostIP(1)+` /seg/live/\w+/`+phase.rendition+`/\d+\.ts\n`)
+			}
+			p.until("video.videoHeight === %d", phase.height)
+		}
+		p.plays()
+		assert.Equal(t, true, p.call("evaluate", "!video.error && video.getVideoPlaybackQuality().corruptedVideoFrames === 0 && quality.options.length === 2"))
+		assert.True(t, ffmpeg.running())
+		assert.Empty(t, ffmpeg.log.String())
+	})
+}
+
+func TestTheCourseworkProxySettles(t *testing.T) {
+	t.Parallel()
+	inNetwork(t, func(n network) {
+		// Both ends are in this namespace, so the link is the loopback interface.
+		n.sh("ip addr add 1.0.0.1/32 dev lo; ip addr add 3.0.0.1/32 dev lo; ip link set lo mtu 1500 gso_max_segs 1")
+		l, err := net.Listen("tcp", "3.0.0.1:8080")
+		require.NoError(t, err)
+		defer l.Close()
+		go http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { //nolint:errcheck // it ends with the listener
+			assert.Contains(t, r.RemoteAddr, "1.0.0.1:")
+			kbits, _ := strconv.Atoi(regexp.MustCompile(`\d*`).FindString(filepath.Base(r.URL.Path)))
+			_, _ = w.Write(make([]byte, max(kbits*60, 20_000*min(kbits, 1))))
+			if r.URL.Path == "/vod/bunny.f4m" {
+				fmt.Fprint(w, `<manifest><media bitrate="10"/><media bitrate="100"/><media bitrate="500"/><media bitrate="1000"/></manifest>`)
+			}
+		}))
+		dns := startResolver(t, exec.Command(filepath.Join(scratch, "nameserver"), "-r", save(t, "dns", ""), "127.0.0.1", "5353", save(t, "servers", "3.0.0.1"), "none"))
+		for _, kbits := range []int{900, 2000} {
+			want := map[int]string{900: "500", 2000: "1000"}[kbits]
+			n.sh(`tc qdisc del dev lo root 2>/dev/null || true; tc qdisc add dev lo root handle 1: htb
+				tc class add dev lo parent 1: classid 1:1 htb rate %dkbit quantum 1500
+				tc filter add dev lo parent 1: protocol ip u32 match ip src 3.0.0.1/32 flowid 1:1`, kbits)
+			log := save(t, "log", "")
+			args := []string{log, "0.5", "0", "1.0.0.1", "127.0.0.1", "5353"}
+			if kbits == 2000 {
+				dns.stop()
+				args = append(args, "3.0.0.1")
+			}
+			proxy := startCommand(t, exec.Command(filepath.Join(scratch, "proxy"), args...), args)
+			assert.Empty(t, proxy.fetch(proxy.url+"/vod/bunny.f4m"))
+			i := 0
+			testkit.Eventually(t, "it settles on "+want, func() bool {
+				i++
+				proxy.fetch(fmt.Sprint(proxy.url, "/vod/1000Seg1-Frag", i))
+				return regexp.MustCompile(`(.* ` + want + ` 3.0.0.1 /vod/` + want + `Seg1-Frag\d+\n){4}$`).MatchString(read(t, log))
+			})
+			assert.Regexp(t, `^[\d.]+ [\d.]+ [\d.]+ [\d.]+ 10 3.0.0.1 /vod/10Seg1-Frag1\n`, read(t, log))
+		}
+	})
+}
