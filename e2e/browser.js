@@ -1,4 +1,4 @@
-// Drives one Chromium page for a Go test: each line in is [method, ...arguments], and each line out is the result.
+// Drives Chromium for a Go test: each line in is [page, method, ...arguments], and each line out is the result.
 
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
@@ -20,11 +20,22 @@ const browser = await chromium.launch({
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*, EXCLUDE 10.77.0.*",
   ],
 });
-const page = await browser.newPage({ viewport: { width: 1100, height: 800 } });
-page.on("pageerror", (error) => console.error("uncaught:", error));
-page.on("console", (message) => console.error("console:", message.text()));
+const pages = [];
+let page;
 
 const methods = {
+  open: async () => {
+    const opened = await browser.newPage({ viewport: { width: 1100, height: 800 } });
+    opened.on("pageerror", (error) => console.error("uncaught:", error));
+    opened.on("console", (message) => console.error("console:", message.text()));
+    return pages.push(opened) - 1;
+  },
+  close: () => page.close({ runBeforeUnload: true }),
+  freeze: async () => {
+    const session = await page.context().newCDPSession(page);
+    await session.send("Debugger.enable");
+    await session.send("Debugger.pause");
+  },
   goto: async (url) => void (await page.goto(url)),
   evaluate: (expression) => page.evaluate(expression),
   click: (selector) => page.click(selector),
@@ -44,7 +55,8 @@ const methods = {
 };
 
 for await (const line of createInterface({ input: process.stdin })) {
-  const [method, ...args] = JSON.parse(line);
+  const [index, method, ...args] = JSON.parse(line);
+  page = pages[index];
   try {
     console.log(JSON.stringify({ value: await methods[method](...args) }));
   } catch (error) {

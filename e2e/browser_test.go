@@ -19,6 +19,8 @@ type page struct {
 	t       *testing.T
 	calls   *json.Encoder
 	results *json.Decoder
+	index   any // among the browser's pages
+	gone    bool
 }
 
 func openPage(t *testing.T, url string) *page {
@@ -30,24 +32,38 @@ func openPage(t *testing.T, url string) *page {
 	cmd.Stdout = pipe
 	driver := start(t, cmd)
 	require.NoError(t, pipe.Close())
-	p := &page{t, json.NewEncoder(stdin), json.NewDecoder(stdout)}
+	p := &page{t: t, calls: json.NewEncoder(stdin), results: json.NewDecoder(stdout)}
 	t.Cleanup(func() {
 		defer stdout.Close()
-		if t.Failed() {
-			t.Log(p.call("evaluate", "document.body.innerText"))
-		}
 		assert.NoError(t, stdin.Close())
 		driver.succeeds()
 		assert.NotContains(t, driver.log.String(), "uncaught:")
 		assert.NotContains(t, driver.log.String(), "Content Security Policy")
 	})
-	p.call("goto", url)
-	return p
+	return p.another(url)
+}
+
+// another opens a page in the same browser, with storage and connections of its own.
+func (p *page) another(url string) *page {
+	n := &page{t: p.t, calls: p.calls, results: p.results, index: p.call("open")}
+	p.t.Cleanup(func() {
+		if p.t.Failed() && !n.gone {
+			p.t.Log(n.call("evaluate", "document.body.innerText + JSON.stringify(window.reeltree?.stats())"))
+		}
+	})
+	n.call("goto", url)
+	return n
+}
+
+// end closes or freezes the page.
+func (p *page) end(how string) {
+	p.call(how)
+	p.gone = true
 }
 
 func (p *page) call(methodAndArgs ...any) any {
 	p.t.Helper()
-	require.NoError(p.t, p.calls.Encode(methodAndArgs))
+	require.NoError(p.t, p.calls.Encode(append([]any{p.index}, methodAndArgs...)))
 	var result struct {
 		Value any
 		Error string

@@ -29,10 +29,11 @@ func hostIP(host int) string { return fmt.Sprint("10.77.0.", host) }
 func inNetwork(t *testing.T, test func(network)) {
 	if os.Getenv(insideVariable) == "" {
 		clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
-		cmd := exec.Command("unshare", "--map-root-user", "--net", "--mount", os.Args[0], "-test.run", "^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
+		cmd := exec.Command("unshare", "--map-root-user", "--net", "--mount", os.Args[0], "-test.v", "-test.run", "^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
 		cmd.Env = append(os.Environ(), insideVariable+"="+scratch, "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
 		out, err := cmd.CombinedOutput()
 		require.NoError(t, err, "%s", out)
+		t.Logf("%s", out)
 		return
 	}
 	n := network{t}

@@ -10,6 +10,7 @@ func TestPlaybackDoesNotStall(t *testing.T) {
 		"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
 		"players side by side":         playersSideBySideAvoidAFullPoP,
 		"a ladder through the proxy":   aLadderFollowsTheLinkThroughTheProxy,
+		"following a peer":             aViewerFollowsItsPeerUntilItChoosesOtherwise,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

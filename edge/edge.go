@@ -15,6 +15,7 @@ import (
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/swarm"
 	"reeltree/web"
 )
 
@@ -31,6 +32,7 @@ type Config struct {
 
 	Cluster  Cluster  `embed:"" group:"Cluster"`
 	Steering Steering `embed:"" group:"Steering"`
+	Sharing  Sharing  `embed:"" group:"Sharing between viewers"`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
@@ -40,6 +42,9 @@ type Cluster = overlay.Config
 
 // Steering is the settings by which viewers are sent to a node.
 type Steering = node.Steering
+
+// Sharing is the settings for sharing between viewers.
+type Sharing = swarm.Config
 
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
@@ -54,7 +59,7 @@ func (c Config) Validate() error {
 	if c.CacheSize < 0 {
 		return fmt.Errorf("--cache-size must not be negative; got %d", c.CacheSize)
 	}
-	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), c.Cluster.Check(), c.Steering.Check())
+	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), c.Cluster.Check(), c.Steering.Check(), c.Sharing.Check())
 }
 
 // Edge is an edge whose port is open.
@@ -83,7 +88,7 @@ func New(c Config) (*Edge, error) {
 		return nil, err
 	}
 	n, err := node.New(node.Options{
-		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Parents: c.Parent,
+		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, Parents: c.Parent,
 		Cache: segments, Clips: filepath.Join(segments.Dir(), "reeltree-clips"), Web: web.Files(), Log: log,
 	})
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"reeltree/internal/delivery"
 	"reeltree/internal/node"
 	"reeltree/internal/overlay"
+	"reeltree/internal/swarm"
 	"reeltree/internal/timeline"
 	"reeltree/origin/internal/feed"
 	"reeltree/origin/internal/ingest"
@@ -49,6 +50,7 @@ type Config struct {
 
 	Cluster  Cluster  `embed:"" group:"Cluster"`
 	Steering Steering `embed:"" group:"Steering"`
+	Sharing  Sharing  `embed:"" group:"Sharing between viewers"`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
@@ -58,6 +60,9 @@ type Cluster = overlay.Config
 
 // Steering is the settings by which viewers are sent to a node.
 type Steering = node.Steering
+
+// Sharing is the settings for sharing between viewers.
+type Sharing = swarm.Config
 
 func (c Config) withDefaults() Config {
 	c.RTMP = cmp.Or(c.RTMP, "127.0.0.1:1935")
@@ -97,5 +102,5 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.Check(c.HTTP, c.MaxConnections), c.validateAccess(), c.Cluster.Check(), c.Steering.Check())
+	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.Check(c.HTTP, c.MaxConnections), c.validateAccess(), c.Cluster.Check(), c.Steering.Check(), c.Sharing.Check())
 }

@@ -80,7 +80,7 @@ func New(c Config) (_ *Origin, err error) {
 func (o *Origin) newNode() (_ *node.Node, err error) {
 	c := o.config
 	options := node.Options{
-		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Store: o.store,
+		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, Store: o.store,
 		Clips: filepath.Join(o.store.Scratch(), "clips"), Web: web.Files(), Log: c.Log,
 	}
 	if c.Cluster.Clustered() {

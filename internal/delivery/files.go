@@ -12,6 +12,8 @@ import (
 	"reeltree/internal/timeline"
 )
 
+const forEver = "public, max-age=31536000, immutable"
+
 // File is an open segment, key or init section.
 type File struct {
 	Content io.ReadSeekCloser // an *os.File is sent with sendfile
@@ -32,6 +34,9 @@ var mediaTypes = map[string]string{
 }
 
 func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, name string) error {
+	if s.isDigest(name) {
+		return s.serveDigest(w, r, name)
+	}
 	// Only the last byte of a file shows that all of it was right, so a part is never sent before that is known.
 	f, err := s.Source.Open(r.Context(), name, r.Header.Get("Range") != "")
 	if err != nil {
@@ -53,7 +58,7 @@ func (f *File) describe(h http.Header, name string) {
 	case suffix == timeline.KeySuffix:
 		h.Set("Cache-Control", "private, max-age=3600")
 	default:
-		h.Set("Cache-Control", "public, max-age=31536000, immutable")
+		h.Set("Cache-Control", forEver)
 	}
 }
 

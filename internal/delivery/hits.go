@@ -22,7 +22,7 @@ func (s *Server) hit(r front.Request) (front.Hit, error) {
 	if name, ok := strings.CutPrefix(r.Path, "/dvr/"); ok {
 		return s.hitPlaylist(r, strings.TrimSuffix(name, playlistSuffix))
 	}
-	if name, ok := strings.CutPrefix(r.Path, "/"+timeline.FilesRoute); ok && len(r.IfNoneMatch) == 0 {
+	if name, ok := strings.CutPrefix(r.Path, "/"+timeline.FilesRoute); ok && len(r.IfNoneMatch) == 0 && !s.isDigest(name) {
 		return s.hitFile(name)
 	}
 	return front.Hit{}, nil

@@ -41,9 +41,14 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 	get("/api/pops", s.servePoPs)
 	get("/"+dvr.SteeringRoute+"*", s.serveSteering)
 	get(pop.HealthPath, s.serveHealth)
+	if s.Sharing != nil {
+		get(sharingRoute+"*", s.serveProbe)
+		router.Post(sharingRoute+"*", s.adapt(sharingRoute, s.serveReport))
+	}
 	if s.Link != nil {
 		router.Handle("/link/*", until(stopping, s.Link(s.adapt("/link/"+timeline.FilesRoute, s.serveFile))))
 	}
+	router.MethodNotAllowed(refuseMethod)
 	router.NotFound(s.adapt("", func(_ http.ResponseWriter, _ *http.Request, path string) error {
 		return fault.NotFound("nothing is at %.100q; try /, /watch/NAME, /hls/NAME.m3u8 or /dvr/NAME", path)
 	}))
@@ -78,20 +83,24 @@ func openToAll(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		allowAll(h)
-		switch r.Method {
-		case http.MethodGet, http.MethodHead:
+		switch {
+		case r.Method == http.MethodGet, r.Method == http.MethodHead, r.Method == http.MethodPost && strings.Contains(r.URL.Path, "/p2p"):
 			next.ServeHTTP(w, r)
-		case http.MethodOptions:
+		case r.Method == http.MethodOptions:
 			h.Set("Allow", methods)
 			h.Set("Access-Control-Allow-Methods", methods)
 			h.Set("Access-Control-Allow-Headers", "*, Range, Authorization")
 			h.Set("Access-Control-Max-Age", "86400")
 			w.WriteHeader(http.StatusNoContent)
 		default:
-			h.Set("Allow", methods)
-			fault.Write(w, fault.New(http.StatusMethodNotAllowed, "this server only answers %s; publish over RTMP", methods))
+			refuseMethod(w, r)
 		}
 	})
+}
+
+func refuseMethod(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Allow", methods)
+	fault.Write(w, fault.New(http.StatusMethodNotAllowed, "this server only answers %s; publish over RTMP", methods))
 }
 
 // until ends the context of next's requests when ctx ends.

@@ -35,7 +35,7 @@ type Source interface {
 	Open(ctx context.Context, path string, whole bool) (File, error)
 }
 
-// Options is what a server is made of. Source, Link, Live and Steering may be set between Listen and Run.
+// Options is what a server is made of. Source, Link, Live, Sharing and Steering may be set between Listen and Run.
 type Options struct {
 	Source Source
 	Web    fs.FS         // the player's files
@@ -51,6 +51,9 @@ type Options struct {
 	Clips string
 	// Live, if set, is told each time a viewer gets a playlist that is still growing.
 	Live func(timeline.Place)
+
+	// Sharing, if set, answers browsers that would share.
+	Sharing Sharing
 
 	Steering Steering
 }

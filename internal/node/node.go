@@ -16,6 +16,7 @@ import (
 	"reeltree/internal/recording"
 	"reeltree/internal/relay"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/swarm"
 	"reeltree/internal/timeline"
 )
 
@@ -26,6 +27,7 @@ type Options struct {
 	MaxConnections int
 	Cluster        overlay.Config
 	Steering       Steering
+	Sharing        swarm.Config
 	Parents        []string
 	Store          *recording.Store // the node's own recordings
 	Cache          *cache.Cache     // for those of others; the node closes it
@@ -39,6 +41,7 @@ type Node struct {
 	*delivery.Server
 	Routing *overlay.Node
 	relay   *relay.Relay
+	swarm   *swarm.Service
 	pops    *pop.Directory // nil unless it offers other PoPs
 }
 
@@ -53,6 +56,10 @@ func New(o Options) (_ *Node, err error) {
 	if n.Server, err = delivery.Listen(o.HTTP, delivery.Options{Web: o.Web, Drain: o.Drain, MaxConnections: o.MaxConnections, Clips: o.Clips, Log: o.Log}); err != nil {
 		return nil, err
 	}
+	if n.swarm, err = swarm.New(o.Sharing, func(name string) ([]*link.Parent, bool) { return n.Routing.Holders(name) }); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	n.Sharing = n.swarm
 	routing := overlay.Options{
 		Config: o.Cluster, Parents: o.Parents, URL: n.URL(), Log: o.Log,
 		Viewers: func(key route.Key) int { return n.Viewers(key.Stream, key.Recording) },
@@ -64,9 +71,10 @@ func New(o Options) (_ *Node, err error) {
 		}
 	}
 	if n.Routing, err = overlay.New(routing); err != nil {
+		n.swarm.Close()
 		return nil, errors.Join(err, n.Close())
 	}
-	children := link.Server{Source: o.Store, Routing: n.Routing, Key: o.Cluster.ClusterKey, Log: o.Log}
+	children := link.Server{Source: o.Store, Routing: n.Routing, Key: o.Cluster.ClusterKey, Report: n.swarm.ServeForwarded, Log: o.Log}
 	if n.Source = o.Store; o.Cache != nil {
 		n.relay = relay.New(n.Routing, o.Cache, o.Store, o.Log)
 		n.Source, n.Live, children.Source = n.relay, n.relay.Live, n.relay
@@ -91,7 +99,9 @@ func (n *Node) Run(ctx context.Context) error {
 	var err error
 	routed := n.Routing.Run(ctx, func() {
 		stop()
+		time.AfterFunc(n.Drain, n.swarm.Close) // the reports that it holds would keep the server from finishing
 		err = <-served
+		n.swarm.Close()
 	})
 	if n.pops != nil {
 		n.pops.Close()

@@ -52,6 +52,8 @@ type Node struct {
 	mu        sync.Mutex
 	router    *route.Router
 	urls      map[string]string // of members, kept after they have left: they may be back before gossip says so
+	members   []string
+	clients   map[string]*link.Parent // by URL, for what is asked of members other than as parents
 	pollers   map[string]*poller
 	leases    map[route.Key]*lease
 	wants     map[route.Key]int
@@ -70,7 +72,7 @@ func New(o Options) (*Node, error) {
 	n := &Node{
 		Options: o, name: o.name(local.Port()), changes: make(chan struct{}, 1), started: time.Now(), edition: time.Now().UnixNano(),
 		static: map[string]*link.Parent{}, urls: map[string]string{}, pollers: map[string]*poller{}, stepped: make(chan struct{}),
-		leases: map[route.Key]*lease{}, wants: map[route.Key]int{}, children: map[childKey]*child{},
+		clients: map[string]*link.Parent{}, leases: map[route.Key]*lease{}, wants: map[route.Key]int{}, children: map[childKey]*child{},
 	}
 	if !o.Clustered() && o.Name == "" {
 		n.name += "-" + rand.Text()[:4] // nothing else checks that it is unique, and a path must not seem to loop
@@ -154,6 +156,9 @@ func (n *Node) Run(ctx context.Context, drain func()) (err error) {
 	for _, parent := range n.static {
 		parent.Close()
 	}
+	n.mu.Lock()
+	n.dropClients()
+	n.mu.Unlock()
 	if n.group != nil {
 		err = errors.Join(err, n.group.Close())
 	}
@@ -197,9 +202,11 @@ func (n *Node) setNeighbours() {
 		if len(n.urls) > len(members)+maxFormer {
 			clear(n.urls)
 		}
+		n.members = nil
 		for _, m := range members {
-			n.urls[m.Name] = m.URL
+			n.members, n.urls[m.Name] = append(n.members, m.Name), m.URL
 		}
+		n.dropClients()
 		n.router.SetNeighbours(slices.AppendSeq(names, maps.Keys(n.static)), strict)
 	})
 }

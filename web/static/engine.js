@@ -7,6 +7,7 @@ import { loaderFor } from "./loader.js";
 /**
  * @typedef {object} Network Where a page gets its bytes. It outlasts any one playlist.
  * @property {import("./pops.js").PoPs} pops
+ * @property {import("./p2p.js").Sharing} sharing
  */
 
 /**
@@ -25,6 +26,7 @@ const Hls = /** @type {{Hls?: typeof import("hls.js").default}} */ (globalThis).
 /** Plays through hls.js. */
 class HlsEngine {
   /** @type {HlsPlayer} */ #hls;
+  #sharing;
   /** @type {Span | undefined} */ span;
   /** Seconds of the recording at the video element's zero. */ offset = 0;
 
@@ -37,6 +39,8 @@ class HlsEngine {
    */
   constructor(Player, video, url, failed, network) {
     this.#hls = new Player({ backBufferLength: 120, loader: loaderFor(network.pops) });
+    this.#sharing = network.sharing;
+    this.#sharing.attach(this.#hls);
     this.#hls.on(Player.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
       const start = Number(/** @type {Response} */ (networkDetails).headers.get(startHeader));
       // hls.js lines the playlist up with the one before it in this same event.
@@ -68,6 +72,11 @@ class HlsEngine {
     return position === null ? undefined : position + this.offset;
   }
 
+  /** In bit/s. */
+  get bandwidth() {
+    return this.#hls.bandwidthEstimate;
+  }
+
   /** The names of the renditions, by level. */
   get qualities() {
     return this.#hls.levels.map((l) => (l.height ? `${l.height}p` : `${Math.round(l.bitrate / 1000)} kbit/s`));
@@ -80,7 +89,7 @@ class HlsEngine {
 
   /** @param {number} level -1 leaves the choice to hls.js. */
   choose(level) {
-    if (level !== this.#hls.manualLevel) this.#hls.nextLevel = level;
+    this.#sharing.pick(level);
   }
 
   destroy() {
@@ -97,6 +106,7 @@ class NativeEngine {
   /** @type {number | undefined} */ livePosition;
   /** @type {string[]} */ qualities = [];
   playing = -1;
+  bandwidth = 0;
 
   /**
    * @param {HTMLVideoElement} video

@@ -106,6 +106,14 @@ export class PoPs {
   }
 
   /**
+   * Returns a URL as it is on the PoP in use.
+   * @param {string} url
+   */
+  locate(url) {
+    return url.replace(this.#home, () => this.current.root);
+  }
+
+  /**
    * @param {string} url
    * @param {import("./transfer.js").Asking} asking
    */

@@ -12,7 +12,6 @@
  * @typedef {object} Asking
  * @property {AbortSignal} signal
  * @property {Record<string, string>} [headers]
- * @property {string} [body] Makes it a POST.
  * @property {(loaded: number, total: number) => void} [progress] Called for the headers, and for each part after them.
  */
 
@@ -21,8 +20,8 @@
  * @param {Asking} asking
  * @returns {Promise<Answer>}
  */
-export async function transfer(url, { signal, headers, body, progress }) {
-  const response = await fetch(url, { signal, headers, body, method: body === undefined ? "GET" : "POST" });
+export async function transfer(url, { signal, headers, progress }) {
+  const response = await fetch(url, { signal, headers });
   const total = response.headers.has("Content-Encoding") ? 0 : Number(response.headers.get("Content-Length"));
   const reader = response.body?.getReader();
   const parts = [];
@@ -38,7 +37,7 @@ export async function transfer(url, { signal, headers, body, progress }) {
 }
 
 /** @param {Uint8Array[]} parts */
-export function join(parts) {
+function join(parts) {
   const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
   let at = 0;
   for (const part of parts) {

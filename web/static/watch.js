@@ -1,10 +1,12 @@
 // Ties the watch page's controls and keys to the player.
 
 import { clipControls } from "./clip.js";
+import { Sharing } from "./p2p.js";
 import { clock, element, setText } from "./page.js";
 import { Player } from "./player.js";
 import { drawPoPs } from "./poplist.js";
 import { PoPs } from "./pops.js";
+import { sharingPanel } from "./sharingpanel.js";
 import { countStalls } from "./stalls.js";
 
 const frame = element("player", HTMLElement);
@@ -20,9 +22,18 @@ const dvrQuery = location.search
   .join("&");
 const givenPoPs = new URLSearchParams(location.search).getAll("pops").flatMap((list) => list.match(/[^\s,]+/g) ?? []);
 const pops = new PoPs(document.baseURI, givenPoPs);
-const player = new Player(video, frame.dataset.stream ?? "", dvrQuery, { pops });
+const sharing = new Sharing((url) => pops.locate(url));
+const drawSharing = sharingPanel(sharing);
+const player = new Player(video, frame.dataset.stream ?? "", dvrQuery, { pops, sharing });
 const stalls = countStalls(video);
-Object.assign(window, { reeltree: { stats: () => ({ stalls: stalls(), pop: pops.current.name }) } });
+const stats = () => ({
+  ...sharing.stats(),
+  stalls: stalls(),
+  pop: pops.current.name,
+  position: player.position,
+  bandwidth: player.engine?.bandwidth ?? 0,
+});
+Object.assign(window, { reeltree: { stats } });
 
 let dragging = false;
 /** The viewer's choice of quality by name, which outlasts the playlist that it was made in. */
@@ -49,6 +60,7 @@ function draw() {
   setText(liveButton, live && !video.paused ? "Live" : "Back to live");
   drawQualities();
   drawPoPs(pops);
+  drawSharing();
 }
 
 function drawQualities() {
@@ -63,7 +75,8 @@ function drawQualities() {
   }
   player.engine.choose(labels.indexOf(quality.value));
   const playing = labels[player.engine.playing];
-  if (quality.options[0]) setText(quality.options[0], playing && !quality.value ? `Auto (${playing})` : "Auto");
+  const chooser = sharing.stats().source === "peer" && !quality.value ? "Following a peer" : "Auto";
+  if (quality.options[0]) setText(quality.options[0], playing && !quality.value ? `${chooser} (${playing})` : chooser);
 }
 
 function togglePlay() {
@@ -119,8 +132,8 @@ const keys = {
 
 document.addEventListener("keydown", (event) => {
   const { target } = event;
-  const typing = target instanceof HTMLSelectElement || (target instanceof HTMLInputElement && target !== bar);
-  const pressing = event.key === " " && target instanceof HTMLButtonElement;
+  const typing = target instanceof HTMLSelectElement || (target instanceof HTMLInputElement && target.type === "text");
+  const pressing = event.key === " " && (target instanceof HTMLButtonElement || target === element("p2p", HTMLElement));
   const action = keys[event.key.toLowerCase()];
   if (!action || typing || pressing || event.ctrlKey || event.metaKey || event.altKey || !player.summary) return;
   event.preventDefault();

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -149,7 +150,13 @@ func (p *Parent) File(ctx context.Context, f timeline.File, offset int64) (io.Re
 	return p.get(ctx, request{path: FilesRoute + f.String(), offset: offset})
 }
 
+// Report passes a browser's report on, and returns the answer, for which the parent may wait.
+func (p *Parent) Report(ctx context.Context, query url.Values, report []byte, wait time.Duration) ([]byte, error) {
+	return p.read(ctx, request{path: reportRoute, query: query, wait: wait, body: report})
+}
+
 type request struct {
+	body   []byte // makes it a POST
 	path   string
 	query  url.Values
 	wait   time.Duration // how long the parent may hold it
@@ -158,15 +165,23 @@ type request struct {
 
 var errNotLink = fault.Upstream("the answer is not the link protocol; is that a Reeltree origin or edge?")
 
-func (p *Parent) getJSON(ctx context.Context, r request, into any) error {
+func (p *Parent) read(ctx context.Context, r request) ([]byte, error) {
 	body, err := p.get(ctx, r)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer body.Close()
 	text, err := io.ReadAll(io.LimitReader(body, maxJSONSize))
 	if err != nil {
-		return unreachable(err)
+		return nil, unreachable(err)
+	}
+	return text, nil
+}
+
+func (p *Parent) getJSON(ctx context.Context, r request, into any) error {
+	text, err := p.read(ctx, r)
+	if err != nil {
+		return err
 	}
 	if err := json.Unmarshal(text, into); err != nil {
 		return errNotLink
@@ -182,7 +197,11 @@ func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
 	u.RawQuery = r.query.Encode()
 	ctx, cancel := context.WithCancelCause(ctx)
 	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(r.wait+patience, func() { cancel(errSilent) })}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
+	method := http.MethodGet
+	if r.body != nil {
+		method = http.MethodPost
+	}
+	request, err := http.NewRequestWithContext(ctx, method, u.String(), bytes.NewReader(r.body))
 	var response *http.Response
 	success := http.StatusOK
 	if err == nil {

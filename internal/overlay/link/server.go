@@ -22,6 +22,7 @@ const (
 	streamsRoute = "/link/streams"
 	routesRoute  = "/link/routes"
 	statusRoute  = "/link/status"
+	reportRoute  = "/link/p2p"
 	pagesRoute   = "/link/pages/"
 	pageSuffix   = ".m3u8"
 
@@ -73,7 +74,9 @@ type Server struct {
 	Source  Source
 	Routing Routing // nil for a node that takes any child and advertises nothing
 	Key     string  // if set, requests must be signed with it
-	Log     *slog.Logger
+	// Report, if set, answers a browser's report that another node has passed on.
+	Report func(http.ResponseWriter, *http.Request) error
+	Log    *slog.Logger
 }
 
 // Handler returns the handler for all of /link/, given the one for FilesRoute.
@@ -87,6 +90,13 @@ func (s Server) Handler(files http.Handler) http.Handler {
 	if s.Routing != nil {
 		router.Get(routesRoute, s.answer(s.routes))
 		router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Routing.Status(), nil }))
+	}
+	if s.Report != nil {
+		router.Post(reportRoute, func(w http.ResponseWriter, r *http.Request) {
+			if err := s.Report(w, r); err != nil {
+				fault.Write(w, err)
+			}
+		})
 	}
 	router.NotFound(s.answer(func(r *http.Request) (any, error) {
 		return nil, fault.NotFound("nothing is at %.100q; the link begins at %s", r.URL.Path, streamsRoute)

@@ -42,6 +42,21 @@ func Candidates(self string, members []string) []string {
 	return picked
 }
 
+// Ahead returns the first few of the members that rank before self for a key. Every node ranks them alike, and a member
+// that comes or goes changes the first for few keys.
+func Ahead(self string, members []string, key string, most int) (ahead []string) {
+	seed := hash(key)
+	score := func(name string) uint64 { return mix(seed ^ hash(name)) }
+	own := score(self)
+	for _, name := range members {
+		if score(name) < own {
+			ahead = append(ahead, name)
+		}
+	}
+	slices.SortFunc(ahead, func(a, b string) int { return cmp.Compare(score(a), score(b)) })
+	return ahead[:min(len(ahead), most)]
+}
+
 func hash(name string) uint64 {
 	h := fnv.New64a()
 	h.Write([]byte(name))

@@ -27,6 +27,7 @@ const welcome = `
 Reeltree is running. Ctrl-C stops it and deletes its recordings.
 
   Watch     %[4]s/watch/stream
+            Open it in a second tab too: that one plays from the first.
 
   Cluster   origin  %[1]s
             edge-1  %[3]s
@@ -107,7 +108,7 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 		cluster.Join = []string{o.GossipAddress()}
 		e, err := edge.New(edge.Config{
 			HTTP: loopback(8080 + n), Cluster: cluster, Cache: filepath.Join(d.dir, fmt.Sprint("edge-", n)),
-			CacheSize: 200e6, Log: slog.New(slog.DiscardHandler),
+			CacheSize: 200e6, Sharing: edge.Sharing{P2P: true, STUN: "127.0.0.1:0"}, Log: slog.New(slog.DiscardHandler),
 		})
 		if err != nil {
 			return err

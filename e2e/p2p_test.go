@@ -1,0 +1,148 @@
+package e2e
+
+import (
+	"fmt"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
+)
+
+// office gives the test's own namespace a default route, without which Chromium gathers no candidates. Pages come from
+// its address over plain HTTP, so they have no crypto.subtle.
+func (n network) office() []string {
+	n.sh("ip link add v0 type veth peer name v1; ip link set v0 master br0 up; ip link set v1 up; ip route add default via 10.77.0.253")
+	return []string{"--p2p", "--stun", bridgeIP + ":0", "--http", bridgeIP + ":0", "--gossip", bridgeIP + ":0"}
+}
+
+func (p *page) number(name string) float64 { return p.stat(name).(float64) }
+
+// awaitOneTree waits until one viewer has the CDN for its source, and returns that one.
+func awaitOneTree(t *testing.T, viewers []*page) (root *page) {
+	t.Helper()
+	testkit.Eventually(t, "there is one root", func() bool {
+		roots := slices.DeleteFunc(slices.Clone(viewers), func(v *page) bool { return v.stat("source") == "peer" })
+		if len(roots) == 1 {
+			root = roots[0]
+		}
+		return root != nil
+	})
+	return root
+}
+
+// offload returns the share of the viewers' bytes that have come from peers.
+func offload(viewers []*page) float64 {
+	var cdn, peer float64
+	for _, v := range viewers {
+		cdn, peer = cdn+v.number("cdnBytes"), peer+v.number("peerBytes")
+	}
+	return peer / (cdn + peer)
+}
+
+func TestSixViewersShareOneDownload(t *testing.T) {
+	film := clip{seconds: 360, options: "-bf 2"}
+	film.file(t)
+	inNetwork(t, func(n network) {
+		flags := n.office()
+		origin := startMember(t, "s", nil, append(flags, "--segment", "2s", "--encrypt", "--encrypt-rotate", "3")...)
+		publish(t, film.file(t), origin.rtmp+"live", "-re")
+		edges := []*node{startMember(t, "a", origin, flags...), startMember(t, "b", origin, flags...)}
+		control := openPage(t, origin.url+"/healthz")
+		origin.await("/dvr/live", "/3.ts")
+		url := func(i int) string { return fmt.Sprintf("%s/watch/live?pops=%[1]s", edges[i%2].url) }
+		var viewers []*page
+		for i := range 6 {
+			viewers = append(viewers, control.another(url(i)))
+			viewers[i].until("reeltree.stats().id")
+		}
+		control.call("goto", url(0)+"&p2p=0")
+		root := awaitOneTree(t, viewers)
+		assert.Equal(t, false, root.call("evaluate", "Boolean(crypto.subtle)"))
+		testkit.Eventually(t, "three quarters of all bytes have come from peers", func() bool { root.playsFor(1); return offload(viewers) >= 0.75 })
+		assert.Zero(t, control.number("peerBytes"))
+		const delay = "Date.now() / 1000 - reeltree.stats().position"
+		for _, v := range viewers {
+			t.Logf("%.2f s more delay than without: %v", v.call("evaluate", delay).(float64)-control.call("evaluate", delay).(float64), v.call("evaluate", "reeltree.stats()"))
+		}
+		control.end("close")
+		viewers[5].snap("p2p")
+
+		// Each fault is dealt to a viewer that others depend on.
+		for _, fault := range []string{"freeze", "close", "corrupt"} {
+			victim := root
+			if i := slices.IndexFunc(viewers, func(v *page) bool { return v != root && v.number("children") > 0 }); fault == "freeze" {
+				require.GreaterOrEqual(t, i, 0, "six viewers need a relay")
+				victim = viewers[i]
+			}
+			id := victim.stat("id")
+			if fault == "corrupt" {
+				victim.call("evaluate", `const send = RTCDataChannel.prototype.send;
+					RTCDataChannel.prototype.send = function (data) { send.call(this, data.map?.((byte) => byte ^ 1) ?? data) }; 0`)
+			} else {
+				victim.end(fault)
+			}
+			viewers = slices.DeleteFunc(viewers, func(v *page) bool { return v == victim })
+			for _, v := range viewers {
+				v.until("reeltree.stats().parent !== %q", id)
+			}
+			viewers[0].playsFor(7)
+			root = awaitOneTree(t, viewers)
+			for _, v := range viewers {
+				assert.Zero(t, v.number("stalls"), fault)
+				assert.Nil(t, v.call("evaluate", "video.error"), fault)
+			}
+		}
+	})
+}
+
+func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
+	high, low := clip{seconds: 120, size: "320x180"}, clip{seconds: 120}
+	high.file(t)
+	low.file(t)
+	inNetwork(t, func(n network) {
+		flags := n.office()[:5]
+		origin := startOrigin(t, append(flags, "--variant-suffix", "_hi,_lo")...)
+		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-readrate", "1.1", "-i", high.file(t), "-readrate", "1.1", "-i", low.file(t),
+			"-map", "0", "-c", "copy", "-f", "flv", origin.rtmp+"live_hi", "-map", "1", "-c", "copy", "-f", "flv", origin.rtmp+"live_lo")...))
+		edge := func(more ...string) string {
+			return startNode(t, slices.Concat([]string{"edge", "--cache", t.TempDir(), "--parent", origin.url}, flags, more)...).url
+		}
+		ours, theirs, local := edge(), edge(), edge("--local-cache")
+		origin.await("/dvr/live?rendition=hi", "/3.ts")
+
+		// The root is another site's page, held to the lower rendition.
+		root := openPage(t, serveSite(t, fmt.Sprintf(`const { share } = await import("%s/static/p2p.js");
+			const hls = new Hls({ startLevel: 0 });
+			window.sharing = share(hls);
+			hls.on(Hls.Events.MANIFEST_PARSED, () => hls.autoLevelCapping = 0);
+			hls.loadSource("%[1]s/hls/live.m3u8");
+			hls.attachMedia(video);`, theirs)))
+		root.until("window.sharing?.stats().id")
+		cached := root.another(local + "/watch/live")
+		p := root.another(ours + "/watch/live")
+		p.until("quality.options[0].text === 'Following a peer (90p)' && reeltree.stats().peerBytes > 0")
+		before := p.call("evaluate", "reeltree.stats()").(map[string]any)
+		p.until("reeltree.stats().peerBytes > %v", before["peerBytes"])
+		assert.InEpsilon(t, before["bandwidth"], p.number("bandwidth"), 0.001)
+		assert.Equal(t, true, cached.call("evaluate", "sharing.hidden && video.currentTime > 0 && reeltree.stats().id === ''"))
+		cached.end("close")
+
+		for _, change := range [][2][]any{
+			{{"select", "#quality", "180p"}, {"evaluate", "quality.value = ''; quality.dispatchEvent(new Event('change'))"}},
+			{{"click", "#p2p"}, {"click", "#p2p"}},
+			{{"press", "ArrowLeft"}, {"press", "l"}},
+		} {
+			p.call(change[0]...)
+			p.until("reeltree.stats().source === 'cdn'")
+			root.until("sharing.stats().children === 0")
+			p.call(change[1]...)
+			p.until("reeltree.stats().source === 'peer'")
+		}
+		assert.Zero(t, root.call("evaluate", "stalls"))
+	})
+}

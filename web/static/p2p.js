@@ -1,0 +1,222 @@
+// Lets viewers on one LAN share a single download. See docs/p2p.md.
+//
+//   import { share } from "https://edge.example/static/p2p.js";
+//   const sharing = share(hls);
+
+import { newIdentity } from "./p2p/connection.js";
+import { Chooser } from "./p2p/decide.js";
+import { sharingLoader } from "./p2p/loader.js";
+import { Playback } from "./p2p/playback.js";
+import { Segments } from "./p2p/segments.js";
+import { hex, sha256 } from "./p2p/sha256.js";
+import { Tree } from "./p2p/tree.js";
+
+const tickMs = 200;
+const probeMs = 60_000;
+const requestMs = 10_000;
+const idLength = 12;
+
+/**
+ * Makes an hls.js player share. Call it before the player loads anything.
+ * @param {import("hls.js").default} hls
+ */
+export function share(hls) {
+  const sharing = new Sharing();
+  sharing.attach(hls);
+  return sharing;
+}
+
+export class Sharing {
+  /** The viewer's say. */ enabled = true;
+  /** Whether the server offers it here. */ offered = false;
+
+  #counts = { cdnBytes: 0, peerBytes: 0 };
+  #locate;
+  #segments = this.#newSegments();
+  /** @type {Playback | undefined} */ #playback;
+  /** @type {Tree | undefined} */ #tree;
+  /** @type {import("./p2p/tree.js").Member | undefined} */ #member;
+  #probed = { url: "", at: 0 };
+  /** The server's STUN address, or empty. */ #stun = "";
+  #preparing = false;
+
+  /** @param {(url: string) => string} [locate] Gives the URL to use for one that the player knows. */
+  constructor(locate = (url) => url) {
+    this.#locate = locate;
+  }
+
+  /**
+   * Shares for a player until that is destroyed. The counts go on from one player to the next.
+   * @param {import("hls.js").default} hls
+   */
+  attach(hls) {
+    const playback = new Playback(hls);
+    this.#leave();
+    this.#playback = playback;
+    this.#segments = this.#newSegments();
+    this.#Direct = /** @type {import("hls.js").FragmentLoaderConstructor} */ (hls.config.fLoader ?? hls.config.loader);
+    hls.config.fLoader = sharingLoader(this.#Direct, {
+      segments: this.#segments,
+      playback,
+      counts: this.#counts,
+      tree: () => this.#tree,
+    });
+    const timer = setInterval(() => this.#step(), tickMs);
+    const leave = () => this.#leave();
+    addEventListener("pagehide", leave);
+    hls.once(/** @type {typeof import("hls.js").default} */ (hls.constructor).Events.DESTROYING, () => {
+      clearInterval(timer);
+      removeEventListener("pagehide", leave);
+      if (this.#playback !== playback) return;
+      this.#playback = undefined;
+      leave();
+    });
+  }
+
+  /** @type {import("hls.js").FragmentLoaderConstructor | undefined} The player's own loader. */ #Direct;
+
+  /** The bytes are those of segments, since the page was opened. */
+  stats() {
+    const { id = "", parent = "", depth = 0 } = this.#tree?.place ?? {};
+    return {
+      ...this.#counts,
+      id,
+      parent,
+      depth,
+      source: parent ? "peer" : "cdn",
+      children: this.#tree?.children.length ?? 0,
+    };
+  }
+
+  /**
+   * Sets the viewer's choice of quality. Setting it on the player works too.
+   * @param {number} level -1 leaves the choice to hls.js, or to the peer that feeds us.
+   */
+  pick(level) {
+    this.#playback?.pick(level);
+  }
+
+  get #url() {
+    const last = this.#playback?.last;
+    return last ? this.#locate(`${last.root}p2p/${last.stream}`) : "";
+  }
+
+  #step() {
+    const playback = this.#playback;
+    if (!playback?.last || typeof RTCPeerConnection === "undefined") return;
+    if (this.#url !== this.#probed.url || performance.now() - this.#probed.at > probeMs) this.#probe();
+    Object.assign(this.#segments, { newest: playback.newest, renditions: playback.renditions });
+    if (!this.enabled || !this.offered || !playback.live) this.#leave();
+    else if (!this.#member) this.#prepare();
+    else this.#tree ??= this.#join(this.#member, playback);
+  }
+
+  async #probe() {
+    const url = this.#url;
+    this.#probed = { url, at: performance.now() };
+    try {
+      const response = await fetch(url, { signal: AbortSignal.timeout(requestMs) });
+      /** @type {{p2p: boolean, stun?: number}} */
+      const { p2p, stun } = await response.json();
+      // A cache on the LAN already makes it one download.
+      this.offered = p2p && !response.headers.has("Reeltree-Local-Cache");
+      this.#stun = stun ? `${new URL(url).hostname}:${stun}` : "";
+      this.#step();
+    } catch {
+      // All stays as it was.
+    }
+  }
+
+  /** If this fails, the browser forbids WebRTC, and it is not tried again. */
+  async #prepare() {
+    if (this.#preparing) return;
+    this.#preparing = true;
+    const identity = await newIdentity(this.#stun).catch(() => undefined);
+    const secret = hex(crypto.getRandomValues(new Uint8Array(16)));
+    const id = (await sha256(new TextEncoder().encode(secret))).slice(0, idLength);
+    this.#member = identity && { ...identity, secret, id, chooser: new Chooser(Math.random) };
+    this.#step();
+  }
+
+  /**
+   * @param {import("./p2p/tree.js").Member} member
+   * @param {Playback} playback
+   */
+  #join(member, playback) {
+    const segments = this.#segments;
+    return new Tree(member, {
+      url: () => this.#url,
+      counts: () => this.#counts,
+      viewer: () => {
+        const { picked, renditions, drifting, bitrate } = playback;
+        return {
+          drifting,
+          bitrate,
+          pinned: picked >= 0,
+          rendition: playback.last?.rendition ?? "",
+          renditions: picked >= 0 ? renditions.slice(picked, picked + 1) : renditions,
+          speed: segments.speed || Math.round(playback.hls.bandwidthEstimate / 1000),
+        };
+      },
+      message: (link, message) => segments.hear(link, message),
+      segment: (link, key, bytes, tookMs) => segments.receive(link, key, bytes, tookMs),
+      moved: () => {
+        playback.follow(this.#tree?.up.primary?.place?.rendition);
+        segments.changed();
+      },
+    });
+  }
+
+  #leave() {
+    if (!this.#tree) return;
+    this.#tree.close();
+    this.#tree = undefined;
+    this.#playback?.follow();
+    this.#segments.changed();
+  }
+
+  #newSegments() {
+    const urlOf = (/** @type {string} */ key) =>
+      `${this.#playback?.last?.root}seg/${this.#playback?.last?.stream}/${key}.ts`;
+    return new Segments({
+      tree: () => this.#tree,
+      download: (key) => this.#download(urlOf(key)),
+      digest: async (key) => {
+        const response = await fetch(this.#locate(`${urlOf(key)}.sha256`), { signal: AbortSignal.timeout(requestMs) });
+        if (!response.ok) throw new Error(response.statusText);
+        return (await response.text()).trim();
+      },
+    });
+  }
+
+  /**
+   * Fetches a segment that the player has yet to ask for.
+   * @param {string} url
+   * @returns {Promise<Required<import("./p2p/segments.js").Held>>}
+   */
+  #download(url) {
+    return new Promise((resolve, reject) => {
+      if (!this.#Direct || !this.#playback) return reject();
+      const loader = new this.#Direct(this.#playback.hls.config);
+      const loadPolicy = {
+        maxTimeToFirstByteMs: requestMs,
+        maxLoadTimeMs: requestMs,
+        timeoutRetry: null,
+        errorRetry: null,
+      };
+      const context = /** @type {import("hls.js").FragmentLoaderContext} */ ({ url, responseType: "arraybuffer" });
+      loader.load(
+        context,
+        { loadPolicy, timeout: requestMs, maxRetry: 0, retryDelay: 0, maxRetryDelay: 0 },
+        {
+          onError: reject,
+          onTimeout: reject,
+          onSuccess: ({ data }, { loaded, loading }) => {
+            this.#counts.cdnBytes += loaded;
+            resolve({ bytes: new Uint8Array(/** @type {ArrayBuffer} */ (data)), loading });
+          },
+        },
+      );
+    });
+  }
+}

@@ -1,0 +1,119 @@
+// Opens a WebRTC data channel with one short message each way. All else that a session description says is the same
+// for every peer, and so comes from a template.
+
+/**
+ * @typedef {object} Ice
+ * @property {string} ufrag
+ * @property {string} pwd
+ * @property {string[]} candidates Each is "ADDRESS PORT TYPE". The server has checked the form of all three.
+ */
+
+/**
+ * @typedef {object} Identity
+ * @property {RTCConfiguration} configuration It holds the certificate.
+ * @property {string} fingerprint In hexadecimal.
+ * @property {string} address Our address and port as the STUN server saw them, or empty.
+ */
+
+const maxCandidates = 8;
+/** How long to wait for candidates: for more once there is one, and for any. */
+const moreMs = 150;
+const anyMs = 1500;
+
+/**
+ * Makes the certificate that all our links will use, so that its fingerprint can be in the roster before any of them.
+ * @param {string} stun The STUN server's host and port, or empty.
+ * @returns {Promise<Identity>}
+ */
+export async function newIdentity(stun) {
+  const algorithm = /** @type {EcKeyGenParams} */ ({ name: "ECDSA", namedCurve: "P-256" });
+  const certificates = [await RTCPeerConnection.generateCertificate(algorithm)];
+  const configuration = { certificates, iceServers: stun ? [{ urls: `stun:${stun}` }] : [] };
+  const trial = new Connection(configuration);
+  try {
+    const { candidates } = await trial.describe(stun ? anyMs : 0);
+    const [host = "", port] = candidates.find((c) => c.endsWith(" srflx"))?.split(" ") ?? [];
+    return {
+      configuration,
+      fingerprint: trial.local("fingerprint:sha-256 ").replaceAll(":", "").toLowerCase(),
+      address: host && (host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`),
+    };
+  } finally {
+    trial.close();
+  }
+}
+
+export class Connection {
+  #peer;
+
+  /** @param {RTCConfiguration} configuration */
+  constructor(configuration) {
+    this.#peer = new RTCPeerConnection(configuration);
+    this.channel = this.#peer.createDataChannel("", { negotiated: true, id: 0 });
+    this.channel.binaryType = "arraybuffer";
+  }
+
+  /** @param {string} name The start of an attribute of our own description. */
+  local(name) {
+    return new RegExp(`^a=${name}(\\S+)`, "m").exec(this.#peer.localDescription?.sdp ?? "")?.[1] ?? "";
+  }
+
+  /**
+   * Returns our message: the offer, or after hear, the answer.
+   * @returns {Promise<Ice>}
+   */
+  async describe(patienceMs = moreMs) {
+    /** @type {Set<string>} */
+    const candidates = new Set();
+    const gathered = new Promise((resolve) => {
+      setTimeout(resolve, anyMs);
+      this.#peer.addEventListener("icecandidate", ({ candidate }) => {
+        const [, , protocol, , address, port, , type] = candidate?.candidate.split(" ") ?? [];
+        if (protocol?.toLowerCase() === "udp") candidates.add(`${address} ${port} ${type}`);
+        setTimeout(resolve, !candidate || type === "srflx" ? 0 : patienceMs);
+      });
+    });
+    await this.#peer.setLocalDescription();
+    await gathered;
+    return {
+      ufrag: this.local("ice-ufrag:"),
+      pwd: this.local("ice-pwd:"),
+      candidates: [...candidates].slice(0, maxCandidates),
+    };
+  }
+
+  /**
+   * Takes the other side's message.
+   * @param {"offer" | "answer"} type
+   * @param {Ice} ice
+   * @param {string} fingerprint
+   */
+  hear(type, { ufrag, pwd, candidates }, fingerprint) {
+    const lines = [
+      "v=0",
+      "o=- 1 1 IN IP4 0.0.0.0",
+      "s=-",
+      "t=0 0",
+      "a=group:BUNDLE 0",
+      "m=application 9 UDP/DTLS/SCTP webrtc-datachannel",
+      "c=IN IP4 0.0.0.0",
+      "a=mid:0",
+      `a=ice-ufrag:${ufrag}`,
+      `a=ice-pwd:${pwd}`,
+      `a=fingerprint:sha-256 ${fingerprint.toUpperCase().match(/../g)?.join(":")}`,
+      `a=setup:${type === "offer" ? "actpass" : "active"}`,
+      "a=sctp-port:5000",
+      "a=max-message-size:262144",
+      ...candidates.map((candidate, i) => {
+        const [address, port, kind] = candidate.split(" ");
+        const [priority, base] = kind === "host" ? [2_000_000_000, ""] : [1_000_000_000, " raddr 0.0.0.0 rport 0"];
+        return `a=candidate:${i} 1 udp ${priority - i} ${address} ${port} typ ${kind}${base}`;
+      }),
+    ];
+    return this.#peer.setRemoteDescription({ type, sdp: `${lines.join("\r\n")}\r\n` });
+  }
+
+  close() {
+    this.#peer.close();
+  }
+}

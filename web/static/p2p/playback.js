@@ -1,0 +1,128 @@
+// What sharing needs to know of an hls.js player, and the two things that it does to one: it sets the rendition, and
+// it keeps peers out of the bandwidth estimate.
+
+/** @typedef {import("hls.js").default} Hls */
+
+/** Playback is drifting, or has been rewound, once it is this many target durations behind where it should be. */
+const driftTargets = 2;
+/** Further behind than this, a player no longer loads the newest segment as it appears. */
+const awaySeconds = 20;
+
+const segmentPattern = /^(.*\/)seg\/([^/]+)\/(([^/]+)\/[^/]+)\/(\d+)\.ts$/;
+
+/**
+ * Takes a segment's URL apart. Returns nothing for one that is not of a Reeltree recording.
+ * @param {string} url
+ */
+export function parseSegment(url) {
+  const [, root, stream = "", rendition = "", recording = "", number] = segmentPattern.exec(url) ?? [];
+  return root ? { root, stream, recording, rendition, key: `${rendition}/${number}` } : undefined;
+}
+
+export class Playback {
+  /** @type {ReturnType<typeof parseSegment>} The last segment that the player asked for. */ last;
+  /** The level that we have set, or -1. */ #imposed = -1;
+  /** The level that the viewer has picked, or -1. */ #picked = -1;
+  #rewound = false;
+  /** @type {number | undefined} The estimate before a peer's segment was counted in it. */ #estimate;
+  /** @type {AbortController | undefined} */ #watching;
+
+  /** @param {Hls} hls */
+  constructor(hls) {
+    this.hls = hls;
+    const { Events } = /** @type {typeof import("hls.js").default} */ (hls.constructor);
+    hls.on(Events.MEDIA_ATTACHED, () => this.#watch());
+    hls.on(Events.MEDIA_DETACHING, () => this.#watching?.abort());
+    hls.on(Events.FRAG_BUFFERED, () => {
+      if (this.#estimate !== undefined) hls.bandwidthEstimate = this.#estimate;
+      this.#estimate = undefined;
+    });
+    this.#watch();
+  }
+
+  #watch() {
+    this.#watching?.abort();
+    this.#watching = new AbortController();
+    const { media } = this.hls;
+    const seeking = () =>
+      (this.#rewound = (this.hls.liveSyncPosition ?? 0) - (media?.currentTime ?? 0) > driftTargets * this.#target);
+    media?.addEventListener("seeking", seeking, { signal: this.#watching.signal });
+  }
+
+  get #target() {
+    return this.hls.latestLevelDetails?.targetduration ?? 0;
+  }
+
+  /** Seconds behind the target delay. */
+  get #drift() {
+    return this.hls.media?.played.length ? this.hls.latency - (this.hls.targetLatency ?? 0) : 0;
+  }
+
+  get drifting() {
+    return this.#drift > driftTargets * this.#target;
+  }
+
+  /** Whether the viewer is watching the live edge. */
+  get live() {
+    const { media, latestLevelDetails } = this.hls;
+    if (!media || !latestLevelDetails?.live || this.#rewound) return false;
+    return (
+      !(media.paused && media.played.length) && this.#drift < Math.max(awaySeconds, 2 * driftTargets * this.#target)
+    );
+  }
+
+  /** Seconds until the picture stops, unless more is loaded. */
+  get buffered() {
+    const { media } = this.hls;
+    return media?.played.length ? (this.hls.mainForwardBufferInfo?.len ?? 0) / (media.playbackRate || 1) : 0;
+  }
+
+  /** The number of the newest segment listed. */
+  get newest() {
+    return this.hls.latestLevelDetails?.endSN ?? 0;
+  }
+
+  /** In kbit/s. */
+  get bitrate() {
+    return (this.hls.levels[this.hls.loadLevel]?.bitrate ?? 0) / 1000;
+  }
+
+  /** The RECORDING/RENDITION of each level. */
+  get renditions() {
+    return this.hls.levels.map(({ uri }) => {
+      const name = /[?&]rendition=([^&]+)/.exec(uri)?.[1];
+      return name ? `${this.last?.recording}/${name}` : (this.last?.rendition ?? "");
+    });
+  }
+
+  /** The level that the viewer has picked, or -1. */
+  get picked() {
+    if (this.hls.manualLevel !== this.#imposed) [this.#picked, this.#imposed] = [this.hls.manualLevel, -1];
+    else if (this.#imposed < 0) this.#picked = -1;
+    return this.#picked;
+  }
+
+  /**
+   * Does for the viewer what setting hls.nextLevel does, and can tell a pick of the level that we have set.
+   * @param {number} level
+   */
+  pick(level) {
+    if (level === this.picked) return;
+    this.#imposed = -1;
+    if (level < 0 || level === this.hls.loadLevel) this.hls.loadLevel = level;
+    else this.hls.nextLevel = level;
+  }
+
+  /** @param {string} [rendition] The one to load from now on, unless the viewer has picked; or none for hls.js's choice. */
+  follow(rendition) {
+    const level = this.hls.levels.length > 1 ? this.renditions.indexOf(rendition ?? "") : -1;
+    if (this.picked >= 0 || level === this.#imposed) return;
+    this.#imposed = level;
+    this.hls.loadLevel = level;
+  }
+
+  /** Call as a peer's segment is handed over: its speed says nothing of the CDN's. */
+  disregard() {
+    this.#estimate ??= this.hls.bandwidthEstimate;
+  }
+}

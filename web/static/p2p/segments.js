@@ -1,0 +1,194 @@
+// The segments that a peer holds, and how they move: wants go up the tree, and bytes come down it once they have been
+// checked. A key is RECORDING/RENDITION/NUMBER.
+
+import { maxSegmentSize } from "./link.js";
+import { sha256 } from "./sha256.js";
+
+/** @typedef {import("./link.js").Link} Link */
+
+/**
+ * @typedef {object} Held
+ * @property {Uint8Array<ArrayBuffer>} bytes
+ * @property {import("hls.js").LoaderStats["loading"]} [loading] How it came, if from the CDN.
+ */
+
+/**
+ * @typedef {object} Supply
+ * @property {() => import("./tree.js").Tree | undefined} tree
+ * @property {(key: string) => Promise<Required<Held>>} download From the CDN.
+ * @property {(key: string) => Promise<string>} digest The origin's SHA-256.
+ */
+
+const maxHeld = 12;
+const maxHeldBytes = 96 << 20;
+/** A peer is believed about segments this far before and after the newest that we know to exist. */
+const behind = 8;
+const ahead = 3;
+const maxDownloads = 2;
+
+const keyPattern = /^(\w[\w.-]*\/\w[\w.-]*)\/(\d{1,15})$/;
+
+export class Segments {
+  /** The rate at which segments have been reaching us, in kbit/s. */ speed = 0;
+  /** The number of the newest segment in the player's playlist. */ newest = 0;
+  /** @type {string[]} The renditions that the stream has. */ renditions = [];
+
+  #supply;
+  /** @type {Map<string, Held>} */ #held = new Map();
+  /** @type {Map<string, Promise<string>>} */ #digests = new Map();
+  /** @type {Set<string>} What is on its way from the CDN. */ #downloading = new Set();
+  /** @type {WeakMap<Link, Set<string>>} What each parent has been asked for. */ #asked = new WeakMap();
+  /** @type {Set<() => void>} */ #watchers = new Set();
+
+  /** @param {Supply} supply */
+  constructor(supply) {
+    this.#supply = supply;
+  }
+
+  /** @param {string} key */
+  get(key) {
+    return this.#held.get(key);
+  }
+
+  /** @param {string} key */
+  isDownloading(key) {
+    return this.#downloading.has(key);
+  }
+
+  /**
+   * Calls watcher whenever a segment or a parent has come or gone, until the returned function is called.
+   * @param {() => void} watcher
+   */
+  watch(watcher) {
+    this.#watchers.add(watcher);
+    return () => this.#watchers.delete(watcher);
+  }
+
+  /** Call when the parent may have changed. */
+  changed() {
+    for (const child of this.#supply.tree()?.children ?? []) for (const key of child.wants) this.#seek(key);
+    for (const watcher of [...this.#watchers]) watcher();
+  }
+
+  /**
+   * Asks the parent, once, for a segment.
+   * @param {string} key
+   */
+  want(key) {
+    const parent = this.#supply.tree()?.up.primary;
+    if (!parent || this.#asked.get(parent)?.has(key)) return;
+    this.#asked.set(parent, trim(new Set(this.#asked.get(parent)).add(key), 2 * maxHeld));
+    parent.send({ want: key });
+  }
+
+  /**
+   * Notes that a segment is being fetched from the CDN. Those below then get its digest while it is on its way.
+   * @param {string} key
+   * @returns {(held?: Required<Held>) => void} To be called with the result, or without one.
+   */
+  begin(key) {
+    this.#downloading.add(key);
+    for (const child of this.#supply.tree()?.children ?? []) child.send({ coming: key });
+    return (held) => {
+      this.#downloading.delete(key);
+      if (held) this.#keep(key, held, held.loading.end - held.loading.first);
+      else for (const child of this.#supply.tree()?.children ?? []) child.wants.delete(key);
+      this.changed();
+    };
+  }
+
+  /**
+   * @param {Link} link A child, or the parent.
+   * @param {import("./link.js").Message} message
+   */
+  hear(link, { want, coming }) {
+    if (link.fed && want && this.#isPlausible(want)) {
+      const held = this.#held.get(want);
+      if (held) return link.sendSegment(want, held.bytes);
+      trim(link.wants.add(want), maxHeld);
+      this.#seek(want);
+    } else if (!link.fed && coming && this.#isPlausible(coming)) {
+      this.#digest(coming);
+      for (const child of this.#supply.tree()?.children ?? []) child.send({ coming });
+    }
+  }
+
+  /**
+   * Takes a segment from the parent.
+   * @param {Link} link
+   * @param {string} key
+   * @param {Uint8Array<ArrayBuffer>} bytes
+   * @param {number} tookMs
+   */
+  async receive(link, key, bytes, tookMs) {
+    if (this.#held.has(key) || !this.#isPlausible(key)) return;
+    const [expected, found] = await Promise.all([this.#digest(key), sha256(bytes)]);
+    if (expected && found !== expected) return link.fail("corrupt");
+    if (expected) this.#keep(key, { bytes }, tookMs);
+    this.changed();
+  }
+
+  /** @param {unknown} key */
+  #isPlausible(key) {
+    const [, rendition = "", number] = (typeof key === "string" && keyPattern.exec(key)) || [];
+    return (
+      this.renditions.includes(rendition) &&
+      Number(number) >= this.newest - behind &&
+      Number(number) <= this.newest + ahead
+    );
+  }
+
+  /**
+   * Gets a segment for a child. So a root fetches each one as soon as anyone in its tree has seen it listed.
+   * @param {string} key
+   */
+  #seek(key) {
+    if (this.#downloading.has(key)) return;
+    if (this.#supply.tree()?.up.primary) return this.want(key);
+    if (this.#downloading.size >= maxDownloads) return;
+    const end = this.begin(key);
+    this.#supply.download(key).then(end, () => end());
+  }
+
+  /**
+   * @param {string} key
+   * @returns {Promise<string>} Empty if it cannot be had.
+   */
+  #digest(key) {
+    let digest = this.#digests.get(key);
+    if (!digest) {
+      digest = this.#supply.digest(key).catch(() => {
+        this.#digests.delete(key);
+        return "";
+      });
+      trim(this.#digests.set(key, digest), 2 * maxHeld);
+    }
+    return digest;
+  }
+
+  /**
+   * @param {string} key
+   * @param {Held} held
+   * @param {number} tookMs
+   */
+  #keep(key, held, tookMs) {
+    const speed = (held.bytes.length * 8) / Math.max(1, tookMs);
+    this.speed = Math.round(this.speed ? (this.speed + speed) / 2 : speed);
+    if (this.#held.has(key) || held.bytes.length > maxSegmentSize) return;
+    trim(this.#held.set(key, held), Math.min(maxHeld, Math.floor(maxHeldBytes / held.bytes.length)));
+    const tree = this.#supply.tree();
+    const followed = key.startsWith(`${tree?.place.rendition}/`);
+    for (const child of tree?.children ?? []) if (followed || child.wants.has(key)) child.sendSegment(key, held.bytes);
+  }
+}
+
+/**
+ * Drops the oldest entries past a size.
+ * @template {Set<string> | Map<string, unknown>} T
+ * @param {T} collection
+ * @param {number} size
+ */
+function trim(collection, size) {
+  for (const key of collection.keys()) if (collection.size > size) collection.delete(key);
+  return collection;
+}

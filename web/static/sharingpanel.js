@@ -1,0 +1,36 @@
+// The viewer's switch for sharing, and what sharing is doing.
+
+import { element, setText } from "./page.js";
+
+const storageKey = "reeltree-p2p";
+
+/**
+ * Returns the function that redraws the panel.
+ * @param {import("./p2p.js").Sharing} sharing
+ */
+export function sharingPanel(sharing) {
+  const box = element("p2p", HTMLInputElement);
+  box.checked = sharing.enabled =
+    new URLSearchParams(location.search).get("p2p") !== "0" && storage()?.getItem(storageKey) !== "off";
+  box.addEventListener("change", () => {
+    sharing.enabled = box.checked;
+    storage()?.setItem(storageKey, box.checked ? "on" : "off");
+  });
+  return () => {
+    const { source, children, cdnBytes, peerBytes } = sharing.stats();
+    const facts = [source === "peer" ? "Playing from a viewer nearby" : "Playing from the server"];
+    if (children) facts.push(`passing it on to ${children}`);
+    if (peerBytes) facts.push(`${Math.round((100 * peerBytes) / (peerBytes + cdnBytes))}% from peers so far`);
+    element("sharing", HTMLElement).hidden = !sharing.offered;
+    setText(element("sharing-status", HTMLElement), facts.join(" · "));
+  };
+}
+
+/** A browser may forbid it, as in a frame on another site. */
+function storage() {
+  try {
+    return localStorage;
+  } catch {
+    return undefined;
+  }
+}
