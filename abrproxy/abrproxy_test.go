@@ -226,3 +226,30 @@ func TestPlot(t *testing.T) {
 	assert.Len(t, plots, 3)
 	assert.ErrorContains(t, Plot(PlotConfig{Logs: []string{dir + "/bad"}}, &out), "bad:2: field 3 must be a number")
 }
+
+func TestAServerWithSessionsRedirectsAndARenditionThatHangs(t *testing.T) {
+	var sessions atomic.Int32
+	var hanging atomic.Bool
+	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch at := r.URL.Path; {
+		case at == "/m.m3u8":
+			fmt.Fprint(w, strings.ReplaceAll(twoVariants, "/i.", fmt.Sprintf("/%d/i.", sessions.Add(1))))
+		case strings.HasPrefix(at, "/hi") && hanging.Load():
+			<-r.Context().Done()
+		case strings.HasSuffix(at, ".m3u8"):
+			fmt.Fprint(w, head+"#EXTINF:2,\na.ts\n"+strings.Repeat("#EXTINF:2,\nb.ts\n", map[bool]int{true: 1}[hanging.Load()]))
+		case strings.HasSuffix(at, ".ts"):
+			http.Redirect(w, r, at+".moved", http.StatusFound)
+		default:
+			fmt.Fprint(w, at)
+		}
+	}))
+	defer s.Close()
+	p := start(t, Config{Alpha: 1, Upstream: s.URL})
+	first := testkit.Get(p.url + "/m.m3u8").URIs()[0]
+	testkit.Get(p.url + "/m.m3u8")
+	assert.Equal(t, "/lo/1/a.ts.moved", testkit.Get(testkit.Get(first).URIs()[0]).Body)
+	hanging.Store(true)
+	testkit.Eventually(t, "the playlist grows", func() bool { return len(testkit.Get(first).URIs()) == 2 })
+	assert.Equal(t, "/lo/1/b.ts.moved", testkit.Get(testkit.Get(first).URIs()[1]).Body)
+}

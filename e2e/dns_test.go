@@ -35,6 +35,8 @@ func TestTheZoneCanBeDelegated(t *testing.T) {
 		domain + " +subnet=10.1.2.0/24":         {"CLIENT-SUBNET: 10.1.2.0/24/0"},
 		domain + " +subnet=0":                   {"CLIENT-SUBNET: 0.0.0.0/0/0", "IN A 192.0.2.1"},
 		domain + " +ednsopt=8:000114000a01ff":   {"FORMERR"},
+		domain + " +ednsopt=8:000118000a":       {"FORMERR", "udp: 1232"},
+		domain + " +ednsopt=8:000318000a0000":   {"FORMERR", "QUERY: 1", "udp: 1232"},
 		domain + " +opcode=status":              {"NOTIMP"},
 		"+header-only " + domain:                {"FORMERR"},
 		domain + " AAAA":                        noData,
@@ -140,6 +142,10 @@ func TestListedServersAreChecked(t *testing.T) {
 	testkit.Eventually(t, "all are given", func() bool { return r.answers(1, "") == "127.0.0.2 127.0.0.3 127.0.0.4" })
 	edges[1].signal(syscall.SIGCONT)
 	r.awaitOnly("", "127.0.0.3")
+
+	edges[1].await("/dvr/live?live", ".ts")
+	origin.kill()
+	r.log.Await(t, "cut off from its parents")
 }
 
 func TestEdgesAndTheirLoadAreLearnedFromTheCluster(t *testing.T) {

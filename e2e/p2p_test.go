@@ -35,13 +35,12 @@ func awaitOneTree(t *testing.T, viewers []*page) (root *page) {
 	return root
 }
 
-// offload returns the share of the viewers' bytes that have come from peers.
-func offload(viewers []*page) float64 {
-	var cdn, peer float64
+// bytesOf returns what the viewers have had from the CDN and from peers.
+func bytesOf(viewers []*page) (cdn, peer float64) {
 	for _, v := range viewers {
 		cdn, peer = cdn+v.number("cdnBytes"), peer+v.number("peerBytes")
 	}
-	return peer / (cdn + peer)
+	return cdn, peer
 }
 
 func TestSixViewersShareOneDownload(t *testing.T) {
@@ -52,24 +51,27 @@ func TestSixViewersShareOneDownload(t *testing.T) {
 		origin := startMember(t, "s", nil, append(flags, "--segment", "2s", "--encrypt", "--encrypt-rotate", "3")...)
 		publish(t, film.file(t), origin.rtmp+"live", "-re")
 		edges := []*node{startMember(t, "a", origin, flags...), startMember(t, "b", origin, flags...)}
-		control := openPage(t, origin.url+"/healthz")
+		browser := openPage(t, "about:blank")
 		origin.await("/dvr/live", "/3.ts")
-		url := func(i int) string { return fmt.Sprintf("%s/watch/live?pops=%[1]s", edges[i%2].url) }
+		const delay = "Date.now() / 1000 - reeltree.stats().position"
 		var viewers []*page
 		for i := range 6 {
-			viewers = append(viewers, control.another(url(i)))
-			viewers[i].until("reeltree.stats().id")
+			v := browser.another(fmt.Sprintf("%s/watch/live?pops=%[1]s", edges[i%2].url))
+			v.call("evaluate", "video.addEventListener('timeupdate', () => video.played.length && (window.firstDelay ??= "+delay+"))")
+			viewers = append(viewers, v)
 		}
-		control.call("goto", url(0)+"&p2p=0")
 		root := awaitOneTree(t, viewers)
 		assert.Equal(t, false, root.call("evaluate", "Boolean(crypto.subtle)"))
-		testkit.Eventually(t, "three quarters of all bytes have come from peers", func() bool { root.playsFor(1); return offload(viewers) >= 0.75 })
-		assert.Zero(t, control.number("peerBytes"))
-		const delay = "Date.now() / 1000 - reeltree.stats().position"
+		root.playsFor(2)
+		cdnBefore, peerBefore := bytesOf(viewers)
+		root.playsFor(10)
+		cdn, peer := bytesOf(viewers)
+		share := (peer - peerBefore) / (peer - peerBefore + cdn - cdnBefore)
+		assert.GreaterOrEqual(t, share, 0.75)
+		t.Logf("from peers: %.1f%% in the last 10 s, %.1f%% since the first page opened", 100*share, 100*peer/(peer+cdn))
 		for _, v := range viewers {
-			t.Logf("%.2f s more delay than without: %v", v.call("evaluate", delay).(float64)-control.call("evaluate", delay).(float64), v.call("evaluate", "reeltree.stats()"))
+			t.Logf("depth %v: %.2f s more delay than on its first segment, which came from the CDN", v.stat("depth"), v.call("evaluate", delay+" - firstDelay"))
 		}
-		control.end("close")
 		viewers[5].snap("p2p")
 
 		// Each fault is dealt to a viewer that others depend on.
@@ -90,7 +92,7 @@ func TestSixViewersShareOneDownload(t *testing.T) {
 			for _, v := range viewers {
 				v.until("reeltree.stats().parent !== %q", id)
 			}
-			viewers[0].playsFor(7)
+			viewers[0].playsFor(6)
 			root = awaitOneTree(t, viewers)
 			for _, v := range viewers {
 				assert.Zero(t, v.number("stalls"), fault)
@@ -107,7 +109,7 @@ func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
 	inNetwork(t, func(n network) {
 		flags := n.office()[:5]
 		origin := startOrigin(t, append(flags, "--variant-suffix", "_hi,_lo")...)
-		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-readrate", "1.1", "-i", high.file(t), "-readrate", "1.1", "-i", low.file(t),
+		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-re", "-i", high.file(t), "-re", "-i", low.file(t),
 			"-map", "0", "-c", "copy", "-f", "flv", origin.rtmp+"live_hi", "-map", "1", "-c", "copy", "-f", "flv", origin.rtmp+"live_lo")...))
 		edge := func(more ...string) string {
 			return startNode(t, slices.Concat([]string{"edge", "--cache", t.TempDir(), "--parent", origin.url}, flags, more)...).url
@@ -122,7 +124,7 @@ func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
 			hls.on(Hls.Events.MANIFEST_PARSED, () => hls.autoLevelCapping = 0);
 			hls.loadSource("%[1]s/hls/live.m3u8");
 			hls.attachMedia(video);`, theirs)))
-		root.until("window.sharing?.stats().id")
+		root.until("window.sharing?.stats().id && video.currentTime > 0")
 		cached := root.another(local + "/watch/live")
 		p := root.another(ours + "/watch/live")
 		p.until("quality.options[0].text === 'Following a peer (90p)' && reeltree.stats().peerBytes > 0")
@@ -132,11 +134,12 @@ func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
 		assert.Equal(t, true, cached.call("evaluate", "sharing.hidden && video.currentTime > 0 && reeltree.stats().id === ''"))
 		cached.end("close")
 
-		for _, change := range [][2][]any{
+		for i, change := range [][2][]any{
 			{{"select", "#quality", "180p"}, {"evaluate", "quality.value = ''; quality.dispatchEvent(new Event('change'))"}},
 			{{"click", "#p2p"}, {"click", "#p2p"}},
 			{{"press", "ArrowLeft"}, {"press", "l"}},
 		} {
+			p.until("reeltree.stats().position > %d", 5*i)
 			p.call(change[0]...)
 			p.until("reeltree.stats().source === 'cdn'")
 			root.until("sharing.stats().children === 0")

@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -30,17 +29,14 @@ func awaitChunk(t *testing.T, log, pattern string) {
 }
 
 func aLadderFollowsTheLinkThroughTheProxy(t *testing.T) {
-	const noisy = "-vf noise=alls=30:allf=t -force_key_frames expr:gte(t,n_forced*1) -x264-params nal-hrd=cbr "
-	high, low := clip{seconds: 20, size: "320x180", options: noisy + "-b:v 500k -maxrate 500k -bufsize 250k"}, clip{seconds: 20, options: noisy + "-b:v 50k -maxrate 50k -bufsize 50k"}
-	high.file(t)
-	low.file(t)
+	film := clip{seconds: 20, size: "320x180", options: "-vf noise=alls=30:allf=t -b:v 1M"}
+	film.file(t)
 	inNetwork(t, func(n network) {
-		origin := startMember(t, "s", nil, "--gossip", bridgeIP+":0", "--http", bridgeIP+":0", "--variant-suffix", "_hi,_lo", "--segment", "1s")
+		origin := startMember(t, "s", nil, "--gossip", bridgeIP+":0", "--http", bridgeIP+":0", "--ladder", "180p@500k,90p@100k", "--no-hardware", "--segment", "1s")
 		n.member(1, "a", origin)
 		dns := startDNS(t, "--gossip", bridgeIP+":0", "--join", origin.gossip(), "--cluster-key", clusterKey)
-		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-re", "-stream_loop", "9", "-i", high.file(t), "-re", "-stream_loop", "9", "-i", low.file(t),
-			"-map", "0", "-c", "copy", "-f", "flv", origin.rtmp+"live_hi", "-map", "1", "-c", "copy", "-f", "flv", origin.rtmp+"live_lo")...))
-		origin.await("/dvr/live?rendition=hi", "/4.ts")
+		publish(t, film.file(t), origin.rtmp+"live", "-re -stream_loop 9")
+		origin.await("/dvr/live?rendition=90p", "/3.ts")
 		dns.awaitOnly("", hostIP(1))
 
 		var logs, urls []string
@@ -52,13 +48,10 @@ func aLadderFollowsTheLinkThroughTheProxy(t *testing.T) {
 		n.shape(1, 4000)
 		p := openPage(t, urls[0]+"/watch/live")
 		ffmpeg := start(t, exec.Command("ffmpeg", "-nostdin", "-v", "error", "-xerror", "-i", urls[1]+"/hls/live.m3u8", "-f", "null", "-"))
-		for _, phase := range []struct {
-			kbits, height int
-			rendition     string
-		}{{4000, 180, "hi"}, {700, 90, "lo"}, {4000, 180, "hi"}} {
+		for _, phase := range []struct{ kbits, height int }{{4000, 180}, {700, 90}, {4000, 180}} {
 			n.shape(1, phase.kbits)
 			for _, log := range logs {
-				awaitChunk(t, log, hostIP(1)+` /seg/live/\w+/`+phase.rendition+`/\d+\.ts\n`)
+				awaitChunk(t, log, fmt.Sprintf(`%s /seg/live/\w+/%dp/\d+\.ts\n`, hostIP(1), phase.height))
 			}
 			p.until("video.videoHeight === %d", phase.height)
 		}

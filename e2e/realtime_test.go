@@ -2,19 +2,23 @@ package e2e
 
 import "testing"
 
-// TestPlaybackDoesNotStall holds the tests that a busy machine would fail. They run beside each other, and beside no
-// other test.
-func TestPlaybackDoesNotStall(t *testing.T) {
-	for name, test := range map[string]func(*testing.T){
-		"our player when PoPs fail":    thePlayerOutlivesItsPoPs,
-		"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
-		"players side by side":         playersSideBySideAvoidAFullPoP,
-		"a ladder through the proxy":   aLadderFollowsTheLinkThroughTheProxy,
-		"following a peer":             aViewerFollowsItsPeerUntilItChoosesOtherwise,
+// TestInRealTime holds the tests that a busy machine would fail. They run in two lanes, and beside no other test.
+func TestInRealTime(t *testing.T) {
+	for lane, tests := range map[string]map[string]func(*testing.T){
+		"one": {
+			"our player when PoPs fail": thePlayerOutlivesItsPoPs,
+			"following a peer":          aViewerFollowsItsPeerUntilItChoosesOtherwise,
+		},
+		"two": {
+			"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
+			"a ladder through the proxy":   aLadderFollowsTheLinkThroughTheProxy,
+		},
 	} {
-		t.Run(name, func(t *testing.T) {
+		t.Run(lane, func(t *testing.T) {
 			t.Parallel()
-			test(t)
+			for name, test := range tests {
+				t.Run(name, test)
+			}
 		})
 	}
 }

@@ -56,20 +56,20 @@ func thePlayerOutlivesItsPoPs(t *testing.T) {
 	last.kill()
 	p.until("message.textContent.includes('cannot be reached')")
 	last.again()
-	p.playsLive()
+	p.plays()
 	assert.NotContains(t, origin.log.String(), "level=ERROR")
 }
 
-func playersSideBySideAvoidAFullPoP(t *testing.T) {
+func TestPlayersSideBySideAvoidAFullPoP(t *testing.T) {
+	t.Parallel()
 	origin, edges := startPoPs(t, "a", "b")
 	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"other", "-re")
-	origin.await("/dvr/other", ".ts")
+	origin.await("/dvr/other", "/3.ts")
 	full := startMember(t, "c", origin, "--capacity", "1")
 	watch(full)
 	testkit.Eventually(t, "c is full", func() bool { return full.get("/healthz").Header.Get("Reeltree-Load") >= "1" })
 
-	manifest := origin.await(regexp.MustCompile(`/api/steering[^"]+`).FindString(origin.get("/hls/live.m3u8").Body), "c.r1")
-	assert.Contains(t, manifest.Body, `"PATHWAY-PRIORITY":["a.r1","b.r1","c.r1","r1"]`)
+	origin.await(regexp.MustCompile(`/api/steering[^"]+`).FindString(origin.get("/hls/live.m3u8").Body), `"PATHWAY-PRIORITY":["a.r1","b.r1","c.r1","r1"]`)
 
 	p := openPage(t, origin.url+"/wall")
 	p.until("frames.length === 2 && [0, 1].every((i) => frames[i].video?.currentTime > 0 && /^[ab]$/.test(frames[i].reeltree.stats().pop))")
@@ -77,8 +77,7 @@ func playersSideBySideAvoidAFullPoP(t *testing.T) {
 	p.snap("wall")
 
 	p.call("goto", fmt.Sprintf("%s/watch/live?pops=%s,%s", origin.url, full.url, edges["b"].url))
-	p.playsLive()
-	assert.Equal(t, edges["b"].url, "http://"+p.stat("pop").(string))
+	p.until("video.currentTime > 0 && 'http://' + reeltree.stats().pop === %q", edges["b"].url)
 }
 
 // serveSite serves a page of somebody else's, with a video and hls.js, and returns its URL.

@@ -2,19 +2,20 @@ package delivery
 
 import (
 	"maps"
+	"strings"
 	"sync"
 	"time"
 )
 
 const (
-	// A viewer counts for audienceSpan after its last playlist. Players reload at least this often.
+	// A viewer counts for audienceSpan after its last request. Players ask at least this often.
 	audienceSpan = 12 * time.Second
 	maxAudience  = 500_000
 	// countLifetime is how long a count of all the viewers is taken as current.
 	countLifetime = 250 * time.Millisecond
 )
 
-// audience counts viewers as the connections that have asked for a playlist lately.
+// audience counts viewers as the connections that have asked for a playlist or a segment lately.
 type audience struct {
 	mu    sync.Mutex
 	seen  map[viewer]time.Time
@@ -36,6 +37,15 @@ func (a *audience) note(v viewer, now time.Time) {
 	}
 	if len(a.seen) < maxAudience {
 		a.seen[v] = now
+	}
+}
+
+// noteFile counts a viewer of a range that has ended, who has no playlist to reload.
+func (s *Server) noteFile(name, connection string) {
+	const longest = 300
+	stream, rest, _ := strings.Cut(name, "/")
+	if recording, _, ok := strings.Cut(rest, "/"); ok && s.Link != nil && len(name) < longest { // a foreign folder has other names
+		s.audience.note(viewer{stream, recording, connection}, time.Now())
 	}
 }
 

@@ -23,6 +23,7 @@ func (s *Server) hit(r front.Request) (front.Hit, error) {
 		return s.hitPlaylist(r, strings.TrimSuffix(name, playlistSuffix))
 	}
 	if name, ok := strings.CutPrefix(r.Path, "/"+timeline.FilesRoute); ok && len(r.IfNoneMatch) == 0 && !s.isDigest(name) {
+		s.noteFile(name, r.Remote)
 		return s.hitFile(name)
 	}
 	return front.Hit{}, nil

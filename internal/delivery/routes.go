@@ -30,7 +30,10 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 
 	get("/hls/*", s.serveHLS)
 	get("/dvr/*", s.serveDVR)
-	get("/"+timeline.FilesRoute+"*", s.serveFile)
+	get("/"+timeline.FilesRoute+"*", func(w http.ResponseWriter, r *http.Request, name string) error {
+		s.noteFile(name, r.RemoteAddr)
+		return s.serveFile(w, r, name)
+	})
 	get("/clip/*", s.serveClip)
 	get("/", s.serveIndex)
 	get("/watch/*", s.serveWatch)

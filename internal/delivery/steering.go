@@ -19,12 +19,14 @@ type Steering struct {
 	Role      pop.Role
 	PublicURL string
 	Capacity  int              // in viewers; 0 leaves only the limit on connections
+	Adrift    func() bool      // nil for a node that needs no parent
 	Others    func() []pop.PoP // nil for a node that offers no others
 }
 
 // Health returns what the server says of itself.
 func (s *Server) Health() pop.Health {
 	r := pop.Report{Role: cmp.Or(s.Steering.Role, pop.Edge), URL: s.Steering.PublicURL, Viewers: s.audience.total()}
+	r.Adrift = s.Steering.Adrift != nil && s.Steering.Adrift()
 	r.Load = float64(r.Viewers) / float64(cmp.Or(s.Steering.Capacity, s.front.Limit()))
 	// Connections that play nothing are no load to speak of, until there is hardly room for more.
 	const crowded = 0.95

@@ -38,6 +38,9 @@ func (n *Node) steer(o Options) {
 	case o.Store != nil:
 		s.Role = pop.Origin
 	}
+	if o.Store == nil {
+		s.Adrift = n.relay.Adrift
+	}
 	if o.Cluster.Clustered() && !o.Steering.NoSteering {
 		n.pops = pop.NewDirectory(n.Routing.Others)
 		s.Others = n.pops.Others

@@ -114,3 +114,10 @@ func (n *Node) Streams() []timeline.Summary {
 	defer n.mu.Unlock()
 	return n.router.Streams()
 }
+
+// Connected reports whether the node hears from any neighbour. One with a Sole parent does not listen for that.
+func (n *Node) Connected() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.router.Connected()
+}

@@ -42,8 +42,8 @@ type target struct {
 	stop    context.CancelFunc
 }
 
-// NewMonitor returns a monitor that asks each node for path. It calls changed, which must not block, when a node has
-// come up, gone down, filled or made room.
+// NewMonitor returns a monitor that asks each node for path. It calls changed, which must not block, when a node's
+// Tier has changed.
 func NewMonitor(path string, changed func()) *Monitor {
 	return &Monitor{path: path, changed: changed, targets: map[string]*target{}, client: &http.Client{
 		Timeout:       checkTimeout,
@@ -111,7 +111,7 @@ func (m *Monitor) follow(ctx context.Context, url string, t *target) {
 		if first {
 			close(t.checked)
 		}
-		if first || now.Up != before.Up || now.Full() != before.Full() {
+		if first || now.Tier() != before.Tier() {
 			m.changed()
 		}
 		select {

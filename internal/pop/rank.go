@@ -15,6 +15,7 @@ type Tier int
 const (
 	Ready Tier = iota
 	Full
+	Adrift
 	Down
 )
 
@@ -23,6 +24,8 @@ func (h Health) Tier() Tier {
 	switch {
 	case !h.Up:
 		return Down
+	case h.Adrift:
+		return Adrift
 	case h.Full():
 		return Full
 	}
@@ -45,7 +48,7 @@ func Rank(pops []PoP, current string, settled bool, luck float64) []PoP {
 		return cmp.Or(class(a)-class(b), cmp.Compare(a.Load, b.Load))
 	})
 	i := slices.IndexFunc(ranked, func(p PoP) bool { return p.Name == current })
-	if i <= 0 || !ranked[i].Up || ranked[i].Role == Origin {
+	if i <= 0 || class(ranked[i]) > 2*int(Full) {
 		return ranked
 	}
 	own, best := ranked[i], ranked[0]

@@ -16,6 +16,7 @@ const ViaProxy = "1.1 reeltree-abrproxy"
 const (
 	loadHeader    = "Reeltree-Load"
 	viewersHeader = "Reeltree-Viewers"
+	adriftHeader  = "Reeltree-Adrift"
 	roleHeader    = "Reeltree-Role"
 	urlHeader     = "Reeltree-Public-Url"
 )
@@ -36,6 +37,7 @@ type Report struct {
 	URL     string  `json:"url"`  // for viewers; in a header, only if it is not where the node was asked
 	Load    float64 `json:"load"` // the share of its capacity that is in use
 	Viewers int     `json:"viewers"`
+	Adrift  bool    `json:"adrift,omitempty"` // it is cut off from its parents, and has only what it has kept
 }
 
 // Full reports whether newcomers should go elsewhere.
@@ -46,6 +48,9 @@ func (r Report) Write(h http.Header) {
 	h.Set(roleHeader, string(r.Role))
 	h.Set(loadHeader, strconv.FormatFloat(r.Load, 'f', 6, 64))
 	h.Set(viewersHeader, strconv.Itoa(r.Viewers))
+	if r.Adrift {
+		h.Set(adriftHeader, "1")
+	}
 	if r.URL != "" {
 		h.Set(urlHeader, r.URL)
 	}
@@ -64,5 +69,6 @@ func (r Report) read(h http.Header) Report {
 		r.Load = min(load, overloaded)
 	}
 	r.Viewers, _ = strconv.Atoi(h.Get(viewersHeader))
+	r.Adrift = h.Get(adriftHeader) != ""
 	return r
 }

@@ -4,6 +4,7 @@
  * @typedef {object} Candidate
  * @property {boolean} usable It answers, and has not failed us lately.
  * @property {boolean} origin
+ * @property {boolean} adrift It is cut off from its parents.
  * @property {number} trip Its round trip in milliseconds.
  * @property {number} load The share of its capacity that others use.
  * @property {number} luck Drawn once, so that viewers spread over equal PoPs and each stays with its own.
@@ -24,7 +25,7 @@ const farMs = 20;
  * @returns {T | undefined}
  */
 export function choose(pops, settled) {
-  const tier = (/** @type {T} */ p) => (p.origin ? 2 : Number(p.load >= 1 && p !== settled));
+  const tier = (/** @type {T} */ p) => (p.adrift ? 3 : p.origin ? 2 : Number(p.load >= 1 && p !== settled));
   const usable = pops.filter((p) => p.usable);
   const bestTier = Math.min(...usable.map(tier));
   const fit = usable.filter((p) => tier(p) === bestTier);

@@ -11,6 +11,7 @@ const countedMs = 15_000;
 export class PoP {
   /** @type {"unknown" | "up" | "draining" | "down"} */ state = "unknown";
   origin = false;
+  adrift = false;
   /** The load that it last reported. */ reported = 0;
   /** Its load before we added to it. */ load = 0;
   luck = Math.random();
@@ -73,6 +74,7 @@ export class PoP {
       this.#trips = [...this.#trips, trip].slice(-samples);
       this.state = response.ok ? "up" : "draining";
       this.origin = response.headers.get("Reeltree-Role") === "origin";
+      this.adrift = response.headers.has("Reeltree-Adrift");
       this.reported = Number(response.headers.get("Reeltree-Load")) || 0;
       if (began - this.usedAt > countedMs) this.load = this.reported;
     } catch {

@@ -11,7 +11,7 @@ export function drawPoPs(pops) {
     const item = list.querySelectorAll("li")[i] ?? list.appendChild(document.createElement("li"));
     const trip = pop.trip < 10 ? pop.trip.toFixed(1) : pop.trip.toFixed(0);
     const facts = {
-      up: `${trip} ms · ${pop.reported >= 1 ? "full" : `${Math.round(pop.reported * 100)}% load`}`,
+      up: `${trip} ms · ${pop.adrift ? "cut off" : pop.reported >= 1 ? "full" : `${Math.round(pop.reported * 100)}% load`}`,
       draining: "not taking viewers",
       down: "no answer",
       unknown: "…",

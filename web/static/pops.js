@@ -132,12 +132,28 @@ export class PoPs {
       tried.add(pop);
       const outcome = this.#ask(pop, url, asking);
       const answer = await outcome.catch(() => undefined);
+      if (answer?.status === 404) return (await this.#askAnother(pop, url, asking)) ?? answer;
       if (asking.signal.aborted || (answer && answer.status < 500)) return outcome;
       pop.fail();
       this.#choose();
       this.#doubt(pop);
       if (tried.has(this.current)) return outcome;
     }
+  }
+
+  /**
+   * Gets a second opinion on a 404, since a PoP may be without a stream that others have.
+   * @param {PoP} pop
+   * @param {string} url
+   * @param {import("./transfer.js").Asking} asking
+   */
+  async #askAnother(pop, url, asking) {
+    const other = choose(this.list.filter((p) => p !== pop && !p.origin));
+    const answer = other && (await this.#ask(other, url, asking).catch(() => undefined));
+    if (answer?.status !== 200) return;
+    pop.fail();
+    this.#choose();
+    return answer;
   }
 
   /**

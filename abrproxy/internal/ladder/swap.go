@@ -25,7 +25,7 @@ func (s *Segment) Swappable(other *Segment) error {
 	case s.keys != other.keys:
 		return errors.New("its renditions have different keys")
 	case (s.duration - other.duration).Abs() > durationSlack, s.discontinuities != other.discontinuities,
-		!s.date.IsZero() && !other.date.IsZero() && s.date.Sub(other.date).Abs() > dateSlack:
+		!s.date.IsZero() && !other.date.IsZero() && s.date.Sub(other.date).Abs() > max(dateSlack, s.duration/2):
 		return fmt.Errorf("its renditions have different boundaries at segment %d", s.Number)
 	}
 	return nil

@@ -1,9 +1,7 @@
 package proxy
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"strings"
@@ -15,10 +13,6 @@ import (
 	"reeltree/internal/fault"
 	"reeltree/internal/token"
 )
-
-// abandonedAfter is how long a chunk must have run to count although it broke off. A player that gives up on each
-// chunk of too high a bitrate would otherwise never be given a lower one.
-const abandonedAfter = 2 * time.Second
 
 // chunk is a segment or fragment at the bitrate that was chosen for a viewer.
 type chunk struct {
@@ -37,7 +31,7 @@ func (x *exchange) choose(stream string, bitrates []float64) (*adapt.Viewer, int
 
 func (x *exchange) serveChunk(c chunk) {
 	x.forward(trip{
-		to: c.url, patience: upstream.MediaPatience,
+		to: c.url, follow: true,
 		ask: func(h http.Header) {
 			// What the player has may be of another rendition.
 			h.Del("If-None-Match")
@@ -49,6 +43,12 @@ func (x *exchange) serveChunk(c chunk) {
 			}
 		},
 		answer: func(r upstream.Response) error {
+			if r.StatusCode/100 == 3 {
+				away := fault.Upstream("the upstream server redirects its chunks to another server")
+				if x.warn("stream cannot be adapted", "", away); c.length > 0 {
+					return away // the player does not know the byte range
+				}
+			}
 			if r.Header.Set("Cache-Control", "no-store"); r.StatusCode != http.StatusOK && r.StatusCode != http.StatusPartialContent {
 				return nil
 			}
@@ -61,17 +61,16 @@ func (x *exchange) serveChunk(c chunk) {
 				r.Header.Del("Accept-Ranges")
 			}
 			if x.r.Method == http.MethodGet {
-				r.Body = &meter{ReadCloser: r.Body, expected: r.ContentLength, began: x.began, done: func(size int64) { x.record(c, r, size) }}
+				r.Body = &meter{ReadCloser: r.Body, expected: r.ContentLength, began: x.began, done: func(size int64, took time.Duration) { x.record(c, r, size, took) }}
 			}
 			return nil
 		},
 	})
 }
 
-func (x *exchange) record(c chunk, r upstream.Response, size int64) {
-	now := time.Now()
+func (x *exchange) record(c chunk, r upstream.Response, size int64, took time.Duration) {
 	line := chunklog.Chunk{
-		End: float64(now.UnixMilli()) / 1000, Duration: max(now.Sub(x.began), time.Microsecond).Seconds(), Bitrate: c.bitrate,
+		End: float64(time.Now().UnixMilli()) / 1000, Duration: took.Seconds(), Bitrate: c.bitrate,
 		Server: r.Server.String(), Name: token.Redact(c.url.EscapedPath()), // a query may hold a secret too
 	}
 	line.Throughput = float64(size) * 8 / 1000 / line.Duration
@@ -83,28 +82,4 @@ func (x *exchange) record(c chunk, r upstream.Response, size int64) {
 			x.warn("cannot write the chunk log; chunks are still served", "", err)
 		}
 	}
-}
-
-// meter calls done as the last byte comes from the server, and so before the player can ask for the next chunk.
-type meter struct {
-	io.ReadCloser
-	expected, size int64
-	began          time.Time
-	done           func(size int64)
-}
-
-func (m *meter) Read(p []byte) (int, error) {
-	n, err := m.ReadCloser.Read(p)
-	if m.size += int64(n); m.done != nil && m.size > 0 && (m.size == m.expected || errors.Is(err, io.EOF)) {
-		m.done(m.size)
-		m.done = nil
-	}
-	return n, err
-}
-
-func (m *meter) Close() error {
-	if m.done != nil && time.Since(m.began) >= abandonedAfter {
-		m.done(m.size)
-	}
-	return m.ReadCloser.Close()
 }

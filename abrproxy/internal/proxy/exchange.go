@@ -80,6 +80,7 @@ func (x *exchange) root() string {
 type trip struct {
 	to       *url.URL
 	patience time.Duration
+	follow   bool                          // redirects within the upstream, with the patience for media
 	ask      func(http.Header)             // may change the request's headers
 	answer   func(upstream.Response) error // may change the response
 }
@@ -102,7 +103,11 @@ func (x *exchange) forward(t trip) {
 			}
 		},
 		Transport: roundTripper(func(r *http.Request) (_ *http.Response, err error) {
-			response, err = x.Upstream.Do(r, t.patience)
+			if t.follow {
+				response, err = x.Upstream.Follow(r)
+			} else {
+				response, err = x.Upstream.Do(r, t.patience)
+			}
 			return response.Response, err
 		}),
 		ModifyResponse: func(r *http.Response) error {

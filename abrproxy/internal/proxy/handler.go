@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"net/http"
 	"path"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -80,7 +79,7 @@ func (x *exchange) route() error {
 	if x.r.Method == http.MethodConnect || !strings.HasPrefix(at, "/") {
 		return fault.New(http.StatusMethodNotAllowed, "this proxy stands in for one server; ask it for a path, as you would that server")
 	}
-	if climbs(at) {
+	if upstream.Climbs(at) {
 		return fault.Invalid(`a path must not have ".." in it`)
 	}
 	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
@@ -96,11 +95,6 @@ func (x *exchange) route() error {
 	}
 	x.pass()
 	return nil
-}
-
-// climbs reports whether a path could lead out of the upstream's own.
-func climbs(path string) bool {
-	return slices.Contains(strings.FieldsFunc(path, func(r rune) bool { return r == '/' || r == '\\' }), "..")
 }
 
 // warn logs a warning, unless the same has been logged in the last minute.

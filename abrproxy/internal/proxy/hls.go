@@ -12,11 +12,12 @@ import (
 
 	"reeltree/abrproxy/internal/ladder"
 	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/dvr"
 	"reeltree/internal/fault"
 )
 
-// ownRoute is where the proxy serves what it makes: ID/index.m3u8 and ID/NUMBER.SUFFIX. The ID is the URL of the
-// multivariant playlist, so players go on through a restart of the proxy.
+// ownRoute is where the proxy serves what it makes: ID/index.m3u8 and ID/NUMBER.SUFFIX. The ID is the stream's
+// source, so players go on through a restart of the proxy.
 const (
 	ownRoute     = "_abr/"
 	playlistName = "index.m3u8"
@@ -33,37 +34,40 @@ func (x *exchange) adopt(doc *upstream.Document) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if known, ok := x.streams.Get(x.streamKey(doc.URL)); ok && len(known.urls) == len(s.urls) && *known.urls[0] == *s.urls[0] {
-		s.playlists, s.former = known.playlists, known.former // others are watching it
-	}
 	if s, err = x.refresh(x.r.Context(), s); err != nil {
 		return nil, err
 	}
 	if err := x.check(s); err != nil {
 		return nil, err
 	}
-	x.keep(doc.URL, s)
+	variants := hash(fmt.Sprint(s.urls))
+	from := source{doc.URL, ids.EncodeToString(variants[:9])}
+	if known, ok := x.streams.Get(x.streamKey(from)); ok {
+		s.follow(known) // others are watching it
+	}
+	x.keep(from, s)
 	// It is described as the best rendition, since the player must be ready for that.
 	shown := s.variants[len(s.variants)-1]
-	shown.URI = x.root() + ownRoute + ids.EncodeToString([]byte(x.r.URL.RequestURI())) + "/" + playlistName
+	shown.URI = x.root() + ownRoute + ids.EncodeToString([]byte(x.r.URL.RequestURI())) + "." + from.variants + "/" + playlistName
 	return m.Only(shown), nil
 }
 
 func (x *exchange) serveStream(rest string) error {
 	id, name, _ := strings.Cut(rest, "/")
+	id, variants, _ := strings.Cut(id, ".")
 	raw, err1 := ids.DecodeString(id)
 	local, err2 := url.ParseRequestURI(string(raw))
 	number, err3 := strconv.ParseInt(strings.TrimSuffix(name, path.Ext(name)), 10, 64)
-	if err1 != nil || err2 != nil || !strings.HasPrefix(local.Path, "/") || climbs(local.Path) || err3 != nil && name != playlistName {
+	if err1 != nil || err2 != nil || !strings.HasPrefix(local.Path, "/") || upstream.Climbs(local.Path) || err3 != nil && name != playlistName {
 		return fault.NotFound("nothing is at %.100q; take its URL from a playlist", x.r.URL.Path)
 	}
 	if name == playlistName {
-		return x.servePlaylist(x.Upstream.URL(local))
+		return x.servePlaylist(source{x.Upstream.URL(local), variants})
 	}
-	return x.serveSegment(x.Upstream.URL(local), number)
+	return x.serveSegment(source{x.Upstream.URL(local), variants}, number)
 }
 
-func (x *exchange) servePlaylist(source *url.URL) error {
+func (x *exchange) servePlaylist(source source) error {
 	s, err := x.stream(source, (*stream).fresh)
 	if err != nil {
 		return err
@@ -96,7 +100,7 @@ func (s *stream) listing(number int64) *stream {
 	return s
 }
 
-func (x *exchange) serveSegment(source *url.URL, number int64) error {
+func (x *exchange) serveSegment(source source, number int64) error {
 	s, err := x.stream(source, func(s *stream) bool { return s.listing(number) != nil })
 	if err != nil {
 		return err
@@ -114,8 +118,8 @@ func (x *exchange) serveSegment(source *url.URL, number int64) error {
 			bitrates = append(bitrates, s.bitrates[i])
 		}
 	}
-	viewer, i := x.choose(source.Path, bitrates)
-	if chunks[i].viewer = viewer; !x.reaches(chunks[i].url) {
+	viewer, i := x.choose(source.Path+dvr.Unknown(source.RawQuery), bitrates) // a seek is no new stream
+	if chunks[i].viewer = viewer; !x.Upstream.Has(chunks[i].url) {
 		return fault.Upstream("segment %d is outside the upstream; load the stream again", number)
 	}
 	x.serveChunk(chunks[i])

@@ -26,6 +26,8 @@ const (
 	endedLifetime = 10 * time.Second
 
 	fetchTimeout = 30 * time.Second
+	// Once one rendition's playlist has come, a reload waits this long for the others, and then does without them.
+	stragglerWait = 500 * time.Millisecond
 )
 
 // stream is an HLS stream's renditions as they were at one time, by ascending bitrate. It is immutable.
@@ -73,6 +75,8 @@ func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error)
 	s := *before
 	s.playlists, s.fetched = make([]*ladder.Playlist, len(s.urls)), time.Now()
 	headers, failures := make([]http.Header, len(s.urls)), make([]error, len(s.urls))
+	ctx, giveUp := context.WithCancel(ctx)
+	defer giveUp()
 	var work sync.WaitGroup
 	for i, u := range s.urls {
 		credentials := x.credentials()
@@ -84,7 +88,9 @@ func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error)
 			if s.playlists[i], err = ladder.ParsePlaylist(doc.URL, doc.Text); err != nil {
 				failures[i] = fault.Upstream("%v", err)
 			}
-			headers[i] = doc.Header
+			if headers[i] = doc.Header; err == nil && before.playlists != nil {
+				time.AfterFunc(stragglerWait, giveUp)
+			}
 		})
 	}
 	work.Wait()
@@ -93,15 +99,26 @@ func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error)
 		return nil, failures[0]
 	}
 	s.header = headers[lead]
-	// A segment stays available for about as long again as it was listed (RFC 8216 §6.2.2).
-	if old := before.former; before.playlists != nil && !s.lead().Ended && (old == nil || !overlap(old.lead(), s.lead())) {
-		s.former = new(*before)
-		s.former.former = nil
+	if before.playlists != nil {
+		s.follow(before)
 	}
 	if i := slices.IndexFunc(failures, func(err error) bool { return err != nil }); i >= 0 {
 		return &s, failures[i]
 	}
 	return &s, nil
+}
+
+// follow keeps two earlier states of a live stream, since a segment stays available for as long again as it was listed
+// (RFC 8216 §6.2.2).
+func (s *stream) follow(before *stream) {
+	old := before.former
+	if s.former = old; s.lead().Ended || old != nil && overlap(old.lead(), s.lead()) {
+		return
+	}
+	if s.former = new(*before); old != nil {
+		s.former.former = new(*old)
+		s.former.former.former = nil
+	}
 }
 
 // overlap reports whether a later playlist begins no later than where an earlier one ended.
@@ -117,7 +134,7 @@ func (x *exchange) check(s *stream) error {
 			if hls.IsRelative(segment.URI) && !strings.Contains(segment.URI, "..") {
 				continue
 			}
-			if u := p.Resolve(segment.URI); !x.reaches(u) {
+			if u := p.Resolve(segment.URI); !x.Upstream.Has(u) {
 				return fmt.Errorf("its segments are outside the upstream, on %.80q", u.Host)
 			}
 		}
@@ -125,28 +142,30 @@ func (x *exchange) check(s *stream) error {
 	return ladder.Check(s.playlists)
 }
 
-func (x *exchange) reaches(u *url.URL) bool {
-	_, ours := x.Upstream.Local(u)
-	return ours && !climbs(u.Path)
+// source is where a stream's multivariant playlist is. Some servers list other variants to each viewer, so it also has
+// a hash of those.
+type source struct {
+	*url.URL
+	variants string
 }
 
 // streamKey keeps apart the playlists that different credentials have fetched.
-func (x *exchange) streamKey(source *url.URL) adapt.Key {
-	return hash(source.String(), x.r.Header.Get("Authorization"), x.r.Header.Get("Cookie"), x.r.Header.Get("Origin"))
+func (x *exchange) streamKey(source source) adapt.Key {
+	return hash(source.String(), source.variants, x.r.Header.Get("Authorization"), x.r.Header.Get("Cookie"), x.r.Header.Get("Origin"))
 }
 
-func (x *exchange) keep(source *url.URL, s *stream) {
+func (x *exchange) keep(source source, s *stream) {
 	size := int64(4096)
 	for _, p := range s.playlists {
 		if p != nil {
-			size += 2 * p.Size() // with its former
+			size += 3 * p.Size() // with its formers
 		}
 	}
 	x.streams.Put(x.streamKey(source), s, size)
 }
 
 // stream returns the stream of a multivariant playlist: as it is known if that will do, and otherwise fetched anew.
-func (x *exchange) stream(source *url.URL, willDo func(*stream) bool) (*stream, error) {
+func (x *exchange) stream(source source, willDo func(*stream) bool) (*stream, error) {
 	key := x.streamKey(source)
 	known, _ := x.streams.Get(key)
 	if known != nil && (willDo(known) || known.fresh()) {
@@ -159,7 +178,7 @@ func (x *exchange) stream(source *url.URL, willDo func(*stream) bool) (*stream, 
 			s, _ = x.refresh(ctx, known)
 		}
 		if s == nil { // the proxy has restarted, or the variants have moved
-			if s, err = x.discover(ctx, source); s == nil {
+			if s, err = x.discover(ctx, source.URL); s == nil {
 				return nil, err
 			}
 		}

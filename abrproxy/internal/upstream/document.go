@@ -26,35 +26,50 @@ type Document struct {
 	Text   string
 }
 
+// Follow is Do for a playlist or a chunk, and follows redirects as long as they stay on the server.
+func (u *Upstream) Follow(r *http.Request) (Response, error) {
+	for range maxRedirects {
+		response, err := u.Do(r, MediaPatience)
+		if err != nil || response.StatusCode/100 != 3 {
+			return response, err
+		}
+		next, err := response.Location()
+		if err != nil || !u.Has(next) {
+			return response, nil
+		}
+		_ = response.Body.Close()
+		r = r.WithContext(r.Context())
+		r.URL = next
+	}
+	return Response{}, fault.Upstream("the upstream server redirects more than %d times", maxRedirects)
+}
+
 // Fetch gets a document with the given request headers. The server's refusals keep their status.
 func (u *Upstream) Fetch(ctx context.Context, at *url.URL, header http.Header) (*Document, error) {
-	for range maxRedirects {
-		if _, ours := u.Local(at); !ours {
-			return nil, fault.Upstream("a playlist is on another server, %.80q", at.Host)
-		}
-		r := (&http.Request{Method: http.MethodGet, URL: at, Header: header.Clone()}).WithContext(ctx)
-		r.Header.Set("Accept-Encoding", "gzip")
-		response, err := u.Do(r, MediaPatience)
-		if err != nil {
-			return nil, err
-		}
-		raw, err := io.ReadAll(io.LimitReader(response.Body, maxDocument+1))
-		_ = response.Body.Close()
-		if next, err := response.Location(); err == nil && response.StatusCode/100 == 3 {
-			at = next
-			continue
-		}
-		text, whole := Decode(raw, response.Header, maxDocument)
-		switch {
-		case response.StatusCode >= http.StatusBadRequest:
-			return nil, fault.New(response.StatusCode, "the upstream server answers %s: %.200s", response.Status, text)
-		case err != nil || !whole || response.StatusCode != http.StatusOK:
-			return nil, fault.Upstream("the upstream server sent a playlist that is cut short, or larger than %d MiB", maxDocument>>20)
-		}
-		return &Document{at, response.Header, text}, nil
+	if !u.Has(at) {
+		return nil, errElsewhere
 	}
-	return nil, fault.Upstream("the upstream server redirects more than %d times", maxRedirects)
+	r := (&http.Request{Method: http.MethodGet, URL: at, Header: header.Clone()}).WithContext(ctx)
+	r.Header.Set("Accept-Encoding", "gzip")
+	response, err := u.Follow(r)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	raw, err := io.ReadAll(io.LimitReader(response.Body, maxDocument+1))
+	text, whole := Decode(raw, response.Header, maxDocument)
+	switch {
+	case response.StatusCode >= http.StatusBadRequest:
+		return nil, fault.New(response.StatusCode, "the upstream server answers %s: %.200s", response.Status, text)
+	case response.StatusCode != http.StatusOK:
+		return nil, errElsewhere
+	case err != nil || !whole:
+		return nil, fault.Upstream("the upstream server sent a playlist that is cut short, or larger than %d MiB", maxDocument>>20)
+	}
+	return &Document{response.Request.URL, response.Header, text}, nil
 }
+
+var errElsewhere = fault.Upstream("a playlist is on another server")
 
 // Decode returns a body as text, and whether that is all of it within limit bytes.
 func Decode(raw []byte, header http.Header, limit int) (text string, whole bool) {

@@ -12,6 +12,7 @@ import (
 	"net/http/httptrace"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,7 +27,7 @@ const (
 	MediaPatience = 6 * time.Second
 
 	// With DNS, a request that fails is tried at this many answers. A balancer may need a moment to change its mind.
-	maxTries = 4
+	maxTries = 6
 	retryGap = 250 * time.Millisecond
 
 	idleConnections = 2048
@@ -72,6 +73,17 @@ func (u *Upstream) Local(remote *url.URL) (string, bool) {
 	return "/" + rest, ok && remote.Scheme == u.base.Scheme && strings.EqualFold(remote.Hostname(), u.base.Hostname()) && port(remote) == port(u.base)
 }
 
+// Has reports whether a URL is one of the server's.
+func (u *Upstream) Has(remote *url.URL) bool {
+	_, ours := u.Local(remote)
+	return ours && !Climbs(remote.Path)
+}
+
+// Climbs reports whether a path could lead out of the server's own.
+func Climbs(path string) bool {
+	return slices.Contains(strings.FieldsFunc(path, func(r rune) bool { return r == '/' || r == '\\' }), "..")
+}
+
 func port(u *url.URL) string {
 	if u.Port() != "" {
 		return u.Port()
@@ -98,9 +110,6 @@ func (u *Upstream) Do(r *http.Request, patience time.Duration) (Response, error)
 		if err != nil {
 			return Response{}, err
 		}
-		if addr == failed {
-			time.Sleep(retryGap)
-		}
 		response, err := u.send(r, net.JoinHostPort(addr.String(), port(u.base)), patience)
 		refused := err == nil && (response.StatusCode == http.StatusBadGateway || response.StatusCode == http.StatusServiceUnavailable)
 		if err == nil && !refused || r.Context().Err() != nil {
@@ -110,9 +119,13 @@ func (u *Upstream) Do(r *http.Request, patience time.Duration) (Response, error)
 		if !repeatable || tries == maxTries || addr == failed && (refused || time.Since(began) > dialTimeout) {
 			return response, err
 		}
-		if failed = addr; refused {
+		if refused {
 			_ = response.Body.Close()
 		}
+		if addr == failed {
+			time.Sleep(retryGap)
+		}
+		failed = addr
 	}
 }
 

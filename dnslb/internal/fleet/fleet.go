@@ -76,7 +76,7 @@ func (f *Fleet) Servers() []policy.Server {
 	for _, edge := range f.fromCluster(check) {
 		// A line of the file gives a member its place and its turn. What the member says of itself still counts.
 		if i := slices.IndexFunc(servers[:listed], func(s policy.Server) bool { return s.Addr == edge.Addr }); i >= 0 {
-			servers[i].Tier, servers[i].Load = edge.Tier, edge.Load
+			servers[i].Tier, servers[i].Load, servers[i].Reports = edge.Tier, edge.Load, edge.Reports
 		} else {
 			servers = append(servers, edge)
 		}
@@ -93,7 +93,7 @@ func (f *Fleet) fromFile(check checker) (servers []policy.Server) {
 		if !f.Unchecked {
 			url := "http://" + netip.AddrPortFrom(s.Addr, cmp.Or(l.Addr.Port(), f.CheckPort)).String()
 			h := check(f.listed, url)
-			s.Tier, s.Load, urls = h.Tier(), h.Load, append(urls, url)
+			s.Tier, s.Load, s.Reports, urls = h.Tier(), h.Load, h.Role != "", append(urls, url)
 		}
 		servers = append(servers, s)
 	}
@@ -112,7 +112,7 @@ func (f *Fleet) fromCluster(check checker) []policy.Server {
 			continue
 		}
 		for _, addr := range f.names.resolve(h.URL, m.IP) {
-			if s := (policy.Server{Addr: addr, Tier: h.Tier(), Load: h.Load}); h.Role == pop.Origin {
+			if s := (policy.Server{Addr: addr, Tier: h.Tier(), Load: h.Load, Reports: h.Role != ""}); h.Role == pop.Origin {
 				origins = append(origins, s)
 			} else {
 				edges = append(edges, s)
@@ -139,6 +139,8 @@ func (f *Fleet) log(url string, h pop.Health) {
 		f.Log.Warn("server is down", "url", url, "err", h.Err)
 	case pop.Full:
 		f.Log.Warn("server is full", "url", url, "viewers", h.Viewers)
+	case pop.Adrift:
+		f.Log.Warn("server is cut off from its parents", "url", url)
 	case pop.Ready:
 		f.Log.Info("server is back", "url", url)
 	}

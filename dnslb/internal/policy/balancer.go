@@ -45,7 +45,7 @@ func (b *Balancer) Set(policy Policy, servers []Server) {
 	// If every server looks dead, the fault is as likely ours, and clients can try them all.
 	allDown := !slices.ContainsFunc(servers, func(s Server) bool { return s.Tier != pop.Down })
 	var pools [2]pool
-	for _, tier := range []pop.Tier{pop.Ready, pop.Full, pop.Down} {
+	for _, tier := range []pop.Tier{pop.Ready, pop.Full, pop.Adrift, pop.Down} {
 		for family := range pools {
 			p := &pools[family]
 			fit := slices.DeleteFunc(slices.Clone(servers), func(s Server) bool { return s.Tier != tier || familyOf(s.Addr) != Family(family) })

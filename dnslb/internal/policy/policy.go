@@ -2,6 +2,7 @@
 package policy
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -12,10 +13,11 @@ import (
 
 // Server is an address that may be given out.
 type Server struct {
-	Addr  netip.Addr
-	Place *Place // where the operator says that it is, if anywhere
-	Tier  pop.Tier
-	Load  float64
+	Addr    netip.Addr
+	Place   *Place // where the operator says that it is, if anywhere
+	Tier    pop.Tier
+	Load    float64
+	Reports bool // it says what its load is
 }
 
 // Policy prepares for a set of servers, all of one family and tier. Whatever is costly happens here, not in the Picker.
@@ -55,13 +57,15 @@ func oneOf(servers []int, client uint64) int {
 // newcomer between two reports.
 const loadBand = 1.1
 
-// LeastLoaded takes turns among the servers with the lightest load.
+// LeastLoaded takes turns among the servers with the lightest load, and any that report none.
 func LeastLoaded() Policy {
 	var turns [2]atomic.Uint64 // by family; they outlast a set of servers
 	return func(servers []Server) Picker {
-		least := servers[0].Load
+		least := math.Inf(1)
 		for _, s := range servers {
-			least = min(least, s.Load)
+			if s.Reports {
+				least = min(least, s.Load)
+			}
 		}
 		var light []int
 		for i, s := range servers {

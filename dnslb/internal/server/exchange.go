@@ -1,7 +1,6 @@
 package server
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"strconv"
 	"time"
@@ -38,16 +37,16 @@ func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool
 		x.note(now, source, given)
 		return reply
 	}
-	if err := x.query.Unpack(packet); err != nil || binary.BigEndian.Uint16(packet[4:]) != 1 {
-		x.query.Question = nil // the header has been read, and this makes it a format error
-	}
-	if verdict == slip {
-		x.reply = dns.Msg{}
-		x.reply.SetReply(&x.query).Truncated = true
-	} else {
+	switch sound := zone.Unpack(&x.query, packet); {
+	case verdict == slip:
+		x.Zone.Empty(&x.reply, &x.query, dns.RcodeSuccess)
+		x.reply.Truncated = true
+	case !sound:
+		x.Zone.Empty(&x.reply, &x.query, dns.RcodeFormatError)
+		x.Answers[dns.RcodeFormatError].Add(1)
+	default:
 		given := x.Zone.Answer(&x.reply, &x.query, source, size)
-		x.Answers[x.reply.Rcode].Add(1)
-		if len(given) > 0 {
+		if x.Answers[x.reply.Rcode].Add(1); len(given) > 0 {
 			x.note(now, source, given[0])
 		}
 	}

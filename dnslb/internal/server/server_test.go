@@ -52,6 +52,7 @@ func FuzzAnswer(f *testing.F) {
 		require.NoError(t, reply.Unpack(packed))
 		require.Equal(t, packet[:2], packed[:2])
 		require.True(t, reply.Response)
+		require.False(t, packet[11] == 0 && packet[10] == 0 && len(packet) < 23 && reply.IsEdns0() != nil, "another query's OPT record")
 		if reply.IsEdns0() == nil {
 			require.LessOrEqual(t, len(packed), dns.MinMsgSize)
 		}

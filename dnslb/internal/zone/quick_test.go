@@ -23,7 +23,7 @@ func sameAsAnswer(t require.TestingT, packet []byte) bool {
 		return false
 	}
 	var query, reply dns.Msg
-	require.NoError(t, query.Unpack(packet))
+	require.True(t, Unpack(&query, packet))
 	z.Answer(&reply, &query, netip.IPv6Loopback(), 0)
 	full, err := reply.Pack()
 	require.NoError(t, err)

@@ -36,7 +36,7 @@ type Zone struct {
 	Bare bool
 }
 
-// Answer fills in the reply to a query from source. It returns the addresses that the balancer gave, if it was asked.
+// Answer fills in the reply to a well-formed query from source. It returns the addresses that the balancer gave, if it was asked.
 // size is the most that the reply may take; 0 means what the query allows over UDP.
 func (z *Zone) Answer(reply, query *dns.Msg, source netip.Addr, size int) (given []netip.Addr) {
 	*reply = dns.Msg{Compress: true, Answer: reply.Answer[:0], Extra: reply.Extra[:0]}
@@ -53,8 +53,6 @@ func (z *Zone) Answer(reply, query *dns.Msg, source netip.Addr, size int) (given
 	case reply.Rcode != dns.RcodeSuccess:
 	case query.Opcode != dns.OpcodeQuery:
 		reply.Rcode = dns.RcodeNotImplemented
-	case reply.Question == nil || query.Question[0].Qclass == 0: // the library reads a question that is cut short
-		reply.Rcode = dns.RcodeFormatError
 	default:
 		if size == 0 {
 			size = e.size()
