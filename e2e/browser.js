@@ -23,11 +23,22 @@ const browser = await chromium.launch({
 const pages = [];
 let page;
 
+/** Keeps in window.waits how many seconds were loaded each time that playback had to wait. */
+function noteWaits() {
+  window.waits = [];
+  const note = ({ target: { buffered, currentTime, played, seeking } }) => {
+    const range = [...Array(buffered.length).keys()].findLast((i) => buffered.start(i) <= currentTime);
+    if (played.length && !seeking) window.waits.push(range === undefined ? 0 : buffered.end(range) - currentTime);
+  };
+  addEventListener("waiting", note, true);
+}
+
 const methods = {
   open: async () => {
     const opened = await browser.newPage({ viewport: { width: 1100, height: 800 } });
     opened.on("pageerror", (error) => console.error("uncaught:", error));
     opened.on("console", (message) => console.error("console:", message.text()));
+    await opened.addInitScript(noteWaits);
     return pages.push(opened) - 1;
   },
   close: () => page.close({ runBeforeUnload: true }),

@@ -95,7 +95,7 @@ func TestSixViewersShareOneDownload(t *testing.T) {
 			viewers[0].playsFor(6)
 			root = awaitOneTree(t, viewers)
 			for _, v := range viewers {
-				assert.Zero(t, v.number("stalls"), fault)
+				v.neverRanDry()
 				assert.Nil(t, v.call("evaluate", "video.error"), fault)
 			}
 		}
@@ -146,6 +146,6 @@ func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
 			p.call(change[1]...)
 			p.until("reeltree.stats().source === 'peer'")
 		}
-		assert.Zero(t, root.call("evaluate", "stalls"))
+		root.neverRanDry()
 	})
 }

@@ -70,7 +70,7 @@ export class PoPs {
     clearTimeout(this.#timer);
     const choosing = this.#rounds++ < choosingRounds;
     if (!this.#fixed && (this.#rounds <= 2 || !choosing)) await this.#learn().catch(() => {}); // the list stays
-    if (this.list.length > 1 || this.#fixed) {
+    if (this.list.length > 1 || this.#fixed || this.current.state !== "unknown") {
       const pings = this.list.map(async (pop) => {
         await pop.ping(pop === this.current || this.#rounds < choosingRounds);
         if (pop.usable) await new Promise((resolve) => setTimeout(resolve, stragglersMs));
