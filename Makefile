@@ -6,15 +6,31 @@ LINTER        := bin/tools/golangci-lint-$(GOLANGCI_LINT)
 HLS_JS        := web/static/vendor/hls.min.js
 NODE_TOOLS    := node_modules/.package-lock.json
 
-.PHONY: build demo test bench alpha lint format fuzz clean help
+BIN           := bin
+PREFIX        ?= /usr/local
+PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+
+.PHONY: build demo install dist share test check-deploy bench alpha soak lint format fuzz clean help
 
 build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
-	CGO_ENABLED=0 go build -trimpath -ldflags "-X main.version=$(VERSION)" -o bin/ ./cmd/...
+	CGO_ENABLED=0 go build -trimpath -ldflags "$(STRIP) -X reeltree/internal/version.Name=$(VERSION)" -o $(BIN)/ ./cmd/...
 
 demo: ## Install what is missing, build, and run a small CDN with a test channel
 	@scripts/need ffmpeg npm
 	@$(MAKE) --no-print-directory build
 	@exec bin/reeltree demo
+
+install: share ## Install under PREFIX, with completions and the manual
+	scripts/install bin "$(DESTDIR)$(PREFIX)"
+
+dist: share ## Build archives for Linux and macOS, and .deb packages, in dist/ (Linux)
+	@scripts/need dpkg-deb
+	scripts/dist $(VERSION) $(PLATFORMS)
+
+share: build
+	mkdir -p bin/share
+	for shell in bash zsh fish; do bin/reeltree completion $$shell >bin/share/$$shell; done
+	scripts/notices >bin/share/THIRD-PARTY-NOTICES
 
 test: ## Run every test
 	@scripts/need $(shell cat scripts/test-needs)
@@ -22,7 +38,15 @@ test: ## Run every test
 	node --test web/*.test.js
 	go test -race -parallel 6 -timeout 20m ./...
 
-bench: ## Measure against nginx and Varnish, and rewrite docs/performance.md (Linux; about 15 minutes)
+check-deploy: build ## Check the files in deploy/ with their own validators (Linux)
+	@scripts/need systemd-analyze docker-compose promtool
+	scripts/check-deploy
+
+soak: build ## Run a cluster for 20 minutes under 1,000 viewers and faults, and record the result (Linux)
+	@scripts/need ffmpeg
+	go run ./bench soak
+
+bench: ## Measure against nginx, Varnish and gdnsd, and rewrite the manual's figures (Linux; about 25 minutes)
 	@scripts/need pgrep ip ffmpeg npm nginx-rtmp varnishd wrk gdnsd dnsperf
 	@$(MAKE) --no-print-directory build
 	go run ./bench $(PARTS)
@@ -50,12 +74,13 @@ fuzz: ## Fuzz each parser for FUZZTIME
 		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")" || exit 1; done
 
 clean: ## Delete what was built or downloaded
-	rm -rf bin node_modules web/static/vendor
+	rm -rf bin dist node_modules web/static/vendor
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-8s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 
-$(HLS_JS): package.json web/pages/watch.html
+$(HLS_JS): package.json web/pages/watch.html scripts/fetch-hls
+	@scripts/need npm
 	scripts/fetch-hls $@
 
 $(NODE_TOOLS): package-lock.json

@@ -16,7 +16,9 @@ import (
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/proxy"
 	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/admin"
 	"reeltree/internal/delivery"
+	"reeltree/internal/traffic"
 )
 
 const (
@@ -31,6 +33,8 @@ const (
 type Proxy struct {
 	listener net.Listener
 	handler  *proxy.Handler
+	admin    *admin.Server
+	traffic  traffic.Counter
 	chunks   *os.File // nil without a log
 }
 
@@ -62,14 +66,34 @@ func New(c Config) (_ *Proxy, err error) {
 		return nil, fmt.Errorf("%w; choose another address to listen on", err)
 	}
 	o := proxy.Options{Upstream: upstream.New(base, c.dns(), bind), Viewers: adapt.NewViewers(c.Alpha), Log: cmp.Or(c.Log, slog.Default())}
-	if c.ChunkLog != "" {
-		if p.chunks, err = os.OpenFile(c.ChunkLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
-			return nil, errors.Join(fmt.Errorf("the chunk log: %w", err), p.listener.Close())
-		}
+	if err := p.open(c, o.Log); err != nil {
+		return nil, errors.Join(err, p.listener.Close(), p.closeLogs())
+	}
+	if p.chunks != nil {
 		o.Chunks = p.chunks
 	}
 	p.handler = proxy.New(o)
 	return p, nil
+}
+
+func (p *Proxy) open(c Config, log *slog.Logger) (err error) {
+	if c.ChunkLog != "" {
+		if p.chunks, err = os.OpenFile(c.ChunkLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
+			return fmt.Errorf("the chunk log: %w", err)
+		}
+	}
+	if p.traffic.Log, err = traffic.OpenAccessLog(c.AccessLog, log); err != nil {
+		return err
+	}
+	p.admin, err = c.Admin.Listen(p.metrics, p.status, log)
+	return err
+}
+
+func (p *Proxy) closeLogs() error {
+	if p.chunks == nil {
+		return p.traffic.Log.Close()
+	}
+	return errors.Join(p.chunks.Close(), p.traffic.Log.Close())
 }
 
 // URL returns where the proxy can be reached from this machine.
@@ -78,11 +102,10 @@ func (p *Proxy) URL() string { return "http://" + delivery.LocalAddress(p.listen
 // Run serves until ctx ends, and then lets answers under way finish. It can be called once.
 func (p *Proxy) Run(ctx context.Context) (err error) {
 	defer p.handler.Upstream.Close()
-	if p.chunks != nil {
-		defer func() { err = errors.Join(err, p.chunks.Close()) }()
-	}
+	defer p.admin.Start()()
+	defer func() { err = errors.Join(err, p.closeLogs()) }()
 	server := &http.Server{
-		Handler: p.handler, ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		Handler: p.traffic.Wrap(p.handler), ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ConnContext: func(ctx context.Context, _ net.Conn) context.Context { return upstream.ForConnection(ctx) },
 		ErrorLog:    slog.NewLogLogger(p.handler.Log.Handler(), slog.LevelWarn),
 	}

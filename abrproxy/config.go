@@ -1,6 +1,7 @@
 package abrproxy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,6 +10,7 @@ import (
 	"net/url"
 	"strings"
 
+	"reeltree/internal/admin"
 	"reeltree/internal/delivery"
 )
 
@@ -22,8 +24,14 @@ type Config struct {
 	DNS      string  `placeholder:"ADDR" help:"Resolve the upstream's name through this server, for each connection from a player."`
 	Bind     string  `placeholder:"IP" help:"The source address of connections to the upstream, and of DNS queries."`
 
+	Admin     Admin  `embed:"" group:"Operating"`
+	AccessLog string `group:"Operating" placeholder:"FILE" help:"Append a line of JSON for each request; - is standard output."`
+
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
+
+// Admin is the settings of the operator's port.
+type Admin = admin.Config
 
 const defaultAddress = "127.0.0.1:8090"
 
@@ -41,7 +49,7 @@ func (c Config) Validate() error {
 	if strings.Contains(c.DNS, "/") || delivery.CheckAddress("--dns", c.dns()) != nil {
 		return fmt.Errorf("--dns must be a server's address, such as 192.0.2.53 or 192.0.2.53:5353; got %.80q", c.DNS)
 	}
-	return delivery.CheckAddress("--listen", c.Listen)
+	return cmp.Or(delivery.CheckAddress("--listen", c.Listen), c.Admin.Check())
 }
 
 func (c Config) upstream() (*url.URL, error) {

@@ -60,7 +60,7 @@ func (r *rig) gdnsd() server {
 	addr := freeAddress()
 	config := r.write("gdnsd/config", fmt.Sprintf("options => { listen => %s\n udp_threads => 1\n tcp_threads => 1\n run_dir => %s/run\n state_dir => %[2]s/state }", addr, r.dir))
 	r.write("gdnsd/zones/"+benchDomain, "@ SOA ns hostmaster 1 7200 1800 1209600 5\n@ NS ns\nns A 192.0.2.53\n@ 5 A 192.0.2.1\n")
-	return server{"gdnsd, one fixed record", addr, r.start(serverCore, "gdnsd", "-c", filepath.Dir(config), "start")}
+	return server{name: "gdnsd, one fixed record", addr: addr, cmd: r.start(serverCore, "gdnsd", "-c", filepath.Dir(config), "start")}
 }
 
 // dns compares the cost of a query.
@@ -72,7 +72,7 @@ func (r *rig) dns() string {
 		addr := freeAddress()
 		// The rate limit does its work, and is never reached.
 		args := append([]string{"bin/reeltree", "dnslb", "--listen", addr, "--domain", benchDomain, "--servers", list, "--no-checks", "--rate-limit", "100000000"}, flags...)
-		servers, files = append(servers, server{name, addr, r.start(serverCore, args...)}), append(files, file)
+		servers, files = append(servers, server{name: name, addr: addr, cmd: r.start(serverCore, args...)}), append(files, file)
 	}
 	add("dnslb, round robin", files[0])
 	for _, size := range []struct {

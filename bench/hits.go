@@ -18,6 +18,7 @@ import (
 	"reeltree/internal/chart"
 	"reeltree/internal/recording"
 	"reeltree/internal/timeline"
+	"reeltree/internal/token"
 )
 
 const (
@@ -66,6 +67,9 @@ func (r *rig) hits() string {
 		r.nginx("nginx proxy_cache", "proxy_pass "+origin.url("")+"; proxy_cache hls; proxy_cache_lock on; proxy_cache_use_stale updating;"),
 		r.varnish(origin),
 	}
+	signed := r.reeltree(serverCore, "edge", "--parent", origin.url(""), "--cache", data+"-signed", "--sign-key", "key")
+	signed.name, signed.prefix = "Reeltree, with tokens", token.Route+token.Mint("key", "s", time.Now().Add(time.Hour))
+	servers = append(servers, signed)
 	idle := make([]float64, len(servers))
 	for i, s := range servers {
 		for _, path := range paths {
@@ -111,7 +115,7 @@ func idleCost(s server, path string) float64 {
 	for range idleConnections {
 		c := must(net.Dial("tcp", s.addr))
 		defer c.Close()
-		fmt.Fprintf(c, "GET %s HTTP/1.1\r\nHost: %s\r\n\r\n", path, s.addr)
+		fmt.Fprintf(c, "GET %s HTTP/1.1\r\nHost: %s\r\n\r\n", s.prefix+path, s.addr)
 		response := must(http.ReadResponse(bufio.NewReader(c), nil)) //nolint:bodyclose // its connection is
 		must(io.Copy(io.Discard, response.Body))
 	}

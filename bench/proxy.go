@@ -55,7 +55,7 @@ func (r *rig) proxy() string {
 	direct := func(stream string) string { return r.firstURI(r.firstURI(origin.url("/hls/" + stream + ".m3u8?vod"))) }
 	start := func(stream string) ([]server, []string) {
 		addr := freeAddress()
-		ours := server{"abrproxy", addr, r.start(serverCore, "bin/reeltree", "abrproxy", "--listen", addr, "--upstream", origin.url(""), "--log", data+".log")}
+		ours := server{name: "abrproxy", addr: addr, cmd: r.start(serverCore, "bin/reeltree", "abrproxy", "--listen", addr, "--upstream", origin.url(""), "--log", data+".log")}
 		nginx := r.nginx("nginx proxy_pass", "proxy_pass "+origin.url("")+"; proxy_buffering off;")
 		r.fetch(nginx.url("/healthz"))
 		return []server{ours, nginx}, []string{

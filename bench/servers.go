@@ -100,9 +100,10 @@ func (r *rig) fetch(url string) string {
 type server struct {
 	name, addr string
 	cmd        *exec.Cmd
+	prefix     string // of every path
 }
 
-func (s server) url(path string) string { return "http://" + s.addr + path }
+func (s server) url(path string) string { return "http://" + s.addr + s.prefix + path }
 
 // usage is that of the server and its children, as Varnish has.
 func (s server) usage() procstat.Usage {
@@ -116,7 +117,7 @@ func (s server) usage() procstat.Usage {
 
 func (r *rig) reeltree(core string, args ...string) server {
 	addr := freeAddress()
-	s := server{"Reeltree", addr, r.start(core, append(append([]string{"bin/reeltree"}, args...), "--http", addr, "--drain", "0")...)}
+	s := server{name: "Reeltree", addr: addr, cmd: r.start(core, append(append([]string{"bin/reeltree"}, args...), "--http", addr, "--drain", "0")...)}
 	r.fetch(s.url("/healthz"))
 	return s
 }
@@ -136,11 +137,11 @@ func (r *rig) nginx(name, location string) server {
 			proxy_temp_path tmp; client_body_temp_path tmp; proxy_cache_path cache keys_zone=hls:8m use_temp_path=off;
 			server { listen %s backlog=4096; location / { %s } }
 		}`, addr, location))
-	return server{name, addr, r.start(serverCore, "nginx", "-e", "stderr", "-p", prefix, "-c", config)}
+	return server{name: name, addr: addr, cmd: r.start(serverCore, "nginx", "-e", "stderr", "-p", prefix, "-c", config)}
 }
 
 func (r *rig) varnish(origin server) server {
 	addr := freeAddress()
-	return server{"Varnish", addr, r.start(serverCore, "varnishd", "-F", "-j", "none", "-a", addr, "-b", origin.addr, "-T", "none",
+	return server{name: "Varnish", addr: addr, cmd: r.start(serverCore, "varnishd", "-F", "-j", "none", "-a", addr, "-b", origin.addr, "-T", "none",
 		"-n", filepath.Join(r.dir, "varnish"), "-s", "malloc,256m", "-p", "thread_pools=1", "-p", "thread_pool_min=250")}
 }

@@ -11,6 +11,7 @@ import (
 	"reeltree/dnslb/internal/fleet"
 	"reeltree/dnslb/internal/policy"
 	"reeltree/dnslb/internal/topology"
+	"reeltree/internal/certs"
 	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/reload"
 )
@@ -50,8 +51,12 @@ func newChooser(c Config, members func() []gossip.Member) (_ *chooser, err error
 			return nil, err
 		}
 	}
+	roots, err := certs.Roots(c.Cluster.TLSCA)
+	if err != nil {
+		return nil, err
+	}
 	ch.fleet = fleet.New(fleet.Options{
-		Listed: listed, Members: members, CheckPort: c.CheckPort, CheckPath: c.CheckPath, Unchecked: c.NoChecks, Changed: ch.wake, Log: c.Log,
+		Listed: listed, Members: members, Roots: roots, CheckPort: c.CheckPort, CheckPath: c.CheckPath, Unchecked: c.NoChecks, Changed: ch.wake, Log: c.Log,
 	})
 	fixed := rules{policy.RoundRobin, func(policy.Server) bool { return true }}
 	switch ch.rules = func() rules { return fixed }; c.Policy {

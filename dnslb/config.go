@@ -14,6 +14,7 @@ import (
 	"github.com/miekg/dns"
 
 	"reeltree/dnslb/internal/zone"
+	"reeltree/internal/admin"
 	"reeltree/internal/delivery"
 	"reeltree/internal/overlay"
 	"reeltree/internal/pop"
@@ -48,6 +49,7 @@ type Config struct {
 	NoChecks  bool   `group:"Health checks of listed servers" help:"Take every listed server to be up."`
 
 	Cluster Cluster `embed:"" group:"Cluster"`
+	Admin   Admin   `embed:"" group:"Operating"`
 
 	// Bare answers with addresses and nothing else, and says that names outside the zone do not exist. It is what
 	// bin/nameserver does, and no use for a delegated zone.
@@ -58,6 +60,9 @@ type Config struct {
 
 // Cluster is the settings of a member of a cluster.
 type Cluster = overlay.Config
+
+// Admin is the settings of the operator's port.
+type Admin = admin.Config
 
 func (c Config) withDefaults() Config {
 	c.Listen = cmp.Or(c.Listen, ":53")
@@ -88,7 +93,7 @@ func (c Config) Validate() error {
 		return fmt.Errorf("--check-path must begin with /; got %.80q", c.CheckPath)
 	}
 	_, err := c.zone()
-	return cmp.Or(err, delivery.CheckAddress("--listen", c.Listen), c.Cluster.Check())
+	return cmp.Or(err, delivery.CheckAddress("--listen", c.Listen), c.Cluster.Check(), c.Admin.Check())
 }
 
 var hostPattern = regexp.MustCompile(`^([\w-]{1,63}\.)+$`)

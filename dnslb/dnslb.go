@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"reeltree/dnslb/internal/server"
+	"reeltree/internal/admin"
 	"reeltree/internal/overlay/gossip"
 )
 
@@ -19,6 +20,7 @@ type Balancer struct {
 	config  Config
 	server  *server.Server
 	chooser *chooser
+	admin   *admin.Server
 	group   *gossip.Group // nil outside a cluster
 	queries *os.File      // nil without a query log
 }
@@ -54,9 +56,12 @@ func New(c Config) (_ *Balancer, err error) {
 	if b.server, err = server.Listen(c.Listen, options); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; choose another address to listen on", err), b.close())
 	}
+	if b.admin, err = c.Admin.Listen(b.metrics, b.status, c.Log); err != nil {
+		return nil, errors.Join(err, b.server.Close(), b.close())
+	}
 	if c.Cluster.Clustered() {
 		if b.group, err = c.Cluster.Observe("dns-"+strconv.Itoa(b.server.Addr().Port), b.chooser.wake, c.Log); err != nil {
-			return nil, errors.Join(err, b.server.Close(), b.close())
+			return nil, errors.Join(err, b.admin.Close(), b.server.Close(), b.close())
 		}
 	}
 	return b, nil
@@ -74,6 +79,7 @@ func (b *Balancer) Address() string { return b.server.Addr().String() }
 
 // Run serves until ctx ends. It can be called once.
 func (b *Balancer) Run(ctx context.Context) error {
+	defer b.admin.Start()()
 	work, ctx := errgroup.WithContext(ctx)
 	if b.group != nil {
 		work.Go(func() error { return errors.Join(b.group.Run(ctx), b.group.Close()) })

@@ -35,7 +35,8 @@ function noteWaits() {
 
 const methods = {
   open: async () => {
-    const opened = await browser.newPage({ viewport: { width: 1100, height: 800 } });
+    const opened = await browser.newPage({ viewport: { width: 1100, height: 800 }, ignoreHTTPSErrors: true });
+    opened.on("dialog", (dialog) => dialog.accept());
     opened.on("pageerror", (error) => console.error("uncaught:", error));
     opened.on("console", (message) => console.error("console:", message.text()));
     await opened.addInitScript(noteWaits);
@@ -62,7 +63,7 @@ const methods = {
   select: (selector, label) => page.selectOption(selector, { label }),
   press: (key) => page.keyboard.press(key),
   resize: (width, height) => page.setViewportSize({ width, height }),
-  screenshot: async (path) => void (await page.screenshot({ path })),
+  screenshot: async (path) => void (await page.screenshot({ path, fullPage: true })),
 };
 
 for await (const line of createInterface({ input: process.stdin })) {

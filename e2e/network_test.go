@@ -45,9 +45,13 @@ func (n network) sh(format string, args ...any) {
 	testkit.Run(n.t, "sh", "-ec", fmt.Sprintf(format, args...))
 }
 
-func (n network) member(host int, name string, join *node, flags ...string) *node {
+func (n network) addHost(host int) {
 	n.sh(`h=h%d; ip netns add $h; ip link add $h type veth peer name eth0 netns $h; ip link set $h master br0 up
 		ip -n $h addr add %s/24 dev eth0; ip -n $h link set eth0 up; ip -n $h link set lo up`, host, hostIP(host))
+}
+
+func (n network) member(host int, name string, join *node, flags ...string) *node {
+	n.addHost(host)
 	args := memberArgs(n.t, name, join, append(flags, "--gossip", ":7946", "--http", hostIP(host)+":8080")...)
 	if name[0] == 's' {
 		args = append(args, "--rtmp", hostIP(host)+":1935", "--open-publish")

@@ -47,16 +47,17 @@ func TestSixViewersShareOneDownload(t *testing.T) {
 	film := clip{seconds: 360, options: "-bf 2"}
 	film.file(t)
 	inNetwork(t, func(n network) {
-		flags := n.office()
-		origin := startMember(t, "s", nil, append(flags, "--segment", "2s", "--encrypt", "--encrypt-rotate", "3")...)
+		flags := append(n.office(), "--sign-key", signKey)
+		origin := startMember(t, "s", nil, append(slices.Clip(flags), "--admin", "127.0.0.1:0", "--segment", "2s", "--encrypt", "--encrypt-rotate", "3")...)
 		publish(t, film.file(t), origin.rtmp+"live", "-re")
 		edges := []*node{startMember(t, "a", origin, flags...), startMember(t, "b", origin, flags...)}
 		browser := openPage(t, "about:blank")
-		origin.await("/dvr/live", "/3.ts")
+		signed := sign(t, "live")
+		origin.await(signed+"/dvr/live", "/3.ts")
 		const delay = "Date.now() / 1000 - reeltree.stats().position"
 		var viewers []*page
 		for i := range 6 {
-			v := browser.another(fmt.Sprintf("%s/watch/live?pops=%[1]s", edges[i%2].url))
+			v := browser.another(fmt.Sprintf("%s%s/watch/live?pops=%[1]s", edges[i%2].url, signed))
 			v.call("evaluate", "video.addEventListener('timeupdate', () => video.played.length && (window.firstDelay ??= "+delay+"))")
 			viewers = append(viewers, v)
 		}
@@ -73,6 +74,10 @@ func TestSixViewersShareOneDownload(t *testing.T) {
 			t.Logf("depth %v: %.2f s more delay than on its first segment, which came from the CDN", v.stat("depth"), v.call("evaluate", delay+" - firstDelay"))
 		}
 		viewers[5].snap("p2p")
+		browser.call("goto", origin.admin())
+		browser.until("/6 peers · 1 root · \\d+%% from peers/.test(lans.innerText) && lans.querySelectorAll('circle').length === 6")
+		browser.snap("dashboard-lan")
+		browser.end("close")
 
 		// Each fault is dealt to a viewer that others depend on.
 		for _, fault := range []string{"freeze", "close", "corrupt"} {

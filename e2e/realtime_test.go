@@ -12,6 +12,7 @@ func TestInRealTime(t *testing.T) {
 		"two": {
 			"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
 			"a ladder through the proxy":   aLadderFollowsTheLinkThroughTheProxy,
+			"a rolling restart":            aRollingRestartStallsNobody,
 		},
 	} {
 		t.Run(lane, func(t *testing.T) {

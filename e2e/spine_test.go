@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -144,9 +145,26 @@ func TestDemo(t *testing.T) {
 	publish(t, clip{seconds: 10}.file(t), demo.find(`Server (\S+),`)+"/obs", "").succeeds()
 	edge.await("/", "watch/obs")
 
-	edge.get("/dvr/stream?live")
+	edge.await("/dvr/stream?live", ".ts")
 	tree := testkit.Run(t, binary(), strings.Fields(demo.find(`Its tree +\S+ (.*)`))...)
-	assert.Regexp(t, `(?s)4 nodes.*stream \(.*origin.*└ edge-1.*├ edge-2 +[\d.]+ ms +\d viewer`, tree)
+	assert.Regexp(t, `(?s)4 nodes.*stream \(.*origin.*edge-[13].*└ edge-2 +[\d.]+ ms +\d+ viewer`, tree)
+
+	watch := func() { edge.get("/dvr/stream?live") }
+	dashboard := openPage(t, demo.find(`Dashboard (\S+)`))
+	parent := func() (name string) {
+		testkit.Eventually(t, "edge-2 has a parent", func() bool {
+			watch()
+			name, _ = dashboard.call("evaluate", `[...document.querySelectorAll(".card")].find((card) => card.innerText.startsWith("stream"))
+				?.querySelector("[data-link$='>edge-2']")?.dataset.link.split(">")[0]`).(string)
+			return name != ""
+		})
+		return name
+	}
+	first := parent()
+	pid, _ := strconv.Atoi(demo.find(first + ` .* kill -9 (\d+)`))
+	require.NoError(t, syscall.Kill(pid, syscall.SIGKILL))
+	testkit.Eventually(t, "the tree is re-routed", func() bool { return parent() != first })
+	dashboard.snap("demo-rerouted")
 
 	dig := strings.Fields("+short " + demo.find(`Its DNS +dig (.*)`))
 	testkit.Eventually(t, "the balancer answers", func() bool { return testkit.Run(t, "dig", dig...) == "127.0.0.1\n" })

@@ -10,7 +10,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"reeltree/internal/delivery"
+	"reeltree/internal/admin"
+	"reeltree/internal/certs"
 	"reeltree/internal/node"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
@@ -30,9 +31,14 @@ type Config struct {
 
 	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
 
-	Cluster  Cluster  `embed:"" group:"Cluster"`
-	Steering Steering `embed:"" group:"Steering"`
-	Sharing  Sharing  `embed:"" group:"Sharing between viewers"`
+	SignKey []string `group:"Who may watch" placeholder:"SECRET" sep:"none" help:"Let viewers in only with a token from \"reeltree sign\". Give two during a rotation."`
+
+	Cluster   Cluster  `embed:"" group:"Cluster"`
+	Steering  Steering `embed:"" group:"Steering"`
+	Sharing   Sharing  `embed:"" group:"Sharing between viewers"`
+	TLS       TLS      `embed:"" group:"TLS"`
+	Admin     Admin    `embed:"" group:"Operating"`
+	AccessLog string   `group:"Operating" placeholder:"FILE" help:"Append a line of JSON for each request; - is standard output."`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
@@ -45,6 +51,19 @@ type Steering = node.Steering
 
 // Sharing is the settings for sharing between viewers.
 type Sharing = swarm.Config
+
+// TLS is the settings for HTTPS and its certificate.
+type TLS = certs.Config
+
+// Admin is the settings of the operator's port.
+type Admin = admin.Config
+
+func (c Config) shared() node.Settings {
+	return node.Settings{
+		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, AccessLog: c.AccessLog, SignKey: c.SignKey,
+		Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, TLS: c.TLS, Admin: c.Admin,
+	}
+}
 
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
@@ -59,7 +78,7 @@ func (c Config) Validate() error {
 	if c.CacheSize < 0 {
 		return fmt.Errorf("--cache-size must not be negative; got %d", c.CacheSize)
 	}
-	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), c.Cluster.Check(), c.Steering.Check(), c.Sharing.Check())
+	return c.shared().Check(false)
 }
 
 // Edge is an edge whose port is open.
@@ -88,7 +107,7 @@ func New(c Config) (*Edge, error) {
 		return nil, err
 	}
 	n, err := node.New(node.Options{
-		HTTP: cmp.Or(c.HTTP, delivery.DefaultAddress), Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, Parents: c.Parent,
+		Settings: c.shared(), Parents: c.Parent,
 		Cache: segments, Clips: filepath.Join(segments.Dir(), "reeltree-clips"), Web: web.Files(), Log: log,
 	})
 	if err != nil {

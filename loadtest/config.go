@@ -29,6 +29,7 @@ type Config struct {
 	DVRStart    time.Duration `name:"dvr-start" default:"600s" help:"The latest start of a range in dvr mode."`
 
 	Header   []string `placeholder:"'NAME: VALUE'" sep:"none" help:"A header for every request. Repeatable."`
+	Failover bool     `help:"The URLs are one stream on several servers: a viewer whose server fails moves to the next, as the player does."`
 	Insecure bool     `help:"Accept any TLS certificate."`
 
 	MaxBuffering string `default:"1/3" placeholder:"SHARE" help:"Fail if more of the viewers than this are buffering at once: 1/3, 5% or 0."`

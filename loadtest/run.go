@@ -26,6 +26,9 @@ func (c Config) run(ctx context.Context, count int) *report.Report {
 		r.URLs = append(r.URLs, public(u))
 	}
 	options := &viewer.Options{Variant: viewer.Choice(c.Variant), Collector: report.NewCollector(r), TLS: &tls.Config{InsecureSkipVerify: c.Insecure}}
+	if c.Failover {
+		options.Servers = targets
+	}
 	if c.Mode == "dvr" {
 		options.Range, options.LatestStart = c.DVRDuration, c.DVRStart
 	}

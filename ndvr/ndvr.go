@@ -13,6 +13,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"reeltree/internal/admin"
+	"reeltree/internal/certs"
 	"reeltree/internal/delivery"
 	"reeltree/ndvr/internal/folder"
 	"reeltree/web"
@@ -28,8 +30,18 @@ type Config struct {
 
 	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
 
+	TLS       TLS    `embed:"" group:"TLS"`
+	Admin     Admin  `embed:"" group:"Operating"`
+	AccessLog string `group:"Operating" placeholder:"FILE" help:"Append a line of JSON for each request; - is standard output."`
+
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
+
+// TLS is the settings for HTTPS and its certificate.
+type TLS = certs.Config
+
+// Admin is the settings of the operator's port.
+type Admin = admin.Config
 
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
@@ -39,13 +51,14 @@ func (c Config) Validate() error {
 	if _, err := url.Parse(c.TSLocation); err != nil || strings.ContainsAny(c.TSLocation, "\" #") {
 		return errors.New("--ts-location must be a URL or a path, such as https://cdn.example/hls/, with spaces and quotes escaped")
 	}
-	return delivery.Check(c.HTTP, c.MaxConnections)
+	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), delivery.CheckAddress("--https", c.TLS.HTTPS), c.TLS.Check(false), c.Admin.Check())
 }
 
 // Server is a server whose port is open.
 type Server struct {
 	folder *folder.Folder
 	server *delivery.Server
+	admin  *admin.Server
 }
 
 // Run runs a server until ctx ends.
@@ -67,11 +80,17 @@ func New(c Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--dir: %w", err)
 	}
-	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{Source: f, Web: web.Files(), Drain: c.Drain, MaxConnections: c.MaxConnections, Log: log})
+	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{
+		Source: f, Web: web.Files(), Drain: c.Drain, MaxConnections: c.MaxConnections, TLS: c.TLS, AccessLog: c.AccessLog, Log: log,
+	})
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	return &Server{f, server}, nil
+	port, err := c.Admin.Listen(server.Metrics, func(context.Context) any { return server.Health() }, log)
+	if err != nil {
+		return nil, errors.Join(err, server.Close(), f.Close())
+	}
+	return &Server{f, server, port}, nil
 }
 
 // URL returns where the server can be reached from this machine.
@@ -79,6 +98,7 @@ func (s *Server) URL() string { return s.server.URL() }
 
 // Run serves until ctx ends, and then drains. It can be called once.
 func (s *Server) Run(ctx context.Context) error {
+	defer s.admin.Start()()
 	s.server.Log.Info("ndvr is ready", "http", s.URL())
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return s.server.Run(ctx) })

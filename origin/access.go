@@ -72,10 +72,12 @@ func (c *Config) validateAccess() error {
 	if c.OpenPublish && c.PublishKey != "" {
 		return errors.New("--open-publish lets anyone publish and --publish-key does not; give one of them")
 	}
-	host, _, _ := net.SplitHostPort(c.RTMP)
-	ip, _ := netip.ParseAddr(host)
-	if !ip.IsLoopback() && host != "localhost" && c.PublishKey == "" && len(c.StreamKey) == 0 && !c.OpenPublish {
-		return fmt.Errorf("anyone who can reach --rtmp %s could publish; set --publish-key, or allow that with --open-publish", c.RTMP)
+	for flag, addr := range map[string]string{"--rtmp": c.RTMP, "--rtmps": c.RTMPS} {
+		host, _, _ := net.SplitHostPort(addr)
+		ip, _ := netip.ParseAddr(host)
+		if addr != "" && !ip.IsLoopback() && host != "localhost" && c.PublishKey == "" && len(c.StreamKey) == 0 && !c.OpenPublish {
+			return fmt.Errorf("anyone who can reach %s %s could publish; set --publish-key, or allow that with --open-publish", flag, addr)
+		}
 	}
 	return nil
 }

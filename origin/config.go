@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"time"
 
+	"reeltree/internal/admin"
+	"reeltree/internal/certs"
 	"reeltree/internal/delivery"
 	"reeltree/internal/node"
 	"reeltree/internal/overlay"
@@ -21,6 +23,7 @@ import (
 // makes no sense has the same default when left zero; elsewhere zero means none.
 type Config struct {
 	RTMP      string        `default:"127.0.0.1:1935" placeholder:"ADDR" help:"Where encoders publish."`
+	RTMPS     string        `placeholder:"ADDR" help:"Where encoders publish over TLS, such as :1936."`
 	HTTP      string        `default:":8080" placeholder:"ADDR" help:"Where viewers and edges connect."`
 	Data      string        `default:"data" placeholder:"DIR" help:"The folder for recordings."`
 	Segment   time.Duration `default:"2s" help:"The length of a segment. Set the encoder's keyframe interval to the same."`
@@ -48,9 +51,14 @@ type Config struct {
 	Encrypt       bool `group:"Encryption" help:"Encrypt segments with AES-128."`
 	EncryptRotate int  `group:"Encryption" default:"30" help:"How many segments share a key."`
 
-	Cluster  Cluster  `embed:"" group:"Cluster"`
-	Steering Steering `embed:"" group:"Steering"`
-	Sharing  Sharing  `embed:"" group:"Sharing between viewers"`
+	SignKey []string `group:"Who may watch" placeholder:"SECRET" sep:"none" help:"Let viewers in only with a token from \"reeltree sign\". Give two during a rotation."`
+
+	Cluster   Cluster  `embed:"" group:"Cluster"`
+	Steering  Steering `embed:"" group:"Steering"`
+	Sharing   Sharing  `embed:"" group:"Sharing between viewers"`
+	TLS       TLS      `embed:"" group:"TLS"`
+	Admin     Admin    `embed:"" group:"Operating"`
+	AccessLog string   `group:"Operating" placeholder:"FILE" help:"Append a line of JSON for each request; - is standard output."`
 
 	Log *slog.Logger `kong:"-"` // nil means slog.Default()
 }
@@ -63,6 +71,19 @@ type Steering = node.Steering
 
 // Sharing is the settings for sharing between viewers.
 type Sharing = swarm.Config
+
+// TLS is the settings for HTTPS and its certificate.
+type TLS = certs.Config
+
+// Admin is the settings of the operator's port.
+type Admin = admin.Config
+
+func (c Config) shared() node.Settings {
+	return node.Settings{
+		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, AccessLog: c.AccessLog, SignKey: c.SignKey,
+		Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, TLS: c.TLS, Admin: c.Admin,
+	}
+}
 
 func (c Config) withDefaults() Config {
 	c.RTMP = cmp.Or(c.RTMP, "127.0.0.1:1935")
@@ -102,5 +123,5 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.Check(c.HTTP, c.MaxConnections), c.validateAccess(), c.Cluster.Check(), c.Steering.Check(), c.Sharing.Check())
+	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--rtmps", c.RTMPS), c.validateAccess(), c.shared().Check(c.RTMPS != ""))
 }

@@ -36,6 +36,7 @@ type Origin struct {
 	store    *recording.Store
 	sessions *sessions
 	rtmp     net.Listener
+	rtmps    net.Listener // nil without --rtmps
 	lobby    lobby
 	node     *node.Node
 }
@@ -70,17 +71,30 @@ func New(c Config) (_ *Origin, err error) {
 	if o.rtmp, err = net.Listen("tcp", c.RTMP); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; choose another address with --rtmp", err), o.store.Close())
 	}
+	if c.RTMPS != "" {
+		if o.rtmps, err = net.Listen("tcp", c.RTMPS); err != nil {
+			return nil, errors.Join(fmt.Errorf("%w; choose another address with --rtmps", err), o.rtmp.Close(), o.store.Close())
+		}
+	}
 	if o.node, err = o.newNode(); err != nil {
+		if o.rtmps != nil {
+			_ = o.rtmps.Close()
+		}
 		return nil, errors.Join(err, o.rtmp.Close(), o.store.Close())
 	}
 	o.store.Spare = o.node.DropClips
+	o.node.Admin.Action("DELETE /api/publishers/{name}", o.sessions.drop)
+	o.node.Admin.Action("DELETE /api/recordings/{name}", func(stream string) error {
+		defer o.node.DropClips()
+		return o.store.Delete(stream)
+	})
 	return o, nil
 }
 
 func (o *Origin) newNode() (_ *node.Node, err error) {
 	c := o.config
 	options := node.Options{
-		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, Store: o.store,
+		Settings: c.shared(), Publishers: o.sessions.describe, Store: o.store,
 		Clips: filepath.Join(o.store.Scratch(), "clips"), Web: web.Files(), Log: c.Log,
 	}
 	if c.Cluster.Clustered() {
@@ -116,7 +130,11 @@ func (o *Origin) Run(ctx context.Context) error {
 	o.config.Log.Info("origin is ready", "http", o.URL(), "rtmp", o.PublishURL(), "data", o.config.Data)
 	ctx, stop := context.WithCancel(ctx)
 	var work sync.WaitGroup
-	work.Go(func() { o.acceptPublishers(ctx) })
+	work.Go(func() { o.acceptPublishers(ctx, o.rtmp) })
+	if o.rtmps != nil {
+		o.config.Log.Info("RTMPS port is open", "rtmps", "rtmps://"+delivery.LocalAddress(o.rtmps)+"/live")
+		work.Go(func() { o.acceptPublishers(ctx, o.node.Secure(o.rtmps)) })
+	}
 	work.Go(func() { every(ctx, endInterval, func(now time.Time) { o.store.EndIdle(now.Add(-o.config.Reconnect)) }) })
 	work.Go(func() { every(ctx, expireInterval, o.expire) })
 	if o.config.Media != "" {

@@ -14,13 +14,13 @@ import (
 // acceptPause keeps a failing accept, as when descriptors have run out, from spinning.
 const acceptPause = 100 * time.Millisecond
 
-// acceptPublishers serves the RTMP port until ctx ends and every publisher's last segment is recorded.
-func (o *Origin) acceptPublishers(ctx context.Context) {
-	context.AfterFunc(ctx, func() { _ = o.rtmp.Close() })
+// acceptPublishers serves a port until ctx ends and every publisher's last segment is recorded.
+func (o *Origin) acceptPublishers(ctx context.Context, l net.Listener) {
+	context.AfterFunc(ctx, func() { _ = l.Close() })
 	var publishers sync.WaitGroup
 	defer publishers.Wait()
 	for {
-		conn, err := o.rtmp.Accept()
+		conn, err := l.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {
@@ -49,7 +49,7 @@ func (o *Origin) servePublisher(ctx context.Context, conn net.Conn) {
 	}
 	granted, err := o.config.admit(p.Target)
 	var n *session
-	if err == nil {
+	if granted.from = from; err == nil {
 		n, err = o.sessions.begin(ctx, granted)
 	}
 	if err != nil {

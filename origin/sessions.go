@@ -39,6 +39,7 @@ type sessions struct {
 type claim struct {
 	stream  string
 	variant string // the one rendition that it supplies; empty if it is the stream's only source
+	from    string // an encoder's address
 	keyed   bool   // it has shown the key
 	own     bool   // it is a file or a pulled URL
 }
@@ -50,6 +51,8 @@ type session struct {
 	writer   *recording.Writer
 	log      *slog.Logger
 	source   media.Source
+	since    time.Time
+	vitals   vitals
 	waiting  atomic.Pointer[time.Time] // since when, for its next frame; nil while we are busy with the last
 
 	ctx  context.Context // ends when the source should stop
@@ -57,7 +60,10 @@ type session struct {
 	done chan struct{}
 }
 
-var errReplaced = errors.New("another encoder has taken over the stream")
+var (
+	errReplaced = errors.New("another encoder has taken over the stream")
+	errDropped  = errors.New("the operator has dropped it")
+)
 
 // begin grants a claim, once any source in its way has had its last segment recorded.
 func (s *sessions) begin(ctx context.Context, c claim) (*session, error) {
@@ -91,7 +97,7 @@ func (s *sessions) grant(ctx context.Context, c claim) (n, rival *session, err e
 	if writer.Shared = c.variant != ""; s.config.Encrypt {
 		writer.KeyRotation = int64(s.config.EncryptRotate)
 	}
-	n = &session{claim: c, sessions: s, writer: writer, log: s.config.Log.With("stream", c.stream), done: make(chan struct{})}
+	n = &session{claim: c, sessions: s, writer: writer, since: time.Now(), log: s.config.Log.With("stream", c.stream), done: make(chan struct{})}
 	n.ctx, n.stop = context.WithCancelCause(ctx)
 	s.active[c.stream] = append(s.active[c.stream], n)
 	return n, nil, nil
@@ -146,7 +152,9 @@ func (n *session) record(source media.Source) error {
 func (n *session) ReadFrame() (media.Frame, error) {
 	n.waiting.Store(new(time.Now()))
 	defer n.waiting.Store(nil)
-	return n.source.ReadFrame()
+	f, err := n.source.ReadFrame()
+	n.vitals.note(f)
+	return f, err
 }
 
 func (n *session) end() {

@@ -7,7 +7,17 @@ import (
 	"reeltree/abrproxy"
 )
 
-type abrproxyCommand struct{ abrproxy.Config }
+type abrproxyCommand struct {
+	abrproxy.Config
+	adminPasswordFile
+}
+
+func (c *abrproxyCommand) Validate() error {
+	if err := c.read(&c.Admin.AdminPassword); err != nil {
+		return err
+	}
+	return c.Config.Validate()
+}
 
 func (c *abrproxyCommand) Run(ctx context.Context) error { return abrproxy.Run(ctx, c.Config) }
 

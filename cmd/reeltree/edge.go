@@ -1,11 +1,24 @@
 package main
 
 import (
+	"cmp"
 	"context"
 
 	"reeltree/edge"
 )
 
-type edgeCommand struct{ edge.Config }
+type edgeCommand struct {
+	edge.Config
+	clusterKeyFile
+	signKeyFile
+	adminPasswordFile
+}
+
+func (c *edgeCommand) Validate() error {
+	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.signKeyFile.read(&c.SignKey), c.adminPasswordFile.read(&c.Admin.AdminPassword)); err != nil {
+		return err
+	}
+	return c.Config.Validate()
+}
 
 func (c *edgeCommand) Run(ctx context.Context) error { return edge.Run(ctx, c.Config) }

@@ -1,11 +1,26 @@
 package main
 
 import (
+	"cmp"
 	"context"
 
 	"reeltree/origin"
 )
 
-type originCommand struct{ origin.Config }
+type originCommand struct {
+	origin.Config
+	clusterKeyFile
+	signKeyFile
+	adminPasswordFile
+	publishKeyFiles
+}
+
+func (c *originCommand) Validate() error {
+	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.signKeyFile.read(&c.SignKey), c.adminPasswordFile.read(&c.Admin.AdminPassword),
+		c.publishKeyFiles.read(&c.PublishKey, &c.StreamKey)); err != nil {
+		return err
+	}
+	return c.Config.Validate()
+}
 
 func (c *originCommand) Run(ctx context.Context) error { return origin.Run(ctx, c.Config) }

@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"reeltree/internal/clip"
@@ -21,7 +20,7 @@ func (s *Server) serveClip(w http.ResponseWriter, r *http.Request, name string) 
 	if s.clips == nil {
 		return fault.NotFound("clips are made by origins and edges; here, give a /dvr/ URL to ffmpeg")
 	}
-	req, err := s.resolve(w, r, strings.TrimSuffix(name, ".mp4"))
+	req, err := s.resolve(w, r, clipStream(name))
 	if req == nil {
 		return err
 	}

@@ -6,7 +6,6 @@ import (
 	"net/url"
 	"path"
 	"strconv"
-	"strings"
 	"time"
 
 	"reeltree/internal/dvr"
@@ -77,7 +76,7 @@ func (req *request) rendition() *timeline.Rendition {
 }
 
 func (s *Server) serveHLS(w http.ResponseWriter, r *http.Request, name string) error {
-	req, err := s.resolve(w, r, strings.TrimSuffix(name, playlistSuffix))
+	req, err := s.resolve(w, r, playlistStream(name))
 	if req == nil {
 		return err
 	}
@@ -88,7 +87,7 @@ func (s *Server) serveHLS(w http.ResponseWriter, r *http.Request, name string) e
 }
 
 func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, name string) error {
-	req, err := s.resolve(w, r, strings.TrimSuffix(name, playlistSuffix))
+	req, err := s.resolve(w, r, playlistStream(name))
 	if req == nil {
 		return err
 	}

@@ -11,22 +11,27 @@ import (
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/dvr"
 	"reeltree/internal/timeline"
+	"reeltree/internal/token"
+	"reeltree/internal/traffic"
 )
 
 // hit answers the two requests that viewers make over and over, for the front: a media playlist, and a file that is
 // whole on the disk. It makes the same calls as their handlers do, and leaves to those whatever else there is to say.
-func (s *Server) hit(r front.Request) (front.Hit, error) {
+func (s *Server) hit(r front.Request) (hit front.Hit, err error) {
 	if s.draining.Load() {
-		return front.Hit{}, nil // net/http asks clients to close
+		return hit, nil // net/http asks clients to close
 	}
-	if name, ok := strings.CutPrefix(r.Path, "/dvr/"); ok {
-		return s.hitPlaylist(r, strings.TrimSuffix(name, playlistSuffix))
-	}
-	if name, ok := strings.CutPrefix(r.Path, "/"+timeline.FilesRoute); ok && len(r.IfNoneMatch) == 0 && !s.isDigest(name) {
+	t, path := token.Split(r.Path)
+	if name, ok := strings.CutPrefix(path, "/dvr/"); ok && s.allow(t, playlistStream(name)) == nil {
+		hit, err = s.hitPlaylist(r, playlistStream(name))
+	} else if name, ok := strings.CutPrefix(path, "/"+timeline.FilesRoute); ok && len(r.IfNoneMatch) == 0 && !s.isDigest(name) && s.allow(t, fileStream(name)) == nil {
 		s.noteFile(name, r.Remote)
-		return s.hitFile(name)
+		hit, err = s.hitFile(name)
 	}
-	return front.Hit{}, nil
+	if hit.Header != nil {
+		s.Traffic.Note(traffic.Entry{Remote: r.Remote, Method: http.MethodGet, Path: path, Query: r.Query, Status: http.StatusOK, Bytes: hit.Size()})
+	}
+	return hit, err
 }
 
 func (s *Server) hitPlaylist(r front.Request, name string) (front.Hit, error) {

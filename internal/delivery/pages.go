@@ -12,6 +12,7 @@ import (
 	"reeltree/internal/fault"
 	"reeltree/internal/hls"
 	"reeltree/internal/timeline"
+	"reeltree/internal/token"
 )
 
 // contentPolicy keeps a page to its own scripts and the pinned hls.js. Media may be anywhere: see --ts-location.
@@ -71,8 +72,12 @@ func (p *pages) serve(w http.ResponseWriter, r *http.Request, name string, data 
 }
 
 func (s *Server) serveIndex(w http.ResponseWriter, r *http.Request, _ string) error {
-	streams, err := s.Source.Streams(r.Context())
-	return s.pages.serve(w, r, "index.html", map[string]any{"Root": "./", "Streams": streams, "Unreachable": err != nil})
+	streams, err := s.streams(r)
+	private := fault.Status(err) == http.StatusForbidden
+	if private && tokenOf(r) != "" {
+		return err
+	}
+	return s.pages.serve(w, r, "index.html", map[string]any{"Root": "./", "Streams": streams, "Private": private, "Unreachable": err != nil})
 }
 
 // serveWatch serves the player for any name, since a viewer may well arrive before the stream does.
@@ -86,22 +91,39 @@ func (s *Server) serveWatch(w http.ResponseWriter, r *http.Request, name string)
 // maxWall is as many players as a desktop can decode for.
 const maxWall = 16
 
-// serveWall puts a player for each stream side by side: those that the query names, or else all that are live.
+// serveWall puts players side by side: for the streams and tokens in the query, or else for all that are live.
 func (s *Server) serveWall(w http.ResponseWriter, r *http.Request, _ string) error {
+	type player struct{ Name, Token string }
+	var players []player
 	query := r.URL.Query()
-	names := query["stream"]
-	if len(names) > maxWall {
-		return fault.Invalid("a wall has at most %d streams; got %d", maxWall, len(names))
+	for _, name := range query["stream"] {
+		players = append(players, player{Name: name})
 	}
-	if names == nil {
-		streams, _ := s.Source.Streams(r.Context()) // the page says that there are none
+	for _, t := range query["token"] {
+		players = append(players, player{token.Stream(t), t})
+	}
+	if len(players) > maxWall {
+		return fault.Invalid("a wall has at most %d streams; got %d", maxWall, len(players))
+	}
+	if players == nil {
+		streams, _ := s.streams(r) // the page says that there are none
 		for _, stream := range streams {
-			if stream.Live && len(names) < maxWall {
-				names = append(names, stream.Name)
+			if stream.Live && len(players) < maxWall {
+				players = append(players, player{Name: stream.Name})
 			}
 		}
 	}
-	return s.pages.serve(w, r, "wall.html", map[string]any{"Root": "./", "Names": names, "PoPs": strings.Join(query["pops"], ",")})
+	return s.pages.serve(w, r, "wall.html", map[string]any{"Root": "./", "Players": players, "PoPs": strings.Join(query["pops"], ",")})
+}
+
+// Dashboard returns the handler for the operator's page at /, and for what that loads.
+func (s *Server) Dashboard() http.Handler {
+	return s.adapt("/", func(w http.ResponseWriter, r *http.Request, rest string) error {
+		if name, ok := strings.CutPrefix(rest, "static/"); ok {
+			return s.serveStatic(w, r, name)
+		}
+		return s.pages.serve(w, r, "dashboard.html", map[string]any{"Root": "./"})
+	})
 }
 
 func (s *Server) serveStatic(w http.ResponseWriter, r *http.Request, name string) error {

@@ -25,29 +25,32 @@ type handler func(w http.ResponseWriter, r *http.Request, rest string) error
 // routes returns the server's handler. Children's long polls are cut short when stopping ends.
 func (s *Server) routes(stopping context.Context) http.Handler {
 	router := chi.NewRouter()
-	router.Use(openToAll, middleware.GetHead)
+	router.Use(s.askToLeave, openToAll, middleware.GetHead)
 	get := func(pattern string, h handler) { router.Get(pattern, s.adapt(strings.TrimSuffix(pattern, "*"), h)) }
 
-	get("/hls/*", s.serveHLS)
-	get("/dvr/*", s.serveDVR)
-	get("/"+timeline.FilesRoute+"*", func(w http.ResponseWriter, r *http.Request, name string) error {
+	get("/hls/*", s.signed(playlistStream, s.serveHLS))
+	get("/dvr/*", s.signed(playlistStream, s.serveDVR))
+	get("/"+timeline.FilesRoute+"*", s.signed(fileStream, func(w http.ResponseWriter, r *http.Request, name string) error {
 		s.noteFile(name, r.RemoteAddr)
 		return s.serveFile(w, r, name)
-	})
-	get("/clip/*", s.serveClip)
-	get("/", s.serveIndex)
-	get("/watch/*", s.serveWatch)
-	get("/wall", s.serveWall)
-	get("/static/*", s.serveStatic)
-	get("/api/streams", s.serveSummaries)
-	get("/api/streams/*", s.serveSummary)
-	get("/api/pops", s.servePoPs)
-	get("/"+dvr.SteeringRoute+"*", s.serveSteering)
-	get(pop.HealthPath, s.serveHealth)
+	}))
+	get("/clip/*", s.signed(clipStream, s.serveClip))
+	get("/watch/*", s.signed(asIs, s.serveWatch))
+	get("/api/streams/*", s.signed(asIs, s.serveSummary))
+	get("/"+dvr.SteeringRoute+"*", s.signed(asIs, s.serveSteering))
+	get("/api/pops", s.signedForAny(s.servePoPs))
 	if s.Sharing != nil {
-		get(sharingRoute+"*", s.serveProbe)
-		router.Post(sharingRoute+"*", s.adapt(sharingRoute, s.serveReport))
+		get(sharingRoute+"*", s.signed(asIs, s.serveProbe))
+		router.Post(sharingRoute+"*", s.adapt(sharingRoute, s.signed(asIs, s.serveReport)))
 	}
+
+	// These name only the streams that a request may know of, or none.
+	get("/", s.serveIndex)
+	get("/wall", s.serveWall)
+	get("/api/streams", s.serveSummaries)
+	get("/static/*", s.serveStatic)
+	get(pop.HealthPath, s.serveHealth)
+
 	if s.Link != nil {
 		router.Handle("/link/*", until(stopping, s.Link(s.adapt("/link/"+timeline.FilesRoute, s.serveFile))))
 	}
@@ -55,7 +58,17 @@ func (s *Server) routes(stopping context.Context) http.Handler {
 	router.NotFound(s.adapt("", func(_ http.ResponseWriter, _ *http.Request, path string) error {
 		return fault.NotFound("nothing is at %.100q; try /, /watch/NAME, /hls/NAME.m3u8 or /dvr/NAME", path)
 	}))
-	return router
+	return unsign(s.Traffic.Wrap(router))
+}
+
+// askToLeave has clients reconnect while the server drains, so that DNS or a load balancer can send them elsewhere.
+func (s *Server) askToLeave(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if s.draining.Load() {
+			w.Header().Set("Connection", "close")
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 func (s *Server) adapt(prefix string, h handler) http.HandlerFunc {
@@ -114,22 +127,6 @@ func until(ctx context.Context, next http.Handler) http.Handler {
 		defer context.AfterFunc(ctx, cancel)()
 		next.ServeHTTP(w, r.WithContext(bounded))
 	})
-}
-
-func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, _ string) error {
-	summaries, err := s.Source.Streams(r.Context())
-	if err != nil {
-		return err
-	}
-	return writeJSON(w, summaries)
-}
-
-func (s *Server) serveSummary(w http.ResponseWriter, r *http.Request, name string) error {
-	recording, err := s.Source.Stream(r.Context(), name, "")
-	if err != nil {
-		return err
-	}
-	return writeJSON(w, recording.Summary())
 }
 
 func writeJSON(w http.ResponseWriter, v any) error {

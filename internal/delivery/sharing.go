@@ -23,7 +23,8 @@ const (
 // Sharing is the server's part in sharing between browsers.
 type Sharing interface {
 	ServeProbe(w http.ResponseWriter)
-	ServeReport(w http.ResponseWriter, r *http.Request, stream string) error
+	// ServeReport is told when the viewer's token expires, if it has one.
+	ServeReport(w http.ResponseWriter, r *http.Request, stream string, expires time.Time) error
 }
 
 func (s *Server) serveProbe(w http.ResponseWriter, _ *http.Request, _ string) error {
@@ -35,7 +36,7 @@ func (s *Server) serveReport(w http.ResponseWriter, r *http.Request, stream stri
 	if _, err := s.Source.Stream(r.Context(), stream, ""); err != nil {
 		return err
 	}
-	return s.Sharing.ServeReport(w, r, stream)
+	return s.Sharing.ServeReport(w, r, stream, s.expiry(r))
 }
 
 func (s *Server) isDigest(name string) bool {

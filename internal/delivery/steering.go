@@ -83,7 +83,7 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream st
 	}
 	for i, p := range pop.Rank(pops, current, request.Settled, rand.Float64()) {
 		if pathways[i].Name = p.Name; !p.Here {
-			pathways[i].Root = strings.TrimRight(p.URL, "/") + "/"
+			pathways[i].Root = strings.TrimRight(p.URL, "/") + signedRoot(r)
 		}
 	}
 	return writeJSON(w, request.Manifest(pathways))

@@ -53,7 +53,7 @@ func command(ctx context.Context, tool string, args []string) *Process {
 	p := &Process{Cmd: exec.CommandContext(ctx, tool, append([]string{"-hide_banner", "-v", "error"}, args...)...)}
 	p.Stderr = &p.stderr
 	p.WaitDelay = time.Second
-	p.SysProcAttr = tiedToUs()
+	p.SysProcAttr = TiedToUs()
 	return p
 }
 

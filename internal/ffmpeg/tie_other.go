@@ -4,5 +4,5 @@ package ffmpeg
 
 import "syscall"
 
-// tiedToUs has nothing to ask of this kernel. If we die, the child ends when it finds its pipe closed.
-func tiedToUs() *syscall.SysProcAttr { return nil }
+// TiedToUs has nothing to ask of this kernel. If we die, the child ends when it finds its pipe closed.
+func TiedToUs() *syscall.SysProcAttr { return nil }

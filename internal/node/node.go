@@ -1,13 +1,18 @@
-// Package node puts together what an origin and an edge have in common: the HTTP server, routing, and the relay.
+// Package node puts together what an origin and an edge have in common: the HTTP server, routing, the relay, rosters
+// and the admin port.
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
 	"log/slog"
+	"slices"
 	"time"
 
+	"reeltree/internal/admin"
+	"reeltree/internal/certs"
 	"reeltree/internal/delivery"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
@@ -16,52 +21,103 @@ import (
 	"reeltree/internal/recording"
 	"reeltree/internal/relay"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/status"
 	"reeltree/internal/swarm"
 	"reeltree/internal/timeline"
+	"reeltree/internal/token"
 )
 
-// Options is what a node is made of. It has a Store, a Cache or both.
-type Options struct {
+// Settings is the part of a Config that origins and edges share.
+type Settings struct {
 	HTTP           string
 	Drain          time.Duration
 	MaxConnections int
-	Cluster        overlay.Config
-	Steering       Steering
-	Sharing        swarm.Config
-	Parents        []string
-	Store          *recording.Store // the node's own recordings
-	Cache          *cache.Cache     // for those of others; the node closes it
-	Clips          string           // a folder to make clips in
-	Web            fs.FS
-	Log            *slog.Logger
+	AccessLog      string
+	SignKey        []string
+
+	Cluster  overlay.Config
+	Steering Steering
+	Sharing  swarm.Config
+	TLS      certs.Config
+	Admin    admin.Config
+}
+
+// Check reports the first setting that cannot work. otherTLS says that there is a TLS port besides HTTPS.
+func (s Settings) Check(otherTLS bool) error {
+	return cmp.Or(delivery.Check(s.HTTP, s.MaxConnections), delivery.CheckAddress("--https", s.TLS.HTTPS), token.CheckKeys(s.SignKey),
+		s.Cluster.Check(), s.Steering.Check(), s.Sharing.Check(), s.TLS.Check(otherTLS), s.Admin.Check())
+}
+
+// Options is what a node is made of. It has a Store, a Cache or both.
+type Options struct {
+	Settings
+	Parents    []string
+	Store      *recording.Store          // the node's own recordings
+	Publishers func() []status.Publisher // who is writing those; it may be nil
+	Cache      *cache.Cache              // for those of others; the node closes it
+	Clips      string                    // a folder to make clips in
+	Web        fs.FS
+	Log        *slog.Logger
 }
 
 // Node is a node whose ports are open.
 type Node struct {
 	*delivery.Server
 	Routing *overlay.Node
-	relay   *relay.Relay
-	swarm   *swarm.Service
-	pops    *pop.Directory // nil unless it offers other PoPs
+	Admin   *admin.Server
+
+	options     Options
+	credentials link.Credentials
+	relay       *relay.Relay // nil without a cache
+	swarm       *swarm.Service
+	pops        *pop.Directory // nil unless it offers other PoPs
+	cluster     gathered
 }
 
 // New opens the ports. Call Run next.
 func New(o Options) (_ *Node, err error) {
+	var opened []func() error
 	defer func() {
-		if err != nil && o.Cache != nil {
-			err = errors.Join(err, o.Cache.Close())
+		for _, undo := range slices.Backward(opened) {
+			if err != nil {
+				err = errors.Join(err, undo())
+			}
 		}
 	}()
-	n := &Node{}
-	if n.Server, err = delivery.Listen(o.HTTP, delivery.Options{Web: o.Web, Drain: o.Drain, MaxConnections: o.MaxConnections, Clips: o.Clips, Log: o.Log}); err != nil {
+	if o.Cache != nil {
+		opened = append(opened, o.Cache.Close)
+	}
+	n := &Node{options: o}
+	if n.credentials, err = o.Cluster.Credentials(o.SignKey); err != nil {
 		return nil, err
 	}
-	if n.swarm, err = swarm.New(o.Sharing, func(name string) ([]*link.Parent, bool) { return n.Routing.Holders(name) }); err != nil {
-		return nil, errors.Join(err, n.Close())
+	n.Server, err = delivery.Listen(cmp.Or(o.HTTP, delivery.DefaultAddress), delivery.Options{
+		Web: o.Web, Drain: o.Drain, MaxConnections: o.MaxConnections, Clips: o.Clips, Log: o.Log,
+		SignKeys: o.SignKey, TLS: o.TLS, Roots: n.credentials.Roots, AccessLog: o.AccessLog,
+	})
+	if err != nil {
+		return nil, err
 	}
-	n.Sharing = n.swarm
+	opened = append(opened, n.Close)
+	if n.swarm, err = swarm.New(o.Sharing, func(name string) ([]*link.Parent, bool) { return n.Routing.Holders(name) }); err != nil {
+		return nil, err
+	}
+	opened = append(opened, func() error { n.swarm.Close(); return nil })
+	if n.Admin, err = o.Admin.Listen(n.metrics, n.clusterStatus, o.Log); err != nil {
+		return nil, err
+	}
+	opened = append(opened, n.Admin.Close)
+	if n.Routing, err = overlay.New(n.routingOptions()); err != nil {
+		return nil, err
+	}
+	n.connect()
+	return n, nil
+}
+
+func (n *Node) routingOptions() overlay.Options {
+	o := n.options
 	routing := overlay.Options{
-		Config: o.Cluster, Parents: o.Parents, URL: n.URL(), Log: o.Log,
+		Config: o.Cluster, Credentials: n.credentials, Parents: o.Parents, URL: n.URL(), Log: o.Log,
 		Viewers: func(key route.Key) int { return n.Viewers(key.Stream, key.Recording) },
 	}
 	if o.Store != nil {
@@ -70,27 +126,42 @@ func New(o Options) (_ *Node, err error) {
 			return summaries
 		}
 	}
-	if n.Routing, err = overlay.New(routing); err != nil {
-		n.swarm.Close()
-		return nil, errors.Join(err, n.Close())
+	return routing
+}
+
+// connect gives the server and the admin port what they serve.
+func (n *Node) connect() {
+	o := n.options
+	children := link.Server{
+		Source: o.Store, Routing: n.Routing, Keys: n.credentials.Keys, Report: n.swarm.ServeForwarded, Status: func() any { return n.status() }, Log: o.Log,
 	}
-	children := link.Server{Source: o.Store, Routing: n.Routing, Key: o.Cluster.ClusterKey, Report: n.swarm.ServeForwarded, Log: o.Log}
 	if n.Source = o.Store; o.Cache != nil {
 		n.relay = relay.New(n.Routing, o.Cache, o.Store, o.Log)
 		n.Source, n.Live, children.Source = n.relay, n.relay.Live, n.relay
 	}
-	n.Link = children.Handler
+	n.Link, n.Sharing = children.Handler, n.swarm
 	n.steer(o)
-	return n, nil
+	n.Admin.Handle("GET /{$}", n.Dashboard())
+	n.Admin.Handle("GET /static/", n.Dashboard())
+	n.Admin.Action("POST /api/drain", func(string) error { n.setDraining(true); return nil })
+	n.Admin.Action("DELETE /api/drain", func(string) error { n.setDraining(false); return nil })
+}
+
+// setDraining sends viewers and children elsewhere, or lets them come back. An origin's children have nowhere else.
+func (n *Node) setDraining(draining bool) {
+	if n.SetDraining(draining); n.options.Store == nil {
+		n.Routing.SetLeaving(draining)
+	}
 }
 
 // Run serves until ctx ends. It then hands its children over, drains, and leaves the cluster.
 func (n *Node) Run(ctx context.Context) error {
+	defer n.Admin.Start()()
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
 	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
-	context.AfterFunc(ctx, n.BeginDraining)
+	context.AfterFunc(ctx, func() { n.SetDraining(true) })
 	served := make(chan error, 1)
 	go func() {
 		defer fail()

@@ -42,7 +42,7 @@ func (n *Node) steer(o Options) {
 		s.Adrift = n.relay.Adrift
 	}
 	if o.Cluster.Clustered() && !o.Steering.NoSteering {
-		n.pops = pop.NewDirectory(n.Routing.Others)
+		n.pops = pop.NewDirectory(n.Routing.Others, n.credentials.Roots)
 		s.Others = n.pops.Others
 	}
 	n.Steering = s

@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 
+	"reeltree/internal/certs"
 	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/link"
 )
@@ -27,6 +28,7 @@ type Config struct {
 	Neighbours  string   `placeholder:"FILE" help:"A TOML file of name = [\"a\", \"b\"] lines that restricts links. One node holds it for all."`
 	Neighbour   []string `placeholder:"NAME" help:"Pull only from this member. Repeatable."`
 	MaxChildren int      `default:"8" help:"How many nodes may pull one stream from this one."`
+	TLSCA       string   `name:"tls-ca" placeholder:"FILE" help:"Also trust the certificate authorities in this file, for other nodes and for ACME."`
 }
 
 const (
@@ -60,6 +62,16 @@ func (c Config) Check() error {
 		return errors.New("--advertise must be this node's HTTP address, such as http://edge-1.example:8080")
 	}
 	return nil
+}
+
+// Credentials returns how a node knows the others. Without a cluster key, the keys of its viewers' tokens guard the
+// link, which would otherwise be a way round them.
+func (c Config) Credentials(signKeys []string) (link.Credentials, error) {
+	roots, err := certs.Roots(c.TLSCA)
+	if c.ClusterKey != "" {
+		return link.Credentials{Keys: []string{c.ClusterKey}, Roots: roots}, err
+	}
+	return link.Credentials{Keys: signKeys, Roots: roots}, err
 }
 
 // Observe joins the cluster as a member that carries no streams. port sets its default name apart from others' on

@@ -29,8 +29,9 @@ const (
 // Options is what a node is made of.
 type Options struct {
 	Config
-	Parents []string // URLs of parents outside the cluster
-	URL     string   // this node's own, as seen from this machine
+	Credentials link.Credentials
+	Parents     []string // URLs of parents outside the cluster
+	URL         string   // this node's own, as seen from this machine
 	// Local returns the recordings that the node is the origin of. It may be nil.
 	Local func() []timeline.Summary
 	// Viewers returns how many are watching a recording on this node.
@@ -83,7 +84,7 @@ func New(o Options) (*Node, error) {
 		if err != nil {
 			return nil, err
 		}
-		parent := link.NewParent(u, o.ClusterKey)
+		parent := link.NewParent(u, o.Credentials)
 		n.static[parent.String()] = parent
 	}
 	if o.Clustered() {
@@ -261,8 +262,11 @@ func (n *Node) await(ctx context.Context, done func() bool) bool {
 	}
 }
 
+// SetLeaving asks the node's children to find other parents, or lets them come back.
+func (n *Node) SetLeaving(leaving bool) { n.update(func() { n.router.SetLeaving(leaving) }) }
+
 func (n *Node) handOver() {
-	n.update(n.router.Leave)
+	n.SetLeaving(true)
 	ctx, cancel := context.WithTimeout(n.ctx, handoverTimeout)
 	defer cancel()
 	n.await(ctx, func() bool {

@@ -17,9 +17,10 @@ const warmUp = 2 * time.Second
 // Lease is the use of a parent for one recording.
 type Lease struct {
 	*link.Parent
-	Child link.Child      // how to introduce ourselves
-	Ctx   context.Context // ends when the recording is to come from elsewhere
-	link  string
+	Child  link.Child      // how to introduce ourselves
+	Ctx    context.Context // ends when the recording is to come from elsewhere
+	Origin string          // the name of the recording's origin, in a cluster
+	link   string
 }
 
 type lease struct {
@@ -45,6 +46,11 @@ func (n *Node) Parent(ctx context.Context, key route.Key) (Lease, error) {
 	if l == nil {
 		l = &lease{Lease: Lease{Parent: n.pollers[name].parent, link: name}}
 		l.Ctx, l.revoke = context.WithCancel(n.ctx)
+		for _, r := range n.router.Advert().Routes {
+			if r.Key() == key {
+				l.Origin = r.Path[0]
+			}
+		}
 		n.leases[key] = l
 		n.Log.Info("pulling", "stream", key.Stream, "recording", key.Recording, "parent", name)
 	}

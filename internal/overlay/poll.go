@@ -56,7 +56,7 @@ func (n *Node) updatePollers() {
 		ctx, cancel := context.WithCancel(n.ctx)
 		p := &poller{url: n.urls[name], parent: n.static[name], cancel: cancel}
 		if u, err := link.ParseURL(p.url); p.parent == nil && err == nil {
-			p.parent = link.NewParent(u, n.ClusterKey)
+			p.parent = link.NewParent(u, n.Credentials)
 			context.AfterFunc(ctx, p.parent.Close)
 		}
 		if n.pollers[name] = p; p.parent == nil {

@@ -6,11 +6,11 @@ import (
 	"reeltree/internal/overlay/gossip"
 )
 
-// Status is a node's account of itself.
+// Status is where a node stands.
 type Status struct {
-	Name    string          `json:"name"`
-	Members []gossip.Member `json:"members,omitempty"`
-	Streams []StreamStatus  `json:"streams"`
+	Name    string
+	Members []gossip.Member
+	Streams []StreamStatus
 }
 
 // StreamStatus is a node's place in one recording's tree.
@@ -26,7 +26,7 @@ type StreamStatus struct {
 }
 
 // Status returns the node's Status.
-func (n *Node) Status() any {
+func (n *Node) Status() Status {
 	s := Status{Name: n.name}
 	if n.group != nil {
 		s.Members = n.group.Members()

@@ -2,6 +2,7 @@ package pop
 
 import (
 	"context"
+	"crypto/x509"
 	"hash/maphash"
 	"maps"
 	"slices"
@@ -41,8 +42,8 @@ type Directory struct {
 }
 
 // NewDirectory returns a directory of the nodes whose URLs others gives by name.
-func NewDirectory(others func() map[string]string) *Directory {
-	d := &Directory{others: others, monitor: NewMonitor(HealthPath, func() {}), seed: maphash.MakeSeed()}
+func NewDirectory(others func() map[string]string, roots *x509.CertPool) *Directory {
+	d := &Directory{others: others, monitor: NewMonitor(HealthPath, roots, func() {}), seed: maphash.MakeSeed()}
 	d.idle = time.AfterFunc(linger, func() { d.monitor.Watch() })
 	return d
 }

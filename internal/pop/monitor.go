@@ -2,6 +2,8 @@ package pop
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"io"
 	"net/http"
@@ -44,10 +46,10 @@ type target struct {
 
 // NewMonitor returns a monitor that asks each node for path. It calls changed, which must not block, when a node's
 // Tier has changed.
-func NewMonitor(path string, changed func()) *Monitor {
+func NewMonitor(path string, roots *x509.CertPool, changed func()) *Monitor {
 	return &Monitor{path: path, changed: changed, targets: map[string]*target{}, client: &http.Client{
 		Timeout:       checkTimeout,
-		Transport:     &http.Transport{IdleConnTimeout: 10 * checkInterval},
+		Transport:     &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, IdleConnTimeout: 10 * checkInterval},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }

@@ -19,6 +19,8 @@ const (
 	Down
 )
 
+func (t Tier) String() string { return [...]string{"ready", "full", "adrift", "down"}[t] }
+
 // Tier returns the node's tier.
 func (h Health) Tier() Tier {
 	switch {

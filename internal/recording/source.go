@@ -46,7 +46,10 @@ func (s *Store) Stream(ctx context.Context, stream, id string) (*timeline.Record
 	if err != nil {
 		return nil, err
 	}
-	return feed.Latest(), nil
+	if latest := feed.Latest(); latest != nil {
+		return latest, nil
+	}
+	return nil, fault.NoStream(stream) // it has just been deleted
 }
 
 // Open opens a segment or key.

@@ -118,13 +118,22 @@ func (r *Relay) download(ctx context.Context, f timeline.File, offset int64) (ca
 		done()
 		return nil, err
 	}
-	body.done = done
+	body.done, body.follower = done, r.known(keyOf(f))
 	return body, nil
 }
 
 type download struct {
 	io.ReadCloser
 	done, spoiled func()
+	follower      *follower // it may be nil
+}
+
+func (d *download) Read(p []byte) (int, error) {
+	n, err := d.ReadCloser.Read(p)
+	if d.follower != nil {
+		d.follower.pulled.Add(n)
+	}
+	return n, err
 }
 
 func (d *download) Spoiled() { d.spoiled() }

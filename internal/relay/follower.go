@@ -3,10 +3,12 @@ package relay
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"
+	"reeltree/internal/traffic"
 )
 
 const (
@@ -30,8 +32,10 @@ const (
 // follower keeps a copy of one recording current while anyone wants it, and keeps the copy when nobody does.
 type follower struct {
 	*Relay
-	key  route.Key
-	feed timeline.Feed
+	key    route.Key
+	feed   timeline.Feed
+	origin atomic.Pointer[string] // its name, in a cluster
+	pulled traffic.Rate
 
 	mu        sync.Mutex
 	watch     *watch    // nil while quiet

@@ -65,6 +65,9 @@ func (f *follower) step(ctx context.Context, poll *link.Poll) (overlay.Lease, er
 	if err != nil {
 		return lease, err
 	}
+	if lease.Origin != "" {
+		f.origin.Store(new(lease.Origin))
+	}
 	leased, done := within(ctx, lease)
 	defer done()
 	asking := *poll

@@ -56,6 +56,7 @@ func New(node *overlay.Node, segments *cache.Cache, local *recording.Store, log 
 		keys: lru.New[timeline.File, []byte](keyCacheSize, nil), followers: map[route.Key]*follower{}, served: map[string]*follower{},
 	}
 	r.ctx, r.stop = context.WithCancel(context.Background())
+	go r.forgetDeleted(r.ctx)
 	return r
 }
 

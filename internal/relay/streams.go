@@ -156,24 +156,6 @@ func (r *Relay) Live(place timeline.Place) {
 	}
 }
 
-// Adrift reports whether the node has lost touch with all its parents.
-func (r *Relay) Adrift() bool {
-	if r.node.Sole() == nil {
-		return !r.node.Connected()
-	}
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	adrift := false
-	for _, f := range r.followers {
-		if held := f.feed.Latest(); held != nil && !f.quiet() {
-			if adrift = held.Stale; !adrift {
-				break
-			}
-		}
-	}
-	return adrift
-}
-
 // Streams lists what there are routes to, and what the node still has of streams that it has lost the way to.
 func (r *Relay) Streams(ctx context.Context) ([]timeline.Summary, error) {
 	if r.node.Sole() != nil {

@@ -30,6 +30,8 @@ type report struct {
 	Signals   []signal `json:"signals"`
 	Seen      uint32   `json:"seen"`   // the version of the roster that it has
 	Follow    bool     `json:"follow"` // it wants the next as soon as there is one
+
+	lasts int64 // the seconds until its token expires; 0 if it needs none
 }
 
 // State is a peer's entry in the roster.
@@ -49,7 +51,8 @@ type State struct {
 // signal is an offer of a link, or the answer to one. An answer without candidates is a refusal.
 type signal struct {
 	To         string   `json:"to,omitempty"`
-	From       *State   `json:"from,omitempty"` // set by the server
+	From       *State   `json:"from,omitempty"`  // set by the server
+	Lasts      int64    `json:"lasts,omitempty"` // likewise: the link must end with the sender's token
 	Answers    string   `json:"answers,omitempty"`
 	Ufrag      string   `json:"ufrag"`
 	Pwd        string   `json:"pwd"`

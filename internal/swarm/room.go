@@ -101,7 +101,7 @@ func (r *room) exchange(gone, stopping context.Context, p *peer, in *report) ([]
 	}
 	for _, s := range in.Signals {
 		if to := r.peers[s.To]; to != nil && to != p && len(to.inbox) < maxInbox {
-			s.To, s.From = "", &in.State
+			s.To, s.From, s.Lasts = "", &in.State, in.lasts
 			to.inbox = append(to.inbox, s)
 			to.rouse()
 		}

@@ -85,13 +85,16 @@ func (s *Service) ServeProbe(w http.ResponseWriter) {
 }
 
 // ServeReport answers a browser's report.
-func (s *Service) ServeReport(w http.ResponseWriter, r *http.Request, stream string) error {
+func (s *Service) ServeReport(w http.ResponseWriter, r *http.Request, stream string, expires time.Time) error {
 	if s.LocalCache {
 		return fault.NotFound("viewers of a --local-cache node do not share")
 	}
 	body, in, err := s.read(w, r)
 	if err != nil {
 		return err
+	}
+	if !expires.IsZero() {
+		in.lasts = max(1, int64(time.Until(expires).Seconds()))
 	}
 	// Behind a reverse proxy or a load balancer, only STUN sees a viewer's own address.
 	addr, ok := s.stun.vouches(in.Address)
@@ -110,6 +113,7 @@ func (s *Service) ServeForwarded(w http.ResponseWriter, r *http.Request) error {
 	}
 	query := r.URL.Query()
 	hops, _ := strconv.Atoi(query.Get("hops"))
+	in.lasts, _ = strconv.ParseInt(query.Get("lasts"), 10, 64)
 	const maxName = 128
 	if k := (key{query.Get("stream"), query.Get("lan")}); max(len(k.stream), len(k.lan)) <= maxName {
 		return s.exchange(w, r, k, min(hops, maxHops), body, in)
@@ -132,7 +136,7 @@ func (s *Service) read(w http.ResponseWriter, r *http.Request) ([]byte, *report,
 // exchange has the report answered by the node that holds its roster, so that viewers meet whichever PoP they use.
 func (s *Service) exchange(w http.ResponseWriter, r *http.Request, k key, hops int, body []byte, in *report) error {
 	if hops > 0 {
-		if answered, err := s.forward(w, r, k, hops, body); answered {
+		if answered, err := s.forward(w, r, k, hops, in.lasts, body); answered {
 			return err
 		}
 	}
@@ -143,7 +147,7 @@ func (s *Service) exchange(w http.ResponseWriter, r *http.Request, k key, hops i
 	return err
 }
 
-func (s *Service) forward(w http.ResponseWriter, r *http.Request, k key, hops int, body []byte) (answered bool, err error) {
+func (s *Service) forward(w http.ResponseWriter, r *http.Request, k key, hops int, lasts int64, body []byte) (answered bool, err error) {
 	nodes, final := s.holders(k.stream + " " + k.lan)
 	if final {
 		hops = 1
@@ -151,11 +155,12 @@ func (s *Service) forward(w http.ResponseWriter, r *http.Request, k key, hops in
 	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
 	defer context.AfterFunc(s.stopping, cancel)()
+	query := url.Values{"stream": {k.stream}, "lan": {k.lan}, "hops": {fmt.Sprint(hops - 1)}, "lasts": {fmt.Sprint(lasts)}}
 	for _, node := range nodes {
 		if since, ok := s.declined.Get(node.String()); ok && time.Since(since) < declinedFor {
 			continue
 		}
-		reply, err := node.Report(ctx, url.Values{"stream": {k.stream}, "lan": {k.lan}, "hops": {strconv.Itoa(hops - 1)}}, body, holdTime)
+		reply, err := node.Report(ctx, query, body, holdTime)
 		switch {
 		case err == nil:
 			answer(w, reply)

@@ -58,7 +58,7 @@ func send(ctx context.Context, s *Service, from, stream string, in report) chan 
 	r.RemoteAddr = netip.AddrPortFrom(netip.MustParseAddr(from), 1).String()
 	replies := make(chan reply, 1)
 	go func() {
-		if err := s.ServeReport(w, r, stream); err != nil {
+		if err := s.ServeReport(w, r, stream, time.Time{}); err != nil {
 			fault.Write(w, err)
 		}
 		out := reply{status: w.Code}

@@ -18,6 +18,7 @@ const stretchSeconds = 7200;
 const slidingMarginSeconds = 30;
 const waitingPollMs = 1000;
 const playingPollMs = 5000;
+const refusedPollMs = 30_000;
 const requestTimeoutMs = 10_000;
 
 const messages = {
@@ -216,6 +217,12 @@ export class Player {
   async #poll() {
     const answer = await this.#get(`api/streams/${this.#path}`);
     this.#pollIn(this.engine ? playingPollMs : waitingPollMs);
+    if (answer.status === 403) {
+      this.#stop();
+      this.#wanted ??= "";
+      this.message = sentence(answer.text);
+      return this.#pollIn(refusedPollMs);
+    }
     if (answer.status !== 200) {
       if (this.#wanted !== undefined) this.message = answer.status === 404 ? messages.notStarted : messages.unreachable;
       return;

@@ -46,7 +46,8 @@ export class PoPs {
     try {
       const url = new URL(address.includes("://") ? address : `${location.protocol}//${address}`);
       if (url.protocol !== "https:" && url.protocol !== location.protocol) return;
-      return new PoP(name ?? url.host, url.origin + url.pathname.replace(/\/*$/, "/"));
+      const token = /\/(t\/[^/]+\.\d+\.[^/]+\/)$/.exec(this.#home)?.[1] ?? "";
+      return new PoP(name ?? url.host, url.origin + url.pathname.replace(/\/*$/, "/") + token);
     } catch {
       return; // it is no URL
     }

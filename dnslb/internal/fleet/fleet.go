@@ -4,6 +4,7 @@ package fleet
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -18,6 +19,7 @@ import (
 type Options struct {
 	Listed  func() []Listed
 	Members func() []gossip.Member
+	Roots   *x509.CertPool // who may vouch for a member's certificate
 
 	CheckPort uint16 // of a listed server that names none
 	CheckPath string
@@ -40,7 +42,7 @@ type Fleet struct {
 // New returns a fleet that has begun no checks.
 func New(o Options) *Fleet {
 	return &Fleet{
-		Options: o, listed: pop.NewMonitor(o.CheckPath, o.Changed), members: pop.NewMonitor(pop.HealthPath, o.Changed),
+		Options: o, listed: pop.NewMonitor(o.CheckPath, nil, o.Changed), members: pop.NewMonitor(pop.HealthPath, o.Roots, o.Changed),
 		names: newNames(),
 	}
 }

@@ -53,6 +53,14 @@ type Hit struct {
 	Done   func() // if set, called once it has been sent
 }
 
+// Size returns the length of the body.
+func (h Hit) Size() int64 {
+	if h.File != nil {
+		return h.File.size
+	}
+	return int64(len(h.Body))
+}
+
 // Handler returns the answer to a request, or no Header if net/http should give it. If it has already met the error
 // that the request is to get, it returns that too, so that the work is not done twice.
 type Handler func(Request) (Hit, error)

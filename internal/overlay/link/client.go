@@ -3,6 +3,7 @@ package link
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -36,7 +37,7 @@ const (
 // Parent is a client of one parent. Its errors carry a status: the parent's own 404, 410 or 429, and otherwise 502.
 type Parent struct {
 	url    *url.URL
-	key    string
+	keys   []string
 	client *http.Client
 }
 
@@ -53,12 +54,13 @@ func ParseURL(raw string) (*url.URL, error) {
 	return u, nil
 }
 
-// NewParent returns a client of the node at u. It signs its requests if it has a key.
-func NewParent(u *url.URL, key string) *Parent {
-	return &Parent{url: u, key: key, client: &http.Client{
+// NewParent returns a client of the node at u.
+func NewParent(u *url.URL, c Credentials) *Parent {
+	return &Parent{url: u, keys: c.Keys, client: &http.Client{
 		Transport: &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,
 			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSClientConfig:     &tls.Config{RootCAs: c.Roots},
 			MaxIdleConnsPerHost: idleConnections,
 			IdleConnTimeout:     time.Minute,
 		},
@@ -205,8 +207,8 @@ func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
 	var response *http.Response
 	success := http.StatusOK
 	if err == nil {
-		if p.key != "" {
-			request.Header.Set(signatureHeader, signature(p.key, time.Now().Unix(), r.path+"?"+u.RawQuery))
+		if len(p.keys) > 0 {
+			request.Header.Set(signatureHeader, signature(p.keys[0], time.Now().Unix(), r.path+"?"+u.RawQuery))
 		}
 		if r.offset > 0 {
 			success = http.StatusPartialContent

@@ -52,8 +52,6 @@ type Routing interface {
 	Advert(ctx context.Context, seen int64) (*route.Advert, int64)
 	// Admit counts a child until release is called, which is told whether the child hung up.
 	Admit(key route.Key, child Child) (release func(gone bool), err error)
-	// Status returns what "reeltree status" shows, to be sent as JSON.
-	Status() any
 }
 
 // Child is who asks for a timeline.
@@ -72,8 +70,10 @@ type Routes struct {
 // Server serves children.
 type Server struct {
 	Source  Source
-	Routing Routing // nil for a node that takes any child and advertises nothing
-	Key     string  // if set, requests must be signed with it
+	Routing Routing  // nil for a node that takes any child and advertises nothing
+	Keys    []string // if any, requests must be signed with one of them
+	// Status returns the node's account of itself, to be sent as JSON.
+	Status func() any
 	// Report, if set, answers a browser's report that another node has passed on.
 	Report func(http.ResponseWriter, *http.Request) error
 	Log    *slog.Logger
@@ -89,7 +89,7 @@ func (s Server) Handler(files http.Handler) http.Handler {
 	router.Get(pagesRoute+"*", s.answer(s.page))
 	if s.Routing != nil {
 		router.Get(routesRoute, s.answer(s.routes))
-		router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Routing.Status(), nil }))
+		router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Status(), nil }))
 	}
 	if s.Report != nil {
 		router.Post(reportRoute, func(w http.ResponseWriter, r *http.Request) {
@@ -107,8 +107,8 @@ func (s Server) Handler(files http.Handler) http.Handler {
 func (s Server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set(protocolHeader, protocolVersion)
-		if s.Key != "" {
-			if err := verify(s.Key, r, time.Now()); err != nil {
+		if len(s.Keys) > 0 {
+			if err := verify(s.Keys, r, time.Now()); err != nil {
 				fault.Write(w, err)
 				return
 			}

@@ -3,8 +3,10 @@ package link
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/x509"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -18,6 +20,12 @@ const (
 	maxSkew = 5 * time.Minute
 )
 
+// Credentials is how nodes know each other.
+type Credentials struct {
+	Keys  []string       // requests are signed with the first, and any is taken; with none, the link is open
+	Roots *x509.CertPool // who may vouch for a node's certificate; nil for the system's
+}
+
 // signature covers the time and the request from /link/ on, so that a proxy may put a prefix before that.
 func signature(key string, unix int64, target string) string {
 	mac := hmac.New(sha256.New, []byte(key))
@@ -25,12 +33,14 @@ func signature(key string, unix int64, target string) string {
 	return fmt.Sprintf("%d.%x", unix, mac.Sum(nil))
 }
 
-func verify(key string, r *http.Request, now time.Time) error {
+func verify(keys []string, r *http.Request, now time.Time) error {
 	given := r.Header.Get(signatureHeader)
 	stamp, _, _ := strings.Cut(given, ".")
 	unix, _ := strconv.ParseInt(stamp, 10, 64)
-	if !hmac.Equal([]byte(given), []byte(signature(key, unix, r.URL.Path+"?"+r.URL.RawQuery))) {
-		return fault.New(http.StatusForbidden, "this node is in a cluster; give the same --cluster-key")
+	if !slices.ContainsFunc(keys, func(key string) bool {
+		return hmac.Equal([]byte(given), []byte(signature(key, unix, r.URL.Path+"?"+r.URL.RawQuery)))
+	}) {
+		return fault.New(http.StatusForbidden, "this node takes only signed requests; give the same --cluster-key, or if it has none, the same --sign-key")
 	}
 	if skew := now.Sub(time.Unix(unix, 0)).Abs(); skew > maxSkew {
 		return fault.New(http.StatusForbidden, "the two machines' clocks are %s apart; set them by NTP", skew.Round(time.Second))

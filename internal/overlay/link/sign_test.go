@@ -16,8 +16,8 @@ func TestASignatureIsGoodForOneRequestAndAWhile(t *testing.T) {
 		r.Header.Set(signatureHeader, signature("key", now.Unix(), "/link/streams/a?wait=1s"))
 		return r
 	}
-	assert.NoError(t, verify("key", request("/link/streams/a?wait=1s"), now.Add(time.Minute)))
-	assert.ErrorContains(t, verify("other", request("/link/streams/a?wait=1s"), now), "--cluster-key")
-	assert.Error(t, verify("key", request("/link/streams/b?wait=1s"), now))
-	assert.ErrorContains(t, verify("key", request("/link/streams/a?wait=1s"), now.Add(time.Hour)), "clocks")
+	assert.NoError(t, verify([]string{"key"}, request("/link/streams/a?wait=1s"), now.Add(time.Minute)))
+	assert.ErrorContains(t, verify([]string{"other"}, request("/link/streams/a?wait=1s"), now), "--cluster-key")
+	assert.Error(t, verify([]string{"key"}, request("/link/streams/b?wait=1s"), now))
+	assert.ErrorContains(t, verify([]string{"key"}, request("/link/streams/a?wait=1s"), now.Add(time.Hour)), "clocks")
 }

@@ -69,7 +69,7 @@ func TestHealing(t *testing.T) {
 				case "freeze":
 					lost.frozen = true
 				default:
-					lost.Leave()
+					lost.SetLeaving(true)
 				}
 				assert.Less(t, w.until(func() bool { return w.path(viewer) == step[1] }), limit, "%s %s", how, step[0])
 				if how == "leave" {

@@ -122,8 +122,8 @@ func (r *Router) Dismiss(key Key, child string) {
 	}
 }
 
-// Leave asks all children to find other parents.
-func (r *Router) Leave() { r.leaving = true }
+// SetLeaving asks all children to find other parents, or ends that.
+func (r *Router) SetLeaving(leaving bool) { r.leaving = leaving }
 
 // Step makes every decision that is due. It reports whether the advert has changed enough to be sent at once.
 func (r *Router) Step(now time.Time) (news bool) {

@@ -27,6 +27,7 @@ type Cache struct {
 	ctx     context.Context // ends the fetches
 	cancel  context.CancelFunc
 	running sync.WaitGroup
+	started atomic.Uint64
 
 	mu      sync.Mutex
 	fetches map[id]*fetch
@@ -77,6 +78,12 @@ func (c *Cache) Open(key string) *os.File {
 	}
 	return f
 }
+
+// Used returns the bytes that the segments take on disk.
+func (c *Cache) Used() int64 { return c.index.Used() }
+
+// Fetches returns how many downloads it has started.
+func (c *Cache) Fetches() uint64 { return c.started.Load() }
 
 // Close ends the fetches under way and unlocks the folder.
 func (c *Cache) Close() error {

@@ -93,6 +93,7 @@ func (c *Cache) start(key string, sum timeline.Checksum, get Getter) (*fetch, er
 	f := &fetch{entry: e, size: sum.Size, file: file, progress: make(chan struct{})}
 	f.users.Add(1)
 	c.fetches[e.id] = f
+	c.started.Add(1)
 	c.running.Go(func() {
 		err := f.download(c.ctx, get)
 		if err != nil && c.ctx.Err() == nil {

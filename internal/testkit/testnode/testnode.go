@@ -32,7 +32,7 @@ func StartIn(t testing.TB, dir string) *Origin {
 	store, err := recording.Open(dir, log)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, store.Close()) })
-	n, err := node.New(node.Options{HTTP: "127.0.0.1:0", Store: store, Web: web.Files(), Log: log})
+	n, err := node.New(node.Options{Settings: node.Settings{HTTP: "127.0.0.1:0"}, Store: store, Web: web.Files(), Log: log})
 	require.NoError(t, err)
 	return &Origin{Server: n.Server, Store: store, Stop: Serve(t, n.Run)}
 }

@@ -12,7 +12,10 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -30,9 +33,11 @@ const (
 // net/http's client would cost each viewer two more goroutines and two buffers, and the tester would then be the
 // first to run out.
 type client struct {
-	ctx    context.Context
-	header []byte // further lines for each request
-	tls    *tls.Config
+	ctx     context.Context
+	header  []byte // further lines for each request
+	tls     *tls.Config
+	servers []*url.URL   // those that may stand in for each other
+	shift   atomic.Int32 // how many of them have failed it
 
 	turn chan struct{} // holds a token while a request is under way
 
@@ -57,7 +62,7 @@ var readers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, 4<<10)
 func (c *client) get(u *url.URL, header string, read func(*http.Response) error) (*url.URL, error) {
 	for range maxRedirects + 1 {
 		var next *url.URL
-		err := c.exchange(u, header, func(r *http.Response) (err error) {
+		err := c.failOver(u, header, func(r *http.Response) (err error) {
 			if r.StatusCode == http.StatusOK || r.StatusCode == http.StatusPartialContent {
 				return read(r)
 			}
@@ -75,6 +80,25 @@ func (c *client) get(u *url.URL, header string, read func(*http.Response) error)
 		u = next
 	}
 	return u, failure("too many redirects")
+}
+
+// failOver is exchange, repeated at the next server if one is down. The viewer then stays with that.
+func (c *client) failOver(u *url.URL, header string, read func(*http.Response) error) (err error) {
+	own := slices.IndexFunc(c.servers, func(s *url.URL) bool { return s.Scheme == u.Scheme && s.Host == u.Host })
+	if own < 0 {
+		return c.exchange(u, header, read)
+	}
+	for range c.servers {
+		shift, at := c.shift.Load(), *u
+		server := c.servers[(own+int(shift))%len(c.servers)]
+		at.Scheme, at.Host = server.Scheme, server.Host
+		err = c.exchange(&at, header, read)
+		if answered, ok := errors.AsType[failure](err); err == nil || c.ctx.Err() != nil || ok && !strings.HasPrefix(string(answered), "HTTP 5") {
+			break
+		}
+		c.shift.CompareAndSwap(shift, shift+1)
+	}
+	return err
 }
 
 func (c *client) exchange(u *url.URL, header string, read func(*http.Response) error) error {

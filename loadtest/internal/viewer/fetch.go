@@ -152,7 +152,7 @@ func (v *Viewer) fetchFile(kind report.Kind, base *url.URL, uri, byteRange strin
 			buffer := buffers.Get().(*[128 << 10]byte)
 			defer buffers.Put(buffer)
 			unit := int64(1)
-			for size < maxSegmentSize {
+			for size = 0; size < maxSegmentSize; {
 				n, err := r.Body.Read(buffer[:])
 				if encrypted {
 					unit = int64(len(hls.Key{}))

@@ -23,6 +23,7 @@ type Options struct {
 	Range, LatestStart time.Duration
 	Header             []byte
 	TLS                *tls.Config
+	Servers            []*url.URL // if any, a viewer whose server fails moves to the next of these
 	Collector          *report.Collector
 }
 
@@ -45,7 +46,7 @@ func (v *Viewer) State(now time.Time) (begun, buffering bool) {
 
 // Watch watches until ctx ends. When a stream or range is over, it begins another.
 func (v *Viewer) Watch(ctx context.Context, u *url.URL) {
-	v.ctx, v.client = ctx, client{ctx: ctx, header: v.Header, tls: v.TLS, turn: make(chan struct{}, 1)}
+	v.ctx, v.client = ctx, client{ctx: ctx, header: v.Header, tls: v.TLS, servers: v.Servers, turn: make(chan struct{}, 1)}
 	for ctx.Err() == nil {
 		began := time.Now()
 		v.buffer.open(began)

@@ -44,6 +44,7 @@ export class Link {
   /** @type {Uplink["fault"]} */ fault;
   /** @type {Uplink["place"]} */ place;
   late = 0;
+  /** When the other end's token does. */ expires = Infinity;
   /** Whether segments are pushed over it. */ fed = false;
   /** @type {Set<string>} What a child has asked for and not yet been sent. */ wants = new Set();
 
@@ -88,7 +89,8 @@ export class Link {
     this.#messages = 0;
     if (this.#toParent && this.connection.channel.readyState !== "open") return;
     this.#owedSince ??= now;
-    if (now - this.#owedSince > (this.#toParent ? parentSilenceMs : childSilenceMs)) this.fail("lost");
+    if (now > this.expires || now - this.#owedSince > (this.#toParent ? parentSilenceMs : childSilenceMs))
+      this.fail("lost");
     else if (this.#toParent) this.send({ ping: now });
   }
 

@@ -1,7 +1,8 @@
 // Keeps one request open at the server. It carries our state and signals up, and the roster and others' signals down.
 
 /** @typedef {import("./decide.js").Place & {fingerprint: string}} Entry */
-/** @typedef {import("./connection.js").Ice & {answers?: string}} Signal An answer names the ufrag of its offer. */
+/** @typedef {import("./connection.js").Ice & {answers?: string, lasts?: number}} Signal */
+// An answer names the ufrag of its offer. The server adds the seconds for which the sender's token lasts.
 
 /**
  * @typedef {object} Client

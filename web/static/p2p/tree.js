@@ -174,6 +174,7 @@ export class Tree {
     if (this.#closed || !welcomes(this.#self, this.up.primary)) return this.#feed.send(from.id, refusal);
     try {
       const link = new Link(from.id, false, this.#member.configuration, this.#listener);
+      if (signal.lasts) link.expires = performance.now() + 1000 * signal.lasts;
       this.#down.set(from.id, link);
       link.connection.channel.addEventListener("open", () => link.send({ place: this.place }));
       await link.connection.hear("offer", signal, from.fingerprint);

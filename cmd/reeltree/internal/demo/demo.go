@@ -9,44 +9,46 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
+	"text/template"
 	"time"
 
 	"reeltree/abrproxy"
 	"reeltree/dnslb"
-	"reeltree/edge"
 	"reeltree/internal/ffmpeg"
 	"reeltree/origin"
 
 	"golang.org/x/sync/errgroup"
 )
 
-const welcome = `
+var welcome = template.Must(template.New("").Parse(`
 Reeltree is running. Ctrl-C stops it and deletes its recordings.
 
-  Watch     %[4]s/watch/stream
+  Watch     {{.Edge}}/watch/stream
             Open it in a second tab too: that one plays from the first.
 
-  Cluster   origin  %[1]s
-            edge-1  %[3]s
-            edge-2  %[4]s
-            edge-3  %[5]s
+  Dashboard {{.Dashboard}}
+            Kill an edge, and see the tree mend. The edge is back in 15 s.
 
-  Its tree  %[6]s status %[1]s --cluster-key %[7]s
+  Cluster   origin  {{.Origin}}{{range .Edges}}
+            {{.}}{{end}}
 
-  Its DNS   dig @127.0.0.1 -p %[8]s video.test
+  Its tree  {{.Binary}} status {{.Origin}} --cluster-key {{.Key}}
 
-  A proxy   %[9]s/watch/stream finds its edge by that DNS, and chooses the bitrate
+  Its DNS   dig @127.0.0.1 -p {{.DNSPort}} video.test
 
-  Rewind    curl '%[4]s/dvr/stream?start=300&duration=40'
+  A proxy   {{.Proxy}}/watch/stream finds its edge by that DNS
 
-  OBS       Settings > Stream:  Service "Custom", Server %[2]s, Stream Key obs
+  Rewind    curl '{{.Edge}}/dvr/stream?start=300&duration=40'
+
+  OBS       Settings > Stream:  Service "Custom", Server {{.RTMP}}, Stream Key obs
             Settings > Output:  Keyframe Interval 2 s
-            Then watch %[4]s/watch/obs
+            Then watch {{.Edge}}/watch/obs
 
-`
+`))
 
 // Run runs the demo until ctx ends, and leaves nothing behind.
 func Run(ctx context.Context, stdout io.Writer) (err error) {
@@ -79,60 +81,42 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 type demo struct {
-	dir   string
-	log   *slog.Logger
-	nodes *errgroup.Group
+	dir       string
+	log       *slog.Logger
+	nodes     *errgroup.Group
+	key, join string // the cluster's
 }
 
 func (d *demo) data() string { return filepath.Join(d.dir, "data") }
 
 // start starts the nodes, and then publishes the channel until ctx ends.
 func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) error {
-	key := strings.ToLower(rand.Text()[:12])
-	member := func(name string, neighbours ...string) origin.Cluster {
-		return origin.Cluster{Name: name, Gossip: "127.0.0.1:0", ClusterKey: key, Neighbour: neighbours}
-	}
+	d.key = strings.ToLower(rand.Text()[:12])
+	dashboard := loopback(9090)
 	o, err := origin.New(origin.Config{
-		Cluster: member("origin"),
-		RTMP:    loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
+		Cluster: origin.Cluster{Name: "origin", Gossip: "127.0.0.1:0", ClusterKey: d.key}, Admin: origin.Admin{Admin: dashboard},
+		RTMP: loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
 		Retain: 24 * time.Hour, RetainSize: 2e9, RetainGrace: 30 * time.Second,
 	})
 	if err != nil {
 		return err
 	}
 	d.nodes.Go(func() error { return o.Run(ctx) })
-	urls := []any{o.URL(), o.PublishURL()}
-	// On one machine every edge would pull straight from the origin, so they are given neighbours.
-	for i, cluster := range []edge.Cluster{member("edge-1", "origin"), member("edge-2", "edge-1", "edge-3"), member("edge-3", "edge-1", "edge-2")} {
-		n := i + 1
-		cluster.Join = []string{o.GossipAddress()}
-		e, err := edge.New(edge.Config{
-			HTTP: loopback(8080 + n), Cluster: cluster, Cache: filepath.Join(d.dir, fmt.Sprint("edge-", n)),
-			CacheSize: 200e6, Sharing: edge.Sharing{P2P: true, STUN: "127.0.0.1:0"}, Log: slog.New(slog.DiscardHandler),
-		})
-		if err != nil {
-			return err
-		}
-		d.nodes.Go(func() error { return e.Run(ctx) })
-		urls = append(urls, e.URL())
+	d.join = o.GossipAddress()
+	edges, lines, err := d.startEdges(ctx, stdout)
+	if err != nil {
+		return unlessStopped(ctx, err)
 	}
-	cluster := member("dns")
-	cluster.Join = []string{o.GossipAddress()}
-	b, err := dnslb.New(dnslb.Config{
-		Listen: loopback(8053), Domain: "video.test", Policy: dnslb.Load, TTL: 5 * time.Second, Cluster: cluster, Log: slog.New(slog.DiscardHandler),
-	})
+	dnsPort, proxy, err := d.startSteering(ctx, edges[1])
 	if err != nil {
 		return err
 	}
-	d.nodes.Go(func() error { return b.Run(ctx) })
-	_, dnsPort, _ := net.SplitHostPort(b.Address())
-	_, edgePort, _ := net.SplitHostPort(strings.TrimPrefix(urls[3].(string), "http://"))
-	p, err := abrproxy.New(abrproxy.Config{Listen: loopback(8090), Upstream: "video.test:" + edgePort, DNS: b.Address(), Alpha: 0.5, Log: d.log})
-	if err != nil {
+	if err := welcome.Execute(stdout, map[string]any{
+		"Edge": edges[1].url(), "Edges": lines, "Origin": o.URL(), "RTMP": o.PublishURL(), "Dashboard": "http://" + dashboard,
+		"Binary": os.Args[0], "Key": d.key, "DNSPort": dnsPort, "Proxy": proxy,
+	}); err != nil {
 		return err
 	}
-	d.nodes.Go(func() error { return p.Run(ctx) })
-	fmt.Fprintf(stdout, welcome, append(urls, os.Args[0], key, dnsPort, p.URL())...)
 	if err := unlessStopped(ctx, channel.publish(ctx, o.PublishURL())); err != nil {
 		// Most likely someone has published under its name, which is no reason to stop.
 		d.log.Warn("the test channel has stopped", "err", err)
@@ -140,11 +124,64 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 	return nil
 }
 
-// loopback returns the address with the usual port, or with any port if that one is taken.
+// startEdges returns the edges once they serve the channel, and a line about each.
+func (d *demo) startEdges(ctx context.Context, stdout io.Writer) (edges []*edge, lines []string, err error) {
+	// On one machine every edge would pull straight from the origin, so they are given neighbours.
+	for i, neighbours := range []string{"origin", "edge-1,edge-3", "origin"} {
+		e := &edge{name: fmt.Sprint("edge-", i+1), addr: loopback(8081 + i), key: d.key}
+		e.flags = []string{
+			"--gossip", "127.0.0.1:0", "--join", d.join, "--neighbour", neighbours, "--p2p", "--stun", "127.0.0.1:0",
+			"--cache", filepath.Join(d.dir, e.name), "--cache-size", "200MB",
+		}
+		if err := e.start(ctx); err != nil {
+			return nil, nil, err
+		}
+		edges, lines = append(edges, e), append(lines, fmt.Sprintf("%s  %s  kill -9 %d", e.name, e.url(), e.cmd.Process.Pid))
+		d.nodes.Go(func() error { return e.keep(ctx, stdout) })
+	}
+	return edges, lines, await(ctx, edges[1].url()+"/api/streams/stream")
+}
+
+// startSteering starts the balancer, and a proxy that finds an edge by it.
+func (d *demo) startSteering(ctx context.Context, e *edge) (dnsPort, proxy string, err error) {
+	b, err := dnslb.New(dnslb.Config{
+		Listen: loopback(8053), Domain: "video.test", Policy: dnslb.Load, TTL: 5 * time.Second, Log: slog.New(slog.DiscardHandler),
+		Cluster: dnslb.Cluster{Name: "dns", Gossip: "127.0.0.1:0", Join: []string{d.join}, ClusterKey: d.key},
+	})
+	if err != nil {
+		return "", "", err
+	}
+	d.nodes.Go(func() error { return b.Run(ctx) })
+	_, dnsPort, _ = net.SplitHostPort(b.Address())
+	_, edgePort, _ := net.SplitHostPort(e.addr)
+	p, err := abrproxy.New(abrproxy.Config{Listen: loopback(8090), Upstream: "video.test:" + edgePort, DNS: b.Address(), Alpha: 0.5, Log: d.log})
+	if err != nil {
+		return "", "", err
+	}
+	d.nodes.Go(func() error { return p.Run(ctx) })
+	return dnsPort, p.URL(), nil
+}
+
+// await waits until a URL answers.
+func await(ctx context.Context, url string) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	for ; err == nil; err = ctx.Err() {
+		if response, err := http.DefaultClient.Do(request); err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK {
+			return nil
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
+	return fmt.Errorf("the demo's edges did not start: %w", err)
+}
+
+// loopback returns the address with the usual port, or with a free one if that is taken.
 func loopback(port int) string {
-	addr := fmt.Sprint("127.0.0.1:", port)
-	if l, err := net.Listen("tcp", addr); err == nil && l.Close() == nil {
-		return addr
+	for _, addr := range []string{fmt.Sprint("127.0.0.1:", port), "127.0.0.1:0"} {
+		if l, err := net.Listen("tcp", addr); err == nil && l.Close() == nil {
+			return l.Addr().String()
+		}
 	}
 	return "127.0.0.1:0"
 }

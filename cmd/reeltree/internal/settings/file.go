@@ -68,12 +68,16 @@ func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Fl
 	for _, command := range commands {
 		if table, ok := top[command.Name].(map[string]any); ok {
 			delete(top, command.Name)
-			if key, err := assign(own, table, command.Flags); err != nil {
+			into := own
+			if command != selected {
+				into = map[*kong.Flag]any{}
+			}
+			if key, err := assign(into, table, slices.Concat(command.Flags, common(command))); err != nil {
 				return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, command.Name, key), err)
 			}
 		}
 	}
-	flags := slices.Clone(selected.Flags) // first, so that they win a name that commands share
+	flags := slices.Concat(selected.Flags, common(selected)) // first, so that they win a name that commands share
 	for _, command := range commands {
 		flags = append(flags, command.Flags...)
 	}
@@ -83,6 +87,11 @@ func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Fl
 	}
 	maps.Copy(values, own)
 	return values, nil
+}
+
+// common returns the flags that all commands have, and that a file may set.
+func common(command *kong.Node) []*kong.Flag {
+	return slices.DeleteFunc(slices.Clone(command.Parent.Flags), func(f *kong.Flag) bool { return f.Name == "help" || f.Name == "config" })
 }
 
 // assign gives each value of a table to its flag. With an error, it returns the key at fault.

@@ -1,77 +1,22 @@
-// Package status asks each member of a cluster where it stands, and draws the trees.
 package status
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"io"
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"text/tabwriter"
-	"time"
-
-	"golang.org/x/sync/errgroup"
-
-	"reeltree/internal/overlay"
-	"reeltree/internal/overlay/link"
 )
-
-const (
-	timeout     = 2 * time.Second
-	concurrency = 64
-)
-
-// Print writes the tree of each recording in the cluster that the node at url belongs to.
-func Print(ctx context.Context, w io.Writer, url, key string) error {
-	first, err := fetch(ctx, url, key)
-	if err != nil {
-		return fmt.Errorf("cannot ask %s: %w", url, err)
-	}
-	var mu sync.Mutex
-	nodes, silent := []overlay.Status{first}, []string(nil)
-	var group errgroup.Group
-	group.SetLimit(concurrency)
-	for _, m := range first.Members {
-		if m.Name != first.Name {
-			group.Go(func() error {
-				s, err := fetch(ctx, m.URL, key)
-				mu.Lock()
-				defer mu.Unlock()
-				if err != nil {
-					silent = append(silent, m.Name)
-				} else {
-					nodes = append(nodes, s)
-				}
-				return nil
-			})
-		}
-	}
-	_ = group.Wait()
-	return draw(w, nodes, silent)
-}
-
-func fetch(ctx context.Context, url, key string) (s overlay.Status, err error) {
-	u, err := link.ParseURL(url)
-	if err != nil {
-		return s, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	node := link.NewParent(u, key)
-	defer node.Close()
-	err = node.Status(ctx, &s)
-	return s, err
-}
 
 // tree is each node's place in one recording's tree, by name.
-type tree map[string]overlay.StreamStatus
+type tree map[string]Stream
 
-func draw(out io.Writer, nodes []overlay.Status, silent []string) error {
+// Print draws the tree of each recording.
+func (c Cluster) Print(out io.Writer) error {
 	trees := map[string]tree{}
-	for _, node := range nodes {
+	for _, node := range c.Nodes {
 		for _, s := range node.Streams {
 			title := fmt.Sprintf("%s (recording %s)", s.Stream, s.Recording)
 			if trees[title] == nil {
@@ -81,9 +26,9 @@ func draw(out io.Writer, nodes []overlay.Status, silent []string) error {
 		}
 	}
 	w := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(w, "%s, %s\n", count(len(nodes), "node"), count(len(trees), "recording"))
-	if slices.Sort(silent); len(silent) > 0 {
-		fmt.Fprintf(w, "Not answering: %s\n", strings.Join(silent, ", "))
+	fmt.Fprintf(w, "%s, %s\n", count(len(c.Nodes), "node"), count(len(trees), "recording"))
+	if len(c.Silent) > 0 {
+		fmt.Fprintf(w, "Not answering: %s\n", strings.Join(c.Silent, ", "))
 	}
 	for _, title := range slices.Sorted(maps.Keys(trees)) {
 		t := trees[title]

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"reeltree/internal/textfile"
+)
+
+// Each secret can come from a file, which keeps it out of the process list. A command embeds the flags for its own.
+
+const maxSecretsSize = 1 << 20
+
+type clusterKeyFile struct {
+	ClusterKeyFile string `group:"Secrets from files" placeholder:"FILE" help:"Read --cluster-key from this file."`
+}
+
+func (f clusterKeyFile) read(key *string) error {
+	return readSecret("--cluster-key", f.ClusterKeyFile, key)
+}
+
+type adminPasswordFile struct {
+	AdminPasswordFile string `group:"Secrets from files" placeholder:"FILE" help:"Read --admin-password from this file."`
+}
+
+func (f adminPasswordFile) read(password *string) error {
+	return readSecret("--admin-password", f.AdminPasswordFile, password)
+}
+
+type signKeyFile struct {
+	SignKeyFile string `group:"Secrets from files" placeholder:"FILE" help:"Read --sign-key from this file, one key a line."`
+}
+
+func (f signKeyFile) read(keys *[]string) error {
+	return readSecrets("--sign-key", f.SignKeyFile, len(*keys) > 0, func(line string) error {
+		*keys = append(*keys, line)
+		return nil
+	})
+}
+
+type publishKeyFiles struct {
+	PublishKeyFile string `group:"Secrets from files" placeholder:"FILE" help:"Read --publish-key from this file."`
+	StreamKeyFile  string `group:"Secrets from files" placeholder:"FILE" help:"Read --stream-key from this file, one NAME=KEY a line."`
+}
+
+func (f publishKeyFiles) read(key *string, own *map[string]string) error {
+	if err := readSecret("--publish-key", f.PublishKeyFile, key); err != nil {
+		return err
+	}
+	return readSecrets("--stream-key", f.StreamKeyFile, len(*own) > 0, func(line string) error {
+		name, key, ok := strings.Cut(line, "=")
+		if name = strings.TrimSpace(name); !ok || (*own)[name] != "" {
+			return errors.New("give each stream one line of NAME=KEY")
+		}
+		if *own == nil {
+			*own = map[string]string{}
+		}
+		(*own)[name] = strings.TrimSpace(key)
+		return nil
+	})
+}
+
+func readSecret(flag, path string, secret *string) error {
+	return readSecrets(flag, path, *secret != "", func(line string) error {
+		if *secret != "" {
+			return fmt.Errorf("the file for %s must have one line", flag)
+		}
+		*secret = line
+		return nil
+	})
+}
+
+// readSecrets calls take with each line that is not blank. There are no comments, since a secret may hold a #.
+func readSecrets(flag, path string, alreadySet bool, take func(line string) error) error {
+	if path == "" {
+		return nil
+	}
+	if alreadySet {
+		return fmt.Errorf("%s and %[1]s-file are both set; give one of them", flag)
+	}
+	text, err := textfile.Read(path, maxSecretsSize)
+	if err != nil {
+		return fmt.Errorf("%s-file: %w", flag, err)
+	}
+	if strings.TrimSpace(text) == "" {
+		return fmt.Errorf("%s-file: %s:1: the file is empty", flag, path)
+	}
+	for i, line := range strings.Split(text, "\n") {
+		if line = strings.TrimSpace(line); line != "" {
+			if err := take(line); err != nil {
+				return fmt.Errorf("%s:%d: %w", path, i+1, err)
+			}
+		}
+	}
+	return nil
+}

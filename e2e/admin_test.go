@@ -1,0 +1,100 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
+)
+
+func (p *process) admin() string { return p.find(`admin=(\S+)`) }
+
+func TestTheAdminPortIsGuarded(t *testing.T) {
+	t.Parallel()
+	locked := startOrigin(t, "--admin", "127.0.0.1:0", "--admin-password", "SECRET").admin()
+	for _, path := range []string{"/", "/metrics", "/api/status"} {
+		assert.Equal(t, 401, testkit.Get(locked+path, "Authorization", "Bearer wrong").Status)
+		assert.Equal(t, 200, testkit.Get(locked+path, "Authorization", "Bearer SECRET").Status)
+		assert.Equal(t, 200, testkit.Get(strings.Replace(locked, "//", "//anyone:SECRET@", 1)+path).Status)
+	}
+	open := startOrigin(t, "--admin", "127.0.0.1:0").admin()
+	assert.Equal(t, 403, testkit.Do(http.MethodPost, open+"/api/drain", "Origin", "http://site.invalid").Status)
+	assert.Contains(t, testkit.Run(t, "curl", "-sS", "-H", "Host: site.invalid", open+"/api/status"), "only to localhost")
+}
+
+func TestTheDashboardAndItsActions(t *testing.T) {
+	t.Parallel()
+	data := t.TempDir()
+	origin := startMember(t, "s", nil, "--admin", "127.0.0.1:0", "--data", data)
+	middle := startMember(t, "a", origin, "--neighbour", "s", "--admin", "127.0.0.1:0")
+	leaf := startMember(t, "b", origin, "--neighbour", "a")
+	origin.goLive()
+	encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"sparse", "-re")
+	watch(leaf)
+	leaf.fetch(leaf.await("/dvr/sparse", ".ts").URIs()[0])
+
+	p := openPage(t, origin.admin())
+	p.until(`/[\d.]+ ms · [1-9][\d.]* kbit\/s/.test(document.querySelector("[data-link='a>b']")?.textContent)`)
+	p.until(`/H.264 160x90.*AAC.*kbit\/s.*Keyframes are 2.0 s apart/s.test(publishers.innerText) && /b\s+edge\s+ready\s+[1-9].*%%.*%%.* s\s.*free/.test(nodes.innerText)`)
+	p.snap("dashboard")
+	p.call("resize", 360, 640)
+	p.until("document.documentElement.scrollWidth <= 360")
+	p.snap("dashboard-phone")
+
+	act := func(n *node, method, path string) int { return testkit.Do(method, n.admin()+path).Status }
+	assert.Equal(t, 409, act(origin, http.MethodDelete, "/api/recordings/sparse"))
+	assert.Equal(t, 404, act(origin, http.MethodDelete, "/api/recordings/%2e%2e%2fstreams"))
+	p.call("click", "text=Drop the publisher of sparse")
+	assert.NotZero(t, encoder.exitCode())
+	p.call("click", "text=Delete sparse")
+	for _, n := range []*node{origin, middle, leaf} {
+		testkit.Eventually(t, "the recording is gone", func() bool { return n.get("/dvr/sparse").Status == 404 && !strings.Contains(n.get("/").Body, "sparse") })
+	}
+	assert.NoDirExists(t, filepath.Join(data, "streams", "sparse"))
+	publish(t, clip{seconds: 10}.file(t), origin.rtmp+"sparse", "").succeeds()
+	leaf.await("/dvr/sparse", "/0.ts")
+
+	assert.Equal(t, 204, act(middle, http.MethodPost, "/api/drain"))
+	assert.Equal(t, []int{503, 200}, []int{middle.get("/healthz").Status, middle.get("/dvr/live").Status})
+	p.until("nodes.innerText.includes('draining')")
+	assert.Equal(t, 204, act(middle, http.MethodDelete, "/api/drain"))
+	assert.Equal(t, 200, middle.get("/healthz").Status)
+}
+
+func aRollingRestartStallsNobody(t *testing.T) {
+	origin := startMember(t, "s", nil, "--segment", "2s")
+	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"live", "-re")
+	report := save(t, "report", "")
+	args := []string{"loadtest", "--viewers", "30", "--ramp", "30", "--for", "1h", "--failover", "--json", report}
+	var edges []*node
+	for _, name := range []string{"a", "b", "c"} {
+		edges = append(edges, startMember(t, name, origin, "--max-children", "1"))
+		args = append(args, edges[len(edges)-1].url+"/hls/live.m3u8")
+	}
+	origin.await("/dvr/live", "/3.ts")
+	tester := start(t, exec.Command(binary(), args...))
+	goesOn := func() {
+		origin.await("/dvr/live", fmt.Sprintf("/%d.ts", len(origin.get("/dvr/live").URIs())+1))
+	}
+	for _, e := range edges {
+		goesOn()
+		e.stop()
+		e.again().await("/dvr/live", ".ts")
+	}
+	goesOn()
+	tester.stop()
+	var result struct {
+		Started, Stalls int
+		Errors          map[string]int
+	}
+	require.NoError(t, json.Unmarshal([]byte(read(t, report)), &result))
+	assert.Equal(t, "{30 0 map[]}", fmt.Sprint(result))
+}

@@ -1,0 +1,119 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.yaml.in/yaml/v3"
+
+	"reeltree/internal/testkit"
+)
+
+// deployed runs a command line from deploy/ on a host of its own, as it stands but for its folders.
+func (n network) deployed(host int, args []string, env ...string) *process {
+	root := n.t.TempDir()
+	for _, dir := range []string{"/run/secrets", "/run/secrets/reeltree"} {
+		require.NoError(n.t, os.MkdirAll(root+dir, 0o700))
+		for _, name := range []string{"cluster-key", "publish-key", "admin-password"} {
+			save(n.t, filepath.Join(root, dir, name), "secret\n")
+		}
+	}
+	command := []string{"netns", "exec", fmt.Sprint("h", host), binary()}
+	for _, arg := range args {
+		command = append(command, strings.NewReplacer(
+			"=/", "="+root+"/", "$(POD)", fmt.Sprint("pod-", host), "$(MACHINE)", hostIP(host), "${PUBLIC_HOST:-localhost}", "localhost").Replace(arg))
+	}
+	n.addHost(host)
+	cmd := exec.Command("ip", command...)
+	cmd.Dir, cmd.Env = root, append(cmd.Environ(), append(env, "XDG_CACHE_HOME="+root)...)
+	p := start(n.t, cmd)
+	if args[0] != "loadtest" {
+		p.find(`(is ready)`)
+	}
+	return p
+}
+
+// feed publishes a stream to one host, and waits until another serves it.
+func (n network) feed(origin, edge int) {
+	publish(n.t, clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(n.t), "rtmp://"+hostIP(origin)+"/live/stream?key=secret", "-readrate 2")
+	testkit.Eventually(n.t, "the edge serves it", func() bool { return len(testkit.Get("http://"+hostIP(edge)+":8080/dvr/stream").URIs()) > 0 })
+}
+
+func (n network) name(hosts string) {
+	n.sh("mount --bind '%s' /etc/hosts", save(n.t, "hosts", "127.0.0.1 localhost\n"+hosts))
+}
+
+func TestTheComposeCluster(t *testing.T) {
+	t.Parallel()
+	inNetwork(t, func(n network) {
+		var compose struct {
+			Services map[string]struct{ Command []string }
+		}
+		require.NoError(t, yaml.Unmarshal([]byte(read(t, "../deploy/compose.yaml")), &compose))
+		require.Len(t, compose.Services, 3)
+		n.name(hostIP(1) + " origin\n")
+		for i, name := range []string{"origin", "edge-1", "edge-2"} {
+			n.deployed(i+1, compose.Services[name].Command)
+		}
+		n.feed(1, 3)
+
+		dockerfile := regexp.MustCompile(`ENTRYPOINT \["reeltree"\]\nCMD \["(\w+)"\]`).FindStringSubmatch(read(t, "../deploy/Dockerfile"))
+		n.deployed(4, dockerfile[1:]).stop()
+	})
+}
+
+func TestTheKubernetesClusterAndItsMetrics(t *testing.T) {
+	t.Parallel()
+	inNetwork(t, func(n network) {
+		args := func(name string) []string {
+			var workload struct {
+				Spec struct {
+					Template struct {
+						Spec struct{ Containers []struct{ Args []string } }
+					}
+				}
+			}
+			require.NoError(t, yaml.Unmarshal([]byte(read(t, "../deploy/kubernetes/"+name+".yaml")), &workload))
+			return workload.Spec.Template.Spec.Containers[0].Args
+		}
+		n.name(fmt.Sprintf("%s gossip\n%s gossip edge\n%s gossip\n", hostIP(1), hostIP(2), hostIP(3)))
+		var last *process
+		for i, name := range []string{"origin", "edge", "dnslb"} {
+			last = n.deployed(i+1, args(name))
+		}
+		n.feed(1, 2)
+		(&resolver{last, hostIP(3) + ":5353"}).awaitOnly("", hostIP(2))
+		n.deployed(4, append(args("loadtest"), "--viewers=2", "--for=2s", "--max-buffering=1")).succeeds()
+
+		var metrics string
+		for host := 1; host <= 3; host++ {
+			metrics += testkit.Get("http://prometheus:secret@" + hostIP(host) + ":9090/metrics").Body
+		}
+		for _, name := range regexp.MustCompile(`reeltree_\w+`).FindAllString(read(t, "../deploy/prometheus/alerts.yml")+read(t, "../deploy/grafana/dashboard.json"), -1) {
+			assert.Contains(t, metrics, "# TYPE "+name+" ")
+		}
+	})
+}
+
+func TestTheSystemdUnits(t *testing.T) {
+	t.Parallel()
+	inNetwork(t, func(n network) {
+		n.name(hostIP(1) + " origin.example.com\n")
+		config := save(t, "reeltree.toml", regexp.MustCompile("(?s)```toml\n(.*?)```").FindStringSubmatch(read(t, "../docs/deployment.md"))[1])
+		n.sh("sed -i 's|/etc/reeltree/.*\"|%s\"|' '%s'", save(t, "key", "secret"), config)
+		for i, role := range []string{"origin", "edge", "dnslb", "abrproxy"} {
+			line := strings.Fields(regexp.MustCompile(`ExecStart=/usr/bin/reeltree (.*)`).FindStringSubmatch(read(t, "../deploy/systemd/reeltree-"+role+".service"))[1])
+			line[slices.Index(line, "/etc/reeltree/reeltree.toml")] = config
+			n.deployed(i+1, line)
+		}
+		n.feed(1, 2)
+	})
+}

@@ -1,0 +1,64 @@
+package recording
+
+import (
+	"errors"
+	"net/http"
+	"os"
+	"path/filepath"
+
+	"reeltree/internal/fault"
+)
+
+// Delete removes a stream's recording, which nothing may be writing. The name can then be recorded anew, under
+// another id.
+func (s *Store) Delete(stream string) error {
+	trash, err := s.takeOut(stream)
+	if trash != "" {
+		go os.RemoveAll(trash) //nolint:errcheck // it may take minutes, and what it leaves goes at the next start
+	}
+	return err
+}
+
+// takeOut moves a recording into the scratch folder in one step, so that a crash leaves all of it or none.
+func (s *Store) takeOut(stream string) (trash string, err error) {
+	s.expiring.Lock()
+	defer s.expiring.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.recordings[stream]
+	switch {
+	case r == nil && s.damaged[stream] == nil:
+		return "", fault.NotFound("this origin has no recording of %.80q", stream)
+	case r != nil && r.writers > 0:
+		return "", fault.New(http.StatusConflict, "stream %q is being recorded; stop or drop its publisher first", stream)
+	}
+	if trash, err = os.MkdirTemp(s.Scratch(), "deleted-"); err != nil {
+		return "", err
+	}
+	if r != nil {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+	}
+	streams := filepath.Join(s.dir, streamsDir)
+	if err := os.Rename(filepath.Join(streams, stream), filepath.Join(trash, stream)); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return trash, err
+	}
+	delete(s.recordings, stream)
+	if delete(s.damaged, stream); r != nil {
+		r.renditions = nil // a background step that already has it must find nothing to write
+		r.feed.Publish(nil)
+	}
+	return trash, syncDir(streams)
+}
+
+// Size returns the bytes of all the segments that are listed.
+func (s *Store) Size() (size int64) {
+	for _, r := range s.all() {
+		if snapshot := r.feed.Latest(); snapshot != nil {
+			for _, x := range snapshot.Renditions {
+				size += x.End().Bytes - x.Oldest.Bytes
+			}
+		}
+	}
+	return size
+}

@@ -1,0 +1,44 @@
+package traffic
+
+import (
+	"sync"
+	"time"
+)
+
+// rateSpan is a whole number of segments at the usual lengths, so that a stream's bursts even out.
+const rateSpan = 12
+
+// Rate measures a flow of bytes. The zero value is ready.
+type Rate struct {
+	mu      sync.Mutex
+	first   int64
+	seconds [rateSpan + 1]struct{ at, bytes int64 }
+}
+
+// Add counts bytes.
+func (r *Rate) Add(bytes int) {
+	now := time.Now().Unix()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.first == 0 {
+		r.first = now
+	}
+	if s := &r.seconds[now%int64(len(r.seconds))]; s.at == now {
+		s.bytes += int64(bytes)
+	} else {
+		s.at, s.bytes = now, int64(bytes)
+	}
+}
+
+// Bits returns the bits a second over the last whole seconds.
+func (r *Rate) Bits() int64 {
+	now, sum := time.Now().Unix(), int64(0)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, s := range r.seconds {
+		if s.at < now && now-s.at <= rateSpan {
+			sum += s.bytes
+		}
+	}
+	return 8 * sum / min(max(1, now-r.first), rateSpan)
+}

@@ -1,0 +1,49 @@
+// Keeps the dashboard current.
+
+import { element, setText } from "../page.js";
+import { count, make } from "./format.js";
+import * as sections from "./sections.js";
+import { api, fetchStatus } from "./status.js";
+
+const refreshMs = 1000;
+const notice = element("notice", HTMLElement);
+
+/** @type {Record<string, string>} */
+const whenEmpty = {
+  streams: "No stream has started.",
+  publishers: "Nobody is publishing.",
+  lans: "No viewers are sharing.",
+};
+
+async function refresh() {
+  const cluster = await fetchStatus();
+  const viewers = cluster.nodes.reduce((sum, node) => sum + node.viewers, 0);
+  setText(element("summary", HTMLElement), `${count(cluster.nodes.length, "node")} · ${count(viewers, "viewer")}`);
+  for (const [id, draw] of Object.entries(sections)) {
+    const [shown, parts] = [element(id, HTMLElement), draw(cluster)];
+    const fresh = make(
+      "div",
+      { id },
+      ...(parts.length ? parts : [make("p", { class: "detail" }, whenEmpty[id] ?? "")]),
+    );
+    if (!fresh.isEqualNode(shown)) shown.replaceWith(fresh); // a button keeps its focus
+  }
+}
+
+document.addEventListener("click", async ({ target }) => {
+  if (!(target instanceof HTMLButtonElement)) return;
+  const { method, path = "", question } = target.dataset;
+  if (question && !confirm(question)) return;
+  const response = await fetch(api(path), { method }).catch(() => undefined);
+  if (!response?.ok) alert((await response?.text()) ?? "The node did not answer.");
+});
+
+for (;;) {
+  if (!document.hidden) {
+    await refresh().then(
+      () => setText(notice, ""),
+      () => setText(notice, "This node is not answering. What is shown is out of date."),
+    );
+  }
+  await new Promise((resolve) => setTimeout(resolve, refreshMs));
+}
