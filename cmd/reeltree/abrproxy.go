@@ -7,8 +7,10 @@ import (
 	"reeltree/abrproxy"
 )
 
+type abrproxyConfig = abrproxy.Config
+
 type abrproxyCommand struct {
-	abrproxy.Config
+	abrproxyConfig
 	adminPasswordFile
 }
 
@@ -16,10 +18,10 @@ func (c *abrproxyCommand) Validate() error {
 	if err := c.read(&c.Admin.AdminPassword); err != nil {
 		return err
 	}
-	return c.Config.Validate()
+	return c.abrproxyConfig.Validate()
 }
 
-func (c *abrproxyCommand) Run(ctx context.Context) error { return abrproxy.Run(ctx, c.Config) }
+func (c *abrproxyCommand) Run(ctx context.Context) error { return abrproxy.Run(ctx, c.abrproxyConfig) }
 
 type plotCommand struct{ abrproxy.PlotConfig }
 

@@ -7,8 +7,10 @@ import (
 	"reeltree/dnslb"
 )
 
+type dnslbConfig = dnslb.Config
+
 type dnslbCommand struct {
-	dnslb.Config
+	dnslbConfig
 	clusterKeyFile
 	adminPasswordFile
 }
@@ -17,7 +19,7 @@ func (c *dnslbCommand) Validate() error {
 	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.adminPasswordFile.read(&c.Admin.AdminPassword)); err != nil {
 		return err
 	}
-	return c.Config.Validate()
+	return c.dnslbConfig.Validate()
 }
 
-func (c *dnslbCommand) Run(ctx context.Context) error { return dnslb.Run(ctx, c.Config) }
+func (c *dnslbCommand) Run(ctx context.Context) error { return dnslb.Run(ctx, c.dnslbConfig) }

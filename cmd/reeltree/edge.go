@@ -7,8 +7,10 @@ import (
 	"reeltree/edge"
 )
 
+type edgeConfig = edge.Config
+
 type edgeCommand struct {
-	edge.Config
+	edgeConfig
 	clusterKeyFile
 	signKeyFile
 	adminPasswordFile
@@ -18,7 +20,7 @@ func (c *edgeCommand) Validate() error {
 	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.signKeyFile.read(&c.SignKey), c.adminPasswordFile.read(&c.Admin.AdminPassword)); err != nil {
 		return err
 	}
-	return c.Config.Validate()
+	return c.edgeConfig.Validate()
 }
 
-func (c *edgeCommand) Run(ctx context.Context) error { return edge.Run(ctx, c.Config) }
+func (c *edgeCommand) Run(ctx context.Context) error { return edge.Run(ctx, c.edgeConfig) }

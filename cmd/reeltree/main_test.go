@@ -20,7 +20,7 @@ func TestExitCodes(t *testing.T) {
 	}{
 		"version":                              {0, "reeltree devel"},
 		"":                                     {2, "expected one of"},
-		"orign":                                {2, `did you mean "origin"`},
+		"orgin":                                {2, `did you mean "origin"`},
 		"origin --segment 2":                   {2, "--segment: expected a length of time with its unit"},
 		"origin --segment 1ms":                 {2, "--segment must be from 500ms"},
 		"origin --http 8080":                   {2, "--http must be HOST:PORT"},

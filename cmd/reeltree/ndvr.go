@@ -6,8 +6,10 @@ import (
 	"reeltree/ndvr"
 )
 
+type ndvrConfig = ndvr.Config
+
 type ndvrCommand struct {
-	ndvr.Config
+	ndvrConfig
 	adminPasswordFile
 }
 
@@ -15,7 +17,7 @@ func (c *ndvrCommand) Validate() error {
 	if err := c.read(&c.Admin.AdminPassword); err != nil {
 		return err
 	}
-	return c.Config.Validate()
+	return c.ndvrConfig.Validate()
 }
 
-func (c *ndvrCommand) Run(ctx context.Context) error { return ndvr.Run(ctx, c.Config) }
+func (c *ndvrCommand) Run(ctx context.Context) error { return ndvr.Run(ctx, c.ndvrConfig) }

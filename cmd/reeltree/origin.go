@@ -7,8 +7,10 @@ import (
 	"reeltree/origin"
 )
 
+type originConfig = origin.Config
+
 type originCommand struct {
-	origin.Config
+	originConfig
 	clusterKeyFile
 	signKeyFile
 	adminPasswordFile
@@ -20,7 +22,7 @@ func (c *originCommand) Validate() error {
 		c.publishKeyFiles.read(&c.PublishKey, &c.StreamKey)); err != nil {
 		return err
 	}
-	return c.Config.Validate()
+	return c.originConfig.Validate()
 }
 
-func (c *originCommand) Run(ctx context.Context) error { return origin.Run(ctx, c.Config) }
+func (c *originCommand) Run(ctx context.Context) error { return origin.Run(ctx, c.originConfig) }

@@ -93,7 +93,7 @@ func TestSecretsComeFromFiles(t *testing.T) {
 	} {
 		require.NoError(t, os.WriteFile(name, []byte(text), 0o600))
 	}
-	c := parse(t, "origin --cluster-key-file one --sign-key-file two --stream-key-file streams").Origin
+	c := parse(t, "origin --gossip :1 --cluster-key-file one --sign-key-file two --stream-key-file streams").Origin
 	assert.Equal(t, []any{"a#b,c", []string{"new", "old"}, map[string]string{"a": "x", "b": "y"}}, []any{c.Cluster.ClusterKey, c.SignKey, c.StreamKey})
 	line := parse(t, "origin --config config")
 	assert.Equal(t, []any{logging{"json", "info"}, []string{"a,b"}}, []any{line.logging, line.Origin.SignKey})

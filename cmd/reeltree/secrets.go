@@ -8,7 +8,9 @@ import (
 	"reeltree/internal/textfile"
 )
 
-// Each secret can come from a file, which keeps it out of the process list. A command embeds the flags for its own.
+// Each secret can come from a file, which keeps it out of the process list. A command embeds the flags for its own,
+// and reads them before it validates its Config. It embeds that under an unexported name, or kong would also validate
+// a copy from before the reading.
 
 const maxSecretsSize = 1 << 20
 
