@@ -112,7 +112,7 @@ func TestTheSystemdUnits(t *testing.T) {
 		for i, role := range []string{"origin", "edge", "dnslb", "abrproxy"} {
 			line := strings.Fields(regexp.MustCompile(`ExecStart=/usr/bin/reeltree (.*)`).FindStringSubmatch(read(t, "../deploy/systemd/reeltree-"+role+".service"))[1])
 			line[slices.Index(line, "/etc/reeltree/reeltree.toml")] = config
-			n.deployed(i+1, line)
+			n.deployed(i+1, line, "REELTREE_NAME="+role) // these hosts share a host name
 		}
 		n.feed(1, 2)
 	})
