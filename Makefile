@@ -10,7 +10,7 @@ BIN           := bin
 PREFIX        ?= /usr/local
 PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-.PHONY: build demo install dist share test check-deploy bench alpha soak lint format fuzz clean help
+.PHONY: build demo install dist stage test check-deploy bench alpha soak lint format fuzz clean help
 
 build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
 	CGO_ENABLED=0 go build -trimpath -ldflags "$(STRIP) -X reeltree/internal/version.Name=$(VERSION)" -o $(BIN)/ ./cmd/...
@@ -20,14 +20,14 @@ demo: ## Install what is missing, build, and run a small CDN with a test channel
 	@$(MAKE) --no-print-directory build
 	@exec bin/reeltree demo
 
-install: share ## Install under PREFIX, with completions and the manual
+install: $(if $(SUDO_USER),,stage) ## Install under PREFIX, with completions and the manual
 	scripts/install bin "$(DESTDIR)$(PREFIX)"
 
-dist: share ## Build archives for Linux and macOS, and .deb packages, in dist/ (Linux)
+dist: stage ## Build archives for Linux and macOS, and .deb packages, in dist/ (Linux)
 	@scripts/need dpkg-deb
 	scripts/dist $(VERSION) $(PLATFORMS)
 
-share: build
+stage: build ## Build all that "sudo make install" copies
 	mkdir -p bin/share
 	for shell in bash zsh fish; do bin/reeltree completion $$shell >bin/share/$$shell; done
 	scripts/notices >bin/share/THIRD-PARTY-NOTICES
@@ -47,7 +47,7 @@ soak: build ## Run a cluster for 20 minutes under 1,000 viewers and faults, and 
 	go run ./bench soak
 
 bench: ## Measure against nginx, Varnish and gdnsd, and rewrite the manual's figures (Linux; about 25 minutes)
-	@scripts/need pgrep ip ffmpeg npm nginx-rtmp varnishd wrk gdnsd dnsperf
+	@scripts/need pgrep ip ffmpeg npm nginx-rtmp varnishd openssl wrk gdnsd dnsperf
 	@$(MAKE) --no-print-directory build
 	go run ./bench $(PARTS)
 

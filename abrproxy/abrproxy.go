@@ -16,8 +16,8 @@ import (
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/proxy"
 	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/address"
 	"reeltree/internal/admin"
-	"reeltree/internal/delivery"
 	"reeltree/internal/traffic"
 )
 
@@ -97,7 +97,7 @@ func (p *Proxy) closeLogs() error {
 }
 
 // URL returns where the proxy can be reached from this machine.
-func (p *Proxy) URL() string { return "http://" + delivery.LocalAddress(p.listener) }
+func (p *Proxy) URL() string { return "http://" + address.Local(p.listener) }
 
 // Run serves until ctx ends, and then lets answers under way finish. It can be called once.
 func (p *Proxy) Run(ctx context.Context) (err error) {

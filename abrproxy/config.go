@@ -10,8 +10,8 @@ import (
 	"net/url"
 	"strings"
 
+	"reeltree/internal/address"
 	"reeltree/internal/admin"
-	"reeltree/internal/delivery"
 )
 
 // Config is a proxy's settings. The tags give the command line's defaults. In a program, Listen has the same default
@@ -46,10 +46,10 @@ func (c Config) Validate() error {
 	if _, err := netip.ParseAddr(c.Bind); err != nil && c.Bind != "" {
 		return fmt.Errorf("--bind must be one of this machine's IP addresses; got %.60q", c.Bind)
 	}
-	if strings.Contains(c.DNS, "/") || delivery.CheckAddress("--dns", c.dns()) != nil {
+	if strings.Contains(c.DNS, "/") || address.Check("--dns", c.dns()) != nil {
 		return fmt.Errorf("--dns must be a server's address, such as 192.0.2.53 or 192.0.2.53:5353; got %.80q", c.DNS)
 	}
-	return cmp.Or(delivery.CheckAddress("--listen", c.Listen), c.Admin.Check())
+	return cmp.Or(address.Check("--listen", c.Listen), c.Admin.Check())
 }
 
 func (c Config) upstream() (*url.URL, error) {

@@ -69,7 +69,7 @@ func (r *rig) hits() string {
 	}
 	signed := r.reeltree(serverCore, "edge", "--parent", origin.url(""), "--cache", data+"-signed", "--sign-key", "key")
 	signed.name, signed.prefix = "Reeltree, with tokens", token.Route+token.Mint("key", "s", time.Now().Add(time.Hour))
-	servers = append(servers, signed)
+	servers = append(servers, signed, r.secureEdge(origin))
 	idle := make([]float64, len(servers))
 	for i, s := range servers {
 		for _, path := range paths {
@@ -77,7 +77,7 @@ func (r *rig) hits() string {
 				panic(fmt.Errorf("%s sends other bytes for %s", s.name, path))
 			}
 		}
-		if s.name != "Varnish" { // it closes an idle connection after 5 s
+		if s.name != "Varnish" && !s.secure { // it closes an idle connection after 5 s
 			idle[i] = idleCost(s, paths[0])
 		}
 	}
@@ -139,7 +139,9 @@ func showHits(servers []server, names []string, costs [][]float64, idle []float6
 			fmt.Fprintf(&table, "%.1f", idle[i])
 		}
 		table.WriteString(" |\n")
-		bars.Names, bars.Values = append(bars.Names, s.name), append(bars.Values, relative)
+		if !s.secure { // the others are not asked to encrypt
+			bars.Names, bars.Values = append(bars.Names, s.name), append(bars.Values, relative)
+		}
 	}
 	f := must(os.Create("docs/images/hits.svg"))
 	defer f.Close()

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
@@ -82,11 +83,14 @@ func freeAddress() string {
 	return l.Addr().String()
 }
 
+// trusting takes the certificates that the benchmark makes.
+var trusting = &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
+
 // fetch returns the body at a URL, waiting until there is one.
 func (r *rig) fetch(url string) string {
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
 		check(r.ctx.Err())
-		if response, err := http.Get(url); err == nil {
+		if response, err := trusting.Get(url); err == nil {
 			body, err := io.ReadAll(response.Body)
 			if _ = response.Body.Close(); err == nil && response.StatusCode == http.StatusOK {
 				return string(body)
@@ -101,9 +105,12 @@ type server struct {
 	name, addr string
 	cmd        *exec.Cmd
 	prefix     string // of every path
+	secure     bool
 }
 
-func (s server) url(path string) string { return "http://" + s.addr + s.prefix + path }
+func (s server) url(path string) string {
+	return map[bool]string{false: "http://", true: "https://"}[s.secure] + s.addr + s.prefix + path
+}
 
 // usage is that of the server and its children, as Varnish has.
 func (s server) usage() procstat.Usage {
@@ -124,6 +131,13 @@ func (r *rig) reeltree(core string, args ...string) server {
 
 func (r *rig) edge(core string, parent server) server {
 	return r.reeltree(core, "edge", "--parent", parent.url(""), "--cache", must(os.MkdirTemp(r.dir, "cache")))
+}
+
+func (r *rig) secureEdge(parent server) server {
+	addr, pem := freeAddress(), filepath.Join(r.dir, "tls.pem")
+	check(r.command(anyCore, strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=bench -out "+pem+" -keyout "+pem+".key")...).Run())
+	s := r.reeltree(serverCore, "edge", "--parent", parent.url(""), "--cache", pem+".cache", "--https", addr, "--tls-cert", pem, "--tls-key", pem+".key")
+	return server{name: "Reeltree, with TLS", addr: addr, cmd: s.cmd, secure: true}
 }
 
 // nginx runs one worker, tuned as its documentation advises, and sending the same headers as Reeltree does.

@@ -14,8 +14,8 @@ import (
 	"github.com/miekg/dns"
 
 	"reeltree/dnslb/internal/zone"
+	"reeltree/internal/address"
 	"reeltree/internal/admin"
-	"reeltree/internal/delivery"
 	"reeltree/internal/overlay"
 	"reeltree/internal/pop"
 )
@@ -93,7 +93,7 @@ func (c Config) Validate() error {
 		return fmt.Errorf("--check-path must begin with /; got %.80q", c.CheckPath)
 	}
 	_, err := c.zone()
-	return cmp.Or(err, delivery.CheckAddress("--listen", c.Listen), c.Cluster.Check(), c.Admin.Check())
+	return cmp.Or(err, address.Check("--listen", c.Listen), c.Cluster.Check(), c.Admin.Check())
 }
 
 var hostPattern = regexp.MustCompile(`^([\w-]{1,63}\.)+$`)

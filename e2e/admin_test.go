@@ -36,10 +36,15 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	origin := startMember(t, "s", nil, "--admin", "127.0.0.1:0", "--data", data)
 	middle := startMember(t, "a", origin, "--neighbour", "s", "--admin", "127.0.0.1:0")
 	leaf := startMember(t, "b", origin, "--neighbour", "a")
+	outside := startNode(t, "edge", "--cache", t.TempDir(), "--parent", origin.url, "--parent", middle.url, "--cluster-key", clusterKey)
+	sole := startNode(t, "edge", "--cache", t.TempDir(), "--parent", origin.url, "--cluster-key", clusterKey, "--admin", "127.0.0.1:0")
 	origin.goLive()
 	encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"sparse", "-re")
 	watch(leaf)
 	leaf.fetch(leaf.await("/dvr/sparse", ".ts").URIs()[0])
+	outside.await("/dvr/sparse", ".ts")
+	sole.await("/dvr/sparse", ".ts")
+	assert.Regexp(t, `"stream":"sparse"[^}]*"carrying":true`, sole.fetch(sole.admin()+"/api/status"))
 
 	p := openPage(t, origin.admin())
 	p.until(`/[\d.]+ ms · [1-9][\d.]* kbit\/s/.test(document.querySelector("[data-link='a>b']")?.textContent)`)
@@ -55,7 +60,7 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	p.call("click", "text=Drop the publisher of sparse")
 	assert.NotZero(t, encoder.exitCode())
 	p.call("click", "text=Delete sparse")
-	for _, n := range []*node{origin, middle, leaf} {
+	for _, n := range []*node{origin, middle, leaf, outside, sole} {
 		testkit.Eventually(t, "the recording is gone", func() bool { return n.get("/dvr/sparse").Status == 404 && !strings.Contains(n.get("/").Body, "sparse") })
 	}
 	assert.NoDirExists(t, filepath.Join(data, "streams", "sparse"))

@@ -2,25 +2,17 @@ package e2e
 
 import (
 	"fmt"
-	"os"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/require"
+	"reeltree/internal/procstat"
 )
 
-// cpuSeconds returns the processor time that processes have used, from Linux's /proc.
-func cpuSeconds(t testing.TB, pids ...string) (seconds float64) {
+func cpuSeconds(pids ...string) (seconds float64) {
 	for _, pid := range pids {
-		stat, err := os.ReadFile("/proc/" + pid + "/stat")
-		require.NoError(t, err)
-		_, rest, _ := strings.Cut(string(stat), ") ")
-		for _, field := range strings.Fields(rest)[11:13] {
-			ticks, _ := strconv.ParseFloat(field, 64)
-			seconds += ticks / 100
-		}
+		n, _ := strconv.Atoi(pid)
+		seconds += procstat.Of(n).CPU.Seconds()
 	}
 	return seconds
 }
@@ -43,11 +35,11 @@ func BenchmarkTwentyPublishers(b *testing.B) {
 			}
 			time.Sleep(warmUp)
 			pids := append(server.children(), fmt.Sprint(server.Process.Pid))
-			before, began := cpuSeconds(b, pids...), time.Now()
+			before, began := cpuSeconds(pids...), time.Now()
 			for b.Loop() {
 				time.Sleep(measured)
 			}
-			b.ReportMetric((cpuSeconds(b, pids...)-before)/time.Since(began).Seconds(), "cores")
+			b.ReportMetric((cpuSeconds(pids...)-before)/time.Since(began).Seconds(), "cores")
 			for _, kind := range []string{"Pss", "Rss"} {
 				var kB float64
 				for _, pid := range pids {

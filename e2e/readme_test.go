@@ -28,7 +28,7 @@ func TestTheReadme(t *testing.T) {
 			return start(t, cmd)
 		}
 		readme, ran := read(t, "../README.md"), 0
-		for _, section := range strings.Split(readme, "\n## ") {
+		for section := range strings.SplitSeq(readme, "\n## ") {
 			var demo *process
 			for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(section, -1) {
 				for line := range strings.Lines(block[1]) {

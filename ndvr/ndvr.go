@@ -51,7 +51,7 @@ func (c Config) Validate() error {
 	if _, err := url.Parse(c.TSLocation); err != nil || strings.ContainsAny(c.TSLocation, "\" #") {
 		return errors.New("--ts-location must be a URL or a path, such as https://cdn.example/hls/, with spaces and quotes escaped")
 	}
-	return cmp.Or(delivery.Check(c.HTTP, c.MaxConnections), delivery.CheckAddress("--https", c.TLS.HTTPS), c.TLS.Check(false), c.Admin.Check())
+	return cmp.Or(delivery.Check(c.HTTP, c.TLS.HTTPS, c.MaxConnections), c.TLS.Check(false), c.Admin.Check())
 }
 
 // Server is a server whose port is open.

@@ -5,10 +5,9 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"net"
-	"net/netip"
 	"strings"
 
+	"reeltree/internal/address"
 	"reeltree/internal/timeline"
 	"reeltree/origin/internal/rtmp"
 )
@@ -73,9 +72,7 @@ func (c *Config) validateAccess() error {
 		return errors.New("--open-publish lets anyone publish and --publish-key does not; give one of them")
 	}
 	for flag, addr := range map[string]string{"--rtmp": c.RTMP, "--rtmps": c.RTMPS} {
-		host, _, _ := net.SplitHostPort(addr)
-		ip, _ := netip.ParseAddr(host)
-		if addr != "" && !ip.IsLoopback() && host != "localhost" && c.PublishKey == "" && len(c.StreamKey) == 0 && !c.OpenPublish {
+		if addr != "" && !address.IsLoopback(addr) && c.PublishKey == "" && len(c.StreamKey) == 0 && !c.OpenPublish {
 			return fmt.Errorf("anyone who can reach %s %s could publish; set --publish-key, or allow that with --open-publish", flag, addr)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"reeltree/internal/address"
 	"reeltree/internal/admin"
 	"reeltree/internal/certs"
 	"reeltree/internal/delivery"
@@ -123,5 +124,5 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(delivery.CheckAddress("--rtmp", c.RTMP), delivery.CheckAddress("--rtmps", c.RTMPS), c.validateAccess(), c.shared().Check(c.RTMPS != ""))
+	return cmp.Or(address.Check("--rtmp", c.RTMP), address.Check("--rtmps", c.RTMPS), c.validateAccess(), c.shared().Check(c.RTMPS != ""))
 }

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/delivery"
+	"reeltree/internal/address"
 	"reeltree/internal/ffmpeg"
 	"reeltree/internal/node"
 	"reeltree/internal/recording"
@@ -123,7 +123,7 @@ func (o *Origin) URL() string { return o.node.URL() }
 func (o *Origin) GossipAddress() string { return o.node.Routing.GossipAddress() }
 
 // PublishURL returns the server URL to give an encoder on this machine. The stream's name goes after it.
-func (o *Origin) PublishURL() string { return "rtmp://" + delivery.LocalAddress(o.rtmp) + "/live" }
+func (o *Origin) PublishURL() string { return "rtmp://" + address.Local(o.rtmp) + "/live" }
 
 // Run serves until ctx ends. It then records what it has received, and drains. It can be called once.
 func (o *Origin) Run(ctx context.Context) error {
@@ -132,7 +132,7 @@ func (o *Origin) Run(ctx context.Context) error {
 	var work sync.WaitGroup
 	work.Go(func() { o.acceptPublishers(ctx, o.rtmp) })
 	if o.rtmps != nil {
-		o.config.Log.Info("RTMPS port is open", "rtmps", "rtmps://"+delivery.LocalAddress(o.rtmps)+"/live")
+		o.config.Log.Info("RTMPS port is open", "rtmps", "rtmps://"+address.Local(o.rtmps)+"/live")
 		work.Go(func() { o.acceptPublishers(ctx, o.node.Secure(o.rtmps)) })
 	}
 	work.Go(func() { every(ctx, endInterval, func(now time.Time) { o.store.EndIdle(now.Add(-o.config.Reconnect)) }) })

@@ -81,6 +81,19 @@ test("a standby takes over unless it hung from the same parent, and a corrupt pe
   }
 });
 
+test("a peer whose parents keep being late stays on the CDN for longer each time", () => {
+  const chooser = new Chooser(() => 0);
+  const looks = (now) => chooser.decide(self(), {}, roster(place("other", ["root"])), now) !== undefined;
+  for (const pause of [0, 5000, 15_000]) {
+    chooser.decide(self(), { primary: link(eldest, { late: 2 }) }, roster(), 0);
+    assert.deepEqual([looks(pause - 1), looks(pause)], [false, true]);
+  }
+});
+
+test("a viewer who has picked a rendition takes no children", () => {
+  assert.equal(placeOf(self({ pinned: true }), link(eldest)).slots, 0);
+});
+
 test("a simulated LAN of 1,000 with 5% churn a minute", () => {
   const result = simulate({ seconds: 120 });
   assert.ok(result.offload >= 0.98, JSON.stringify(result));

@@ -47,8 +47,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	parser := newParser(&line, kong.Writers(stdout, stderr), kong.BindTo(ctx, (*context.Context)(nil)), kong.BindTo(stdout, (*io.Writer)(nil)))
 	kongplete.Complete(parser) // when a shell is asking, this answers and exits
 	command, err := parser.Parse(joinPlot(args))
+	if err == nil {
+		err = checkSecretFiles(command)
+	}
 	if err != nil {
-		fmt.Fprintf(stderr, "reeltree: %v\nRun \"reeltree --help\" or \"reeltree COMMAND --help\" for usage.\n", err)
+		fmt.Fprintf(stderr, "reeltree: %v\nRun \"reeltree --help\" or \"reeltree COMMAND --help\" for usage.\n", withoutSecrets(err.Error(), args))
 		return program.Usage
 	}
 	slog.SetDefault(line.logger(stderr))

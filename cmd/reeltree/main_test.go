@@ -20,7 +20,7 @@ func TestExitCodes(t *testing.T) {
 	}{
 		"version":                              {0, "reeltree devel"},
 		"":                                     {2, "expected one of"},
-		"orgin":                                {2, `did you mean "origin"`},
+		"oriigin":                              {2, `did you mean "origin"`},
 		"origin --segment 2":                   {2, "--segment: expected a length of time with its unit"},
 		"origin --segment 1ms":                 {2, "--segment must be from 500ms"},
 		"origin --http 8080":                   {2, "--http must be HOST:PORT"},
@@ -39,6 +39,8 @@ func TestExitCodes(t *testing.T) {
 		"origin --sign-key=":                              {2, "--sign-key is empty"},
 		"origin --sign-key-file /no/such":                 {2, "--sign-key-file: open /no/such"},
 		"origin --lan 10.0.0.1":                           {2, "--lan takes a prefix"},
+		"origin --sign-key-file=":                         {2, "--sign-key-file is empty"},
+		"origin --sign-key -SECRET":                       {2, `"-…"`},
 		"sign a":                                          {2, "give --sign-key"},
 		"dnslb --servers s":                               {2, "--domain must be"},
 		"dnslb --domain a.test --servers /no/such":        {1, "open /no/such"},

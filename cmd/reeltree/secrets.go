@@ -3,7 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
+	"slices"
 	"strings"
+
+	"github.com/alecthomas/kong"
 
 	"reeltree/internal/textfile"
 )
@@ -96,4 +100,29 @@ func readSecrets(flag, path string, alreadySet bool, take func(line string) erro
 		}
 	}
 	return nil
+}
+
+// checkSecretFiles refuses a file that is named as nothing, as by a shell variable that is not set. The node would
+// otherwise start without the secret, and be open to all.
+func checkSecretFiles(command *kong.Context) error {
+	for _, f := range command.Flags() {
+		if !strings.HasSuffix(f.Name, "-file") || f.Target.String() != "" {
+			continue
+		}
+		_, inEnvironment := os.LookupEnv(f.Envs[0])
+		if inEnvironment || slices.ContainsFunc(command.Path, func(p *kong.Path) bool { return p.Flag == f && !p.Resolved }) {
+			return fmt.Errorf("--%s is empty; name a file, or leave it out", f.Name)
+		}
+	}
+	return nil
+}
+
+// withoutSecrets keeps an error from quoting a secret that begins with a dash, and so was taken for a flag.
+func withoutSecrets(message string, args []string) string {
+	for i := 1; i < len(args); i++ {
+		if flag := args[i-1]; (strings.HasSuffix(flag, "-key") || strings.HasSuffix(flag, "-password")) && len(args[i]) > 2 && args[i][0] == '-' && args[i][1] != '-' {
+			message = strings.ReplaceAll(message, args[i], "-…")
+		}
+	}
+	return message
 }

@@ -19,7 +19,7 @@ type signCommand struct {
 }
 
 func (c *signCommand) Validate() error {
-	if err := cmp.Or(c.signKeyFile.read(&c.SignKey), token.CheckKeys(c.SignKey), timeline.CheckName(c.Name)); err != nil {
+	if err := cmp.Or(c.read(&c.SignKey), token.CheckKeys(c.SignKey), timeline.CheckName(c.Name)); err != nil {
 		return err
 	}
 	if len(c.SignKey) == 0 {

@@ -11,11 +11,10 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"net/netip"
-	"strconv"
 	"strings"
 	"time"
 
+	"reeltree/internal/address"
 	"reeltree/internal/fault"
 )
 
@@ -32,20 +31,13 @@ type Config struct {
 
 // Check reports the first setting that cannot work.
 func (c Config) Check() error {
-	host, port, _ := net.SplitHostPort(c.Admin)
-	switch _, err := strconv.ParseUint(port, 10, 16); {
-	case c.Admin == "":
-	case err != nil:
-		return fmt.Errorf("--admin must be HOST:PORT, such as 127.0.0.1:9090; got %.80q", c.Admin)
-	case !isLoopback(host) && c.AdminPassword == "":
+	if err := address.Check("--admin", c.Admin); err != nil || c.Admin == "" {
+		return err
+	}
+	if !address.IsLoopback(c.Admin) && c.AdminPassword == "" {
 		return fmt.Errorf("anyone who can reach --admin %s could use it; set --admin-password, or listen on 127.0.0.1", c.Admin)
 	}
 	return nil
-}
-
-func isLoopback(host string) bool {
-	addr, _ := netip.ParseAddr(strings.Trim(host, "[]"))
-	return addr.IsLoopback() || strings.EqualFold(host, "localhost")
 }
 
 // Server serves the port. A nil Server is one that was not asked for, and its methods do nothing.
@@ -129,12 +121,8 @@ func (s *Server) guard(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("X-Frame-Options", "DENY")
-	host, _, err := net.SplitHostPort(r.Host)
-	if err != nil {
-		host = r.Host
-	}
 	switch {
-	case s.password == "" && !isLoopback(host): // a web page can have its own name point here
+	case s.password == "" && !address.IsLoopback(r.Host): // a web page can have its own name point here
 		fault.Write(w, fault.New(http.StatusForbidden, "without --admin-password, this port answers only to localhost"))
 	case s.password != "" && !s.knows(r):
 		w.Header().Set("WWW-Authenticate", `Basic realm="Reeltree", charset="UTF-8"`)

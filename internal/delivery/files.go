@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"reeltree/internal/delivery/front"
+	"reeltree/internal/overlay/link"
 	"reeltree/internal/timeline"
 )
 
@@ -43,7 +44,9 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	defer f.Content.Close()
-	f.describe(w.Header(), name)
+	if f.describe(w.Header(), name); r.Header.Get(link.SignatureHeader) != "" {
+		w.Header().Set("Cache-Control", "private") // a cache in front would hand it to those who cannot sign
+	}
 	serveContent(w, r, f.Content)
 	return nil
 }

@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"reeltree/internal/address"
 	"reeltree/internal/admin"
 	"reeltree/internal/certs"
 	"reeltree/internal/clip"
@@ -33,6 +34,17 @@ const (
 	// finishTimeout is how long responses under way may take once the port has closed.
 	finishTimeout = 5 * time.Second
 )
+
+// DefaultAddress is where a node serves HTTP unless told otherwise.
+const DefaultAddress = ":8080"
+
+// Check reports whether a server's addresses and limit on connections can work.
+func Check(plain, secure string, maxConnections int) error {
+	if maxConnections < 0 {
+		return fmt.Errorf("--max-connections must be 1 or more; got %d", maxConnections)
+	}
+	return cmp.Or(address.Check("--http", plain), address.Check("--https", secure))
+}
 
 // Source is where a server gets what it serves. Errors from package fault are passed on to the viewer.
 type Source interface {
@@ -123,7 +135,7 @@ func (s *Server) open() (err error) {
 }
 
 // URL returns where the server can be reached from this machine.
-func (s *Server) URL() string { return "http://" + LocalAddress(s.front) }
+func (s *Server) URL() string { return "http://" + address.Local(s.front) }
 
 // Secure returns a listener that speaks TLS with the server's certificate, which it must have.
 func (s *Server) Secure(l net.Listener) net.Listener {
@@ -206,7 +218,7 @@ func (s *Server) start(stopping context.Context, failed chan<- error) []*http.Se
 	secure := newServer(slog.LevelDebug) // anyone can fail a handshake
 	secure.TLSConfig = s.certificate.TLS.Clone()
 	secure.TLSConfig.NextProtos = slices.Concat([]string{"h2", "http/1.1"}, secure.TLSConfig.NextProtos)
-	s.Log.Info("TLS port is open", "https", "https://"+LocalAddress(s.secure))
+	s.Log.Info("TLS port is open", "https", "https://"+address.Local(s.secure))
 	go func() { failed <- secure.ServeTLS(s.front.Share(s.secure), "", "") }()
 	return []*http.Server{plain, secure}
 }

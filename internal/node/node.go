@@ -8,12 +8,15 @@ import (
 	"errors"
 	"io/fs"
 	"log/slog"
+	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"reeltree/internal/admin"
 	"reeltree/internal/certs"
 	"reeltree/internal/delivery"
+	"reeltree/internal/fault"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
@@ -44,7 +47,7 @@ type Settings struct {
 
 // Check reports the first setting that cannot work. otherTLS says that there is a TLS port besides HTTPS.
 func (s Settings) Check(otherTLS bool) error {
-	return cmp.Or(delivery.Check(s.HTTP, s.MaxConnections), delivery.CheckAddress("--https", s.TLS.HTTPS), token.CheckKeys(s.SignKey),
+	return cmp.Or(delivery.Check(s.HTTP, s.TLS.HTTPS, s.MaxConnections), token.CheckKeys(s.SignKey),
 		s.Cluster.Check(), s.Steering.Check(), s.Sharing.Check(), s.TLS.Check(otherTLS), s.Admin.Check())
 }
 
@@ -72,6 +75,7 @@ type Node struct {
 	swarm       *swarm.Service
 	pops        *pop.Directory // nil unless it offers other PoPs
 	cluster     gathered
+	stopping    atomic.Bool
 }
 
 // New opens the ports. Call Run next.
@@ -143,25 +147,35 @@ func (n *Node) connect() {
 	n.steer(o)
 	n.Admin.Handle("GET /{$}", n.Dashboard())
 	n.Admin.Handle("GET /static/", n.Dashboard())
-	n.Admin.Action("POST /api/drain", func(string) error { n.setDraining(true); return nil })
-	n.Admin.Action("DELETE /api/drain", func(string) error { n.setDraining(false); return nil })
+	n.Admin.Action("POST /api/drain", func(string) error { return n.setDraining(true) })
+	n.Admin.Action("DELETE /api/drain", func(string) error { return n.setDraining(false) })
 }
 
 // setDraining sends viewers and children elsewhere, or lets them come back. An origin's children have nowhere else.
-func (n *Node) setDraining(draining bool) {
+func (n *Node) setDraining(draining bool) error {
+	if n.stopping.Load() {
+		return fault.New(http.StatusConflict, "this node is stopping")
+	}
 	if n.SetDraining(draining); n.options.Store == nil {
 		n.Routing.SetLeaving(draining)
 	}
+	return nil
 }
 
 // Run serves until ctx ends. It then hands its children over, drains, and leaves the cluster.
 func (n *Node) Run(ctx context.Context) error {
 	defer n.Admin.Start()()
+	if len(n.SignKeys) > 0 {
+		n.Log.Info("viewers need tokens", "keys", len(n.SignKeys))
+	}
 	ctx, fail := context.WithCancel(ctx)
 	defer fail()
 	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer stop()
-	context.AfterFunc(ctx, func() { n.SetDraining(true) })
+	context.AfterFunc(ctx, func() {
+		n.stopping.Store(true)
+		n.SetDraining(true)
+	})
 	served := make(chan error, 1)
 	go func() {
 		defer fail()

@@ -2,11 +2,13 @@ package node
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
 	"reeltree/internal/admin"
 	"reeltree/internal/disk"
+	"reeltree/internal/overlay"
 	"reeltree/internal/relay"
 	"reeltree/internal/status"
 	"reeltree/internal/traffic"
@@ -41,11 +43,20 @@ func (n *Node) status() status.Node {
 	if sent := totals[traffic.Segment].Answers[2] + totals[traffic.LinkSegment].Answers[2]; sent > 0 && n.options.Store == nil {
 		s.HitRatio = new(max(0, 1-float64(n.options.Cache.Fetches())/float64(sent)))
 	}
+	if sole := n.Routing.Sole(); sole != nil { // it has routes only while somebody keeps asking for them
+		for _, h := range held {
+			if !slices.ContainsFunc(place.Streams, func(s overlay.StreamStatus) bool { return s.Recording == h.Recording }) {
+				place.Streams = append(place.Streams, overlay.StreamStatus{
+					Stream: h.Name, Recording: h.Recording, Live: h.Live, Path: []string{sole.String(), s.Name}, Viewers: n.Viewers(h.Name, h.Recording),
+				})
+			}
+		}
+	}
 	for _, route := range place.Streams {
 		stream := status.Stream{StreamStatus: route}
 		for _, h := range held {
 			if h.Recording == route.Recording {
-				stream.End, stream.Bitrate = h.End, h.Bitrate
+				stream.End, stream.Bitrate, stream.Carrying = h.End, h.Bitrate, stream.Carrying || len(route.Path) > 1
 			}
 		}
 		s.Streams = append(s.Streams, stream)

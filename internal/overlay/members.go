@@ -3,11 +3,13 @@ package overlay
 import (
 	"cmp"
 	"context"
+	"maps"
+	"net/http"
 	"slices"
 
+	"reeltree/internal/fault"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
-	"reeltree/internal/timeline"
 )
 
 // maxHolders is how many members are tried for a name before a node holds it itself.
@@ -33,16 +35,22 @@ func (n *Node) Holders(name string) (nodes []*link.Parent, final bool) {
 	return nodes, true
 }
 
-// Deleted reports whether a recording has no route, and its origin says that it does not have it.
+// Deleted reports whether a recording has no route, and is unknown to its origin. Outside a cluster the origin cannot be
+// asked, so it must be unknown to every parent.
 func (n *Node) Deleted(ctx context.Context, origin string, key route.Key) bool {
-	n.mu.Lock()
-	client := n.client(origin)
-	n.mu.Unlock()
-	if client == nil || n.Knows(key) {
+	if n.Knows(key) {
 		return false
 	}
-	streams, err := client.Streams(ctx)
-	return err == nil && !slices.ContainsFunc(streams, func(s timeline.Summary) bool { return s.Recording == key.Recording })
+	n.mu.Lock()
+	witnesses := slices.Collect(maps.Values(n.static))
+	if client := n.client(origin); client != nil {
+		witnesses = []*link.Parent{client}
+	}
+	n.mu.Unlock()
+	return len(witnesses) > 0 && !slices.ContainsFunc(witnesses, func(p *link.Parent) bool {
+		_, err := p.Update(ctx, link.Poll{Key: key})
+		return fault.Status(err) != http.StatusNotFound
+	})
 }
 
 // client returns nil for what is not a member. It is called with n.mu held.

@@ -19,7 +19,7 @@ type Lease struct {
 	*link.Parent
 	Child  link.Child      // how to introduce ourselves
 	Ctx    context.Context // ends when the recording is to come from elsewhere
-	Origin string          // the name of the recording's origin, in a cluster
+	Origin string          // the name of the recording's origin; empty under a Sole parent
 	link   string
 }
 
@@ -112,6 +112,13 @@ func (n *Node) Knows(key route.Key) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return slices.ContainsFunc(n.router.Advert().Routes, func(r route.Route) bool { return r.Key() == key })
+}
+
+// Offered reports whether the node's route to a recording begins at the node itself.
+func (n *Node) Offered(key route.Key) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.ContainsFunc(n.router.Advert().Routes, func(r route.Route) bool { return r.Key() == key && r.Path[0] == n.name })
 }
 
 // Streams lists the streams that the node has a route to.

@@ -14,7 +14,7 @@ import (
 func (s *Store) Delete(stream string) error {
 	trash, err := s.takeOut(stream)
 	if trash != "" {
-		go os.RemoveAll(trash) //nolint:errcheck // it may take minutes, and what it leaves goes at the next start
+		go os.RemoveAll(trash) // it may take minutes, and what it leaves goes at the next start
 	}
 	return err
 }

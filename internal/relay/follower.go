@@ -34,7 +34,7 @@ type follower struct {
 	*Relay
 	key    route.Key
 	feed   timeline.Feed
-	origin atomic.Pointer[string] // its name, in a cluster
+	origin atomic.Pointer[string] // its name, unless there is a sole parent
 	pulled traffic.Rate
 
 	mu        sync.Mutex

@@ -93,8 +93,8 @@ func (r *Relay) hold(ctx context.Context, name, id string, viewer bool) (*timeli
 		}
 	}
 	if r.local != nil {
-		// A recording is here a moment before its route is.
-		if feed, release, err := r.local.Follow(ctx, name, id); err == nil || !missing(err) {
+		// A recording is here a moment before its route is, and a deleted one's route a moment after it.
+		if feed, release, err := r.local.Follow(ctx, name, id); err == nil || !missing(err) || r.node.Offered(route.Key{Stream: name, Recording: id}) {
 			return feed, routed, release, err
 		}
 	}

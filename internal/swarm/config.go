@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"reeltree/internal/delivery"
+	"reeltree/internal/address"
 	"reeltree/internal/timeline"
 )
 
@@ -22,7 +22,7 @@ type Config struct {
 // Check reports the first setting that cannot work.
 func (c Config) Check() error {
 	_, err := parseSites(c.LAN)
-	return errors.Join(err, delivery.CheckAddress("--stun", c.STUN))
+	return errors.Join(err, address.Check("--stun", c.STUN))
 }
 
 // sites is the configured LANs, the longest prefix first.

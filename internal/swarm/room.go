@@ -22,7 +22,7 @@ const (
 
 	reportRate, reportBurst = 6, 20
 	signalRate, signalBurst = 4, 24
-	maxInbox                = 16
+	maxInbox                = 32
 
 	// A roster is rendered at most once in renderGap, and a millisecond more for each peer up to maxRenderGap.
 	renderGap    = 50 * time.Millisecond
@@ -53,6 +53,7 @@ type peer struct {
 	State
 	cdnBytes, peerBytes int64
 	inbox               []signal
+	owed                int           // offers that it has been given and may answer, whatever its rate
 	wake                chan struct{} // of its open report, or nil
 	expiry              *time.Timer
 	reports, signals    *rate.Limiter
@@ -92,7 +93,15 @@ func (p *peer) rouse() {
 // and releases it. If gone ends, the peer has left; if stopping does, it is answered at once.
 func (r *room) exchange(gone, stopping context.Context, p *peer, in *report) ([][]byte, error) {
 	defer r.mu.Unlock()
-	if !p.reports.Allow() || !p.signals.AllowN(time.Now(), len(in.Signals)) {
+	unasked := 0
+	for _, s := range in.Signals {
+		if s.Answers != "" && p.owed > 0 {
+			p.owed--
+		} else {
+			unasked++
+		}
+	}
+	if !p.reports.Allow() || !p.signals.AllowN(time.Now(), unasked) {
 		return nil, fault.New(http.StatusTooManyRequests, "a peer may send %d reports and %d signals a second", reportRate, signalRate)
 	}
 	if p.cdnBytes, p.peerBytes = in.CDNBytes, in.PeerBytes; p.State != in.State {
@@ -102,7 +111,9 @@ func (r *room) exchange(gone, stopping context.Context, p *peer, in *report) ([]
 	for _, s := range in.Signals {
 		if to := r.peers[s.To]; to != nil && to != p && len(to.inbox) < maxInbox {
 			s.To, s.From, s.Lasts = "", &in.State, in.lasts
-			to.inbox = append(to.inbox, s)
+			if to.inbox = append(to.inbox, s); s.Answers == "" {
+				to.owed = min(to.owed+1, 2*maxInbox)
+			}
 			to.rouse()
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"hash"
 	"net/http"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -33,10 +34,8 @@ var (
 
 // CheckKeys reports whether these can be a node's --sign-key.
 func CheckKeys(keys []string) error {
-	for _, key := range keys {
-		if key == "" {
-			return errors.New("--sign-key is empty, which would protect nothing; try: openssl rand -hex 32")
-		}
+	if slices.Contains(keys, "") {
+		return errors.New("--sign-key is empty, which would protect nothing; try: openssl rand -hex 32")
 	}
 	if len(keys) > maxKeys {
 		return errors.New("--sign-key may be given twice, for a rotation, and no more")
@@ -135,13 +134,8 @@ func Split(path string) (token, rest string) {
 	return "", path
 }
 
-// The bitrate proxy's own paths hold another path, encoded.
-var inPath = regexp.MustCompile(`(/t/)[^/]+\.\d+\.[^/]+|(/_abr/)[^/]+`)
+// inPath finds a token wherever a site has put it. The bitrate proxy's own paths hold another path, encoded.
+var inPath = regexp.MustCompile(`[\w.-]+\.\d+\.[[:xdigit:]]{32,}|(/_abr/)[^/]+`)
 
 // Redact returns a path or URL without any token in it, for a log.
-func Redact(path string) string {
-	if !strings.Contains(path, Route) && !strings.Contains(path, "/_abr/") {
-		return path
-	}
-	return inPath.ReplaceAllString(path, "$1$2-")
-}
+func Redact(path string) string { return inPath.ReplaceAllString(path, "$1-") }

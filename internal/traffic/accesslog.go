@@ -71,10 +71,8 @@ func (l *AccessLog) Close() error {
 }
 
 func (l *AccessLog) add(e Entry, now time.Time) {
-	// Of a query, only what means something here is kept. The rest may be somebody's secret.
-	q, _ := dvr.ParseQuery(e.Query)
 	select {
-	case l.waiting <- line{now.UTC(), e.Remote, fmt.Sprintf("%.16s", e.Method), clip(token.Redact(e.Path)), clip(q.String()), e.Status, e.Bytes}:
+	case l.waiting <- line{now.UTC(), e.Remote, fmt.Sprintf("%.16s", e.Method), clip(e.Path), clip(e.Query), e.Status, e.Bytes}:
 	default:
 		l.Dropped.Add(1)
 	}
@@ -84,7 +82,12 @@ func clip(text string) string { return fmt.Sprintf("%.*s", maxPathLength, text) 
 
 func (l *AccessLog) run() {
 	out := bufio.NewWriterSize(l.file, 256<<10)
-	write := func(next line) { _ = json.NewEncoder(out).Encode(next) } // Flush has the error
+	write := func(next line) {
+		// Of a query, only what means something here is kept. The rest may be somebody's secret.
+		q, _ := dvr.ParseQuery(next.Query)
+		next.Path, next.Query = token.Redact(next.Path), q.String()
+		_ = json.NewEncoder(out).Encode(next) // Flush has the error
+	}
 	ticker := time.NewTicker(flushInterval)
 	defer ticker.Stop()
 	for failing := false; ; {

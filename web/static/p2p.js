@@ -13,6 +13,7 @@ import { Tree } from "./p2p/tree.js";
 
 const tickMs = 200;
 const probeMs = 60_000;
+const retryMs = 3000;
 const requestMs = 10_000;
 const idLength = 12;
 
@@ -122,8 +123,11 @@ export class Sharing {
       this.offered = p2p && !response.headers.has("Reeltree-Local-Cache");
       this.#stun = stun ? `${new URL(url).hostname}:${stun}` : "";
       this.#step();
+      // A server believes only an address that it has given out itself, since it last started.
+      if (this.#member && stun)
+        Object.assign(this.#member, await newIdentity(this.#stun, this.#member.configuration.certificates));
     } catch {
-      // All stays as it was.
+      this.#probed.at -= probeMs - retryMs; // meanwhile all stays as it was
     }
   }
 
@@ -148,13 +152,13 @@ export class Sharing {
       url: () => this.#url,
       counts: () => this.#counts,
       viewer: () => {
-        const { picked, renditions, drifting, bitrate } = playback;
+        const { pinned, acceptable, drifting, bitrate } = playback;
         return {
           drifting,
           bitrate,
-          pinned: picked >= 0,
+          pinned,
           rendition: playback.last?.rendition ?? "",
-          renditions: picked >= 0 ? renditions.slice(picked, picked + 1) : renditions,
+          renditions: acceptable,
           speed: segments.speed || Math.round(playback.hls.bandwidthEstimate / 1000),
         };
       },
@@ -180,7 +184,7 @@ export class Sharing {
       `${this.#playback?.last?.root}seg/${this.#playback?.last?.stream}/${key}.ts`;
     return new Segments({
       tree: () => this.#tree,
-      download: (key) => this.#download(urlOf(key)),
+      download: (key, stats) => this.#download(urlOf(key), stats),
       digest: async (key) => {
         const response = await fetch(this.#locate(`${urlOf(key)}.sha256`), { signal: AbortSignal.timeout(requestMs) });
         if (!response.ok) throw new Error(response.statusText);
@@ -192,12 +196,14 @@ export class Sharing {
   /**
    * Fetches a segment that the player has yet to ask for.
    * @param {string} url
+   * @param {import("hls.js").LoaderStats} stats
    * @returns {Promise<Required<import("./p2p/segments.js").Held>>}
    */
-  #download(url) {
+  #download(url, stats) {
     return new Promise((resolve, reject) => {
       if (!this.#Direct || !this.#playback) return reject();
       const loader = new this.#Direct(this.#playback.hls.config);
+      loader.stats = stats;
       const loadPolicy = {
         maxTimeToFirstByteMs: requestMs,
         maxLoadTimeMs: requestMs,

@@ -208,7 +208,7 @@ func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
 	success := http.StatusOK
 	if err == nil {
 		if len(p.keys) > 0 {
-			request.Header.Set(signatureHeader, signature(p.keys[0], time.Now().Unix(), r.path+"?"+u.RawQuery))
+			request.Header.Set(SignatureHeader, signature(p.keys[0], time.Now().Unix(), r.path+"?"+u.RawQuery))
 		}
 		if r.offset > 0 {
 			success = http.StatusPartialContent

@@ -15,7 +15,8 @@ import (
 )
 
 const (
-	signatureHeader = "Reeltree-Signature"
+	// SignatureHeader is on each request between nodes that have a key.
+	SignatureHeader = "Reeltree-Signature"
 	// maxSkew is how far apart two nodes' clocks may be, and so how long a request could be replayed.
 	maxSkew = 5 * time.Minute
 )
@@ -34,7 +35,7 @@ func signature(key string, unix int64, target string) string {
 }
 
 func verify(keys []string, r *http.Request, now time.Time) error {
-	given := r.Header.Get(signatureHeader)
+	given := r.Header.Get(SignatureHeader)
 	stamp, _, _ := strings.Cut(given, ".")
 	unix, _ := strconv.ParseInt(stamp, 10, 64)
 	if !slices.ContainsFunc(keys, func(key string) bool {

@@ -13,7 +13,7 @@ func TestASignatureIsGoodForOneRequestAndAWhile(t *testing.T) {
 	now := time.Now()
 	request := func(target string) *http.Request {
 		r := httptest.NewRequest(http.MethodGet, target, nil)
-		r.Header.Set(signatureHeader, signature("key", now.Unix(), "/link/streams/a?wait=1s"))
+		r.Header.Set(SignatureHeader, signature("key", now.Unix(), "/link/streams/a?wait=1s"))
 		return r
 	}
 	assert.NoError(t, verify([]string{"key"}, request("/link/streams/a?wait=1s"), now.Add(time.Minute)))

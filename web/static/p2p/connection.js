@@ -23,11 +23,12 @@ const anyMs = 1500;
 /**
  * Makes the certificate that all our links will use, so that its fingerprint can be in the roster before any of them.
  * @param {string} stun The STUN server's host and port, or empty.
+ * @param {RTCCertificate[]} [certificates] Those of an identity whose address is to be asked anew.
  * @returns {Promise<Identity>}
  */
-export async function newIdentity(stun) {
+export async function newIdentity(stun, certificates) {
   const algorithm = /** @type {EcKeyGenParams} */ ({ name: "ECDSA", namedCurve: "P-256" });
-  const certificates = [await RTCPeerConnection.generateCertificate(algorithm)];
+  certificates ??= [await RTCPeerConnection.generateCertificate(algorithm)];
   const configuration = { certificates, iceServers: stun ? [{ urls: `stun:${stun}` }] : [] };
   const trial = new Connection(configuration);
   try {

@@ -38,7 +38,7 @@ const maxRemembered = 1000;
  * @property {string} id
  * @property {number} joined In milliseconds since 1970.
  * @property {boolean} drifting Playback has fallen well behind its target delay.
- * @property {boolean} pinned The viewer has picked a rendition, which others must not be made to follow.
+ * @property {boolean} pinned Its rendition does not follow the network, so others must not be made to follow it.
  * @property {string} rendition The one that it is fetching.
  * @property {string[]} renditions Those that it would follow a parent to.
  * @property {number} speed
@@ -79,7 +79,7 @@ function rankOf(self) {
 export function placeOf(self, primary) {
   const above = primary?.place;
   const path = above ? [...above.path, above.id] : [];
-  const open = path.length < maxDepth && (above !== undefined || !self.pinned);
+  const open = path.length < maxDepth && !self.pinned;
   return {
     id: self.id,
     parent: above?.id ?? "",
@@ -110,7 +110,9 @@ export function welcomes(self, primary) {
  */
 export function isCandidate(self, own, other) {
   // Beyond what feeds a full set of children with time to spare, speeds differ by chance.
-  const noSlower = other.speed >= Math.min(self.speed, (maxChildren + 1) * self.bitrate);
+  // So do those of two roots, which measure the same uplink.
+  const noSlower =
+    other.speed * (own.parent || other.parent ? 1 : 2) >= Math.min(self.speed, (maxChildren + 1) * self.bitrate);
   const noDeeper = own.parent ? other.depth <= own.depth && other.root <= own.root : other.root < own.root;
   const related =
     other.id === self.id || own.path.includes(other.id) || other.parent === self.id || other.path?.includes(self.id);
@@ -122,6 +124,8 @@ export class Chooser {
   /** The parent that has just gone. Those below it may not have noticed yet. */ #gone = { id: "", until: 0 };
   #restUntil = 0;
   #failures = 0;
+  /** How many parents in a row have been late, and until when none is taken. */ #lateParents = 0;
+  #aloneUntil = 0;
   #random;
 
   /** @param {() => number} random */
@@ -145,11 +149,18 @@ export class Chooser {
       if (!link || penalty === undefined) continue;
       this.#markBad(link.id, now + penalty);
       if (role === "primary") [this.#gone, this.#restUntil] = [{ id: link.id, until: now + busyMs }, 0];
-      if (role === "trial" && penalty > busyMs) this.#restUntil = now + Math.min(restMs, 250 * 2 ** this.#failures++);
+      if (link.late >= maxLate) {
+        // The fault may be ours: a link that cannot carry the tree's rendition.
+        if (now - link.opened > farMs) this.#lateParents = 0;
+        this.#aloneUntil = this.#restUntil = now + Math.min(farMs, trialMs * (2 ** this.#lateParents++ - 1));
+      }
+      if (role === "trial" && penalty > busyMs)
+        this.#restUntil = Math.max(this.#aloneUntil, now) + Math.min(restMs, 250 * 2 ** this.#failures++);
       return { close: role };
     }
     const own = placeOf(self, primary);
     const fits = (/** @type {Uplink} */ { place }) =>
+      now >= this.#aloneUntil &&
       place !== undefined &&
       isCandidate(self, own, place) &&
       !(now < this.#gone.until && place.path.includes(this.#gone.id));

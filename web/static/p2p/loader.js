@@ -20,6 +20,8 @@ const marginSeconds = 1.2;
 /** A peer nearer the root asks sooner, since what it fetches serves those below it too. */
 const headStartSeconds = 0.5;
 const checkMs = 100;
+/** A link this new is not blamed for a segment that it has had no time to bring. */
+const settlingMs = 3000;
 
 /**
  * @param {Constructor} Direct The loader that fetches from the CDN.
@@ -40,7 +42,7 @@ export function sharingLoader(Direct, { segments, playback, counts, tree }) {
     stats = newStats();
     #config;
     /** @type {Loader | undefined} */ #direct;
-    /** @type {(() => void) | undefined} Ends the wait, or the note of a download. */ #release;
+    /** @type {(() => void)[]} They end the wait, and the note of a download. */ #endings = [];
     /** @type {(() => void) | undefined} */ #aborted;
 
     /** @param {import("hls.js").HlsConfig} config */
@@ -59,22 +61,30 @@ export function sharingLoader(Direct, { segments, playback, counts, tree }) {
       if (!segment) return this.#fetch(context, config, callbacks);
       playback.last = segment;
       const { key } = segment;
-      let waited = false;
       const check = () => {
-        const held = segments.get(key);
-        const parent = tree()?.up.primary;
-        const expected = segments.isDownloading(key) || tree()?.expectsParent;
-        if (!held && expected && timeLeft(context) > 0) {
-          waited = true;
-          return segments.want(key);
+        const [held, progress, parent] = [segments.get(key), segments.progress(key), tree()?.up.primary];
+        if (held) {
+          if (parent && !held.loading && !this.#direct) parent.late = 0;
+          if (this.#direct) counts.cdnBytes += this.stats.loaded;
+          this.destroy(); // whichever copy comes first is played
+          return this.#deliver(held, context, callbacks);
         }
-        this.#end();
-        if (parent && (held || waited)) parent.late = held ? 0 : parent.late + 1;
-        if (held) this.#deliver(held, context, callbacks);
-        else this.#fetch(context, config, callbacks, key);
+        if (this.#direct) return;
+        // A download that a child has asked for is as good as our own. hls.js judges it by these.
+        if (progress)
+          return Object.assign(this.stats, {
+            loaded: progress.loaded,
+            total: progress.total,
+            loading: { ...progress.loading },
+          });
+        segments.want(key);
+        if (tree()?.expectsParent && timeLeft(context) > 0) return;
+        if (parent && performance.now() - parent.opened > settlingMs) parent.late++;
+        Object.assign(this.stats, newStats());
+        this.#fetch(context, config, callbacks, key);
       };
       const [timer, unwatch] = [setInterval(check, checkMs), segments.watch(check)];
-      this.#release = () => [clearInterval(timer), unwatch()];
+      this.#endings.push(() => clearInterval(timer), unwatch);
       this.#aborted = () => callbacks.onAbort?.(this.stats, context, null);
       queueMicrotask(() => this.#aborted && check());
     }
@@ -88,6 +98,7 @@ export function sharingLoader(Direct, { segments, playback, counts, tree }) {
       const end = performance.now();
       const ago = (/** @type {"start" | "first"} */ event) => end - (loading ? loading.end - loading[event] : 0);
       Object.assign(this.stats, {
+        aborted: false,
         loaded: bytes.length,
         total: bytes.length,
         loading: { start: ago("start"), first: ago("first"), end },
@@ -108,25 +119,33 @@ export function sharingLoader(Direct, { segments, playback, counts, tree }) {
      * @param {string} [key]
      */
     #fetch(context, config, callbacks, key) {
-      const end = key && tree() ? segments.begin(key) : undefined;
-      this.#release = end;
+      this.#aborted = undefined; // the other loader answers for that
       this.#direct = new Direct(this.#config);
       this.#direct.stats = this.stats;
+      /** @type {Required<import("./segments.js").Held> | undefined} */
+      let held;
+      const end = key && tree() ? segments.begin(key, this.stats) : undefined;
+      this.#endings.push(() => end?.(held));
       this.#direct.load(context, config, {
         ...callbacks,
+        onError: (...outcome) => [this.#end(), callbacks.onError(...outcome)],
+        onTimeout: (...outcome) => [this.#end(), callbacks.onTimeout(...outcome)],
         onSuccess: (response, stats, ...rest) => {
           counts.cdnBytes += stats.loaded;
-          this.#release = undefined;
-          end?.({ bytes: new Uint8Array(/** @type {ArrayBuffer} */ (response.data).slice(0)), loading: stats.loading });
+          if (end)
+            held = {
+              bytes: new Uint8Array(/** @type {ArrayBuffer} */ (response.data).slice(0)),
+              loading: stats.loading,
+            };
+          this.#end();
           callbacks.onSuccess(response, stats, ...rest);
         },
       });
     }
 
     #end() {
-      const release = this.#release;
-      this.#release = this.#aborted = undefined;
-      release?.();
+      this.#aborted = undefined;
+      for (const ending of this.#endings.splice(0)) ending();
     }
 
     abort() {
@@ -140,6 +159,7 @@ export function sharingLoader(Direct, { segments, playback, counts, tree }) {
     destroy() {
       this.#end();
       this.#direct?.destroy();
+      this.#direct = undefined;
     }
   };
 }

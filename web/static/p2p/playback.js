@@ -8,6 +8,8 @@ const driftTargets = 2;
 /** Further behind than this, a player no longer loads the newest segment as it appears. */
 const awaySeconds = 20;
 
+const refusedMs = 30_000;
+
 const segmentPattern = /^(.*\/)seg\/([^/]+)\/(([^/]+)\/[^/]+)\/(\d+)\.ts$/;
 
 /**
@@ -24,6 +26,7 @@ export class Playback {
   /** The level that we have set, or -1. */ #imposed = -1;
   /** The level that the viewer has picked, or -1. */ #picked = -1;
   #rewound = false;
+  /** A level that hls.js has turned away from after an error, and until when. */ #refused = { level: -1, until: 0 };
   /** @type {number | undefined} The estimate before a peer's segment was counted in it. */ #estimate;
   /** @type {AbortController | undefined} */ #watching;
 
@@ -97,9 +100,26 @@ export class Playback {
 
   /** The level that the viewer has picked, or -1. */
   get picked() {
+    if (this.#imposed >= 0 && this.hls.manualLevel < 0)
+      this.#refused = { level: this.#imposed, until: performance.now() + refusedMs };
     if (this.hls.manualLevel !== this.#imposed) [this.#picked, this.#imposed] = [this.hls.manualLevel, -1];
     else if (this.#imposed < 0) this.#picked = -1;
     return this.#picked;
+  }
+
+  /** The renditions that it would follow a parent to. */
+  get acceptable() {
+    const { picked } = this;
+    const refused = performance.now() < this.#refused.until ? this.#refused.level : -1;
+    return this.renditions.filter((_, level) => (picked >= 0 ? level === picked : level !== refused));
+  }
+
+  /** Whether its rendition is fixed: by the viewer, by its URL, or because it has yet to play and so loads nothing more. */
+  get pinned() {
+    const { levels, media } = this.hls;
+    return (
+      this.picked >= 0 || (levels.length === 1 && /[?&]rendition=/.test(levels[0]?.uri ?? "")) || !media?.played.length
+    );
   }
 
   /**
@@ -116,7 +136,7 @@ export class Playback {
   /** @param {string} [rendition] The one to load from now on, unless the viewer has picked; or none for hls.js's choice. */
   follow(rendition) {
     const level = this.hls.levels.length > 1 ? this.renditions.indexOf(rendition ?? "") : -1;
-    if (this.picked >= 0 || level === this.#imposed) return;
+    if (this.picked >= 0 || level === this.#imposed || (rendition && !this.acceptable.includes(rendition))) return;
     this.#imposed = level;
     this.hls.loadLevel = level;
   }

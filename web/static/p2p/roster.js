@@ -17,7 +17,8 @@ const timeoutMs = 25_000;
 /** The least time between two requests, which keeps us within the server's limit. */
 const gapMs = 200;
 const retryMs = 3000;
-const maxSignals = 8;
+const signalsAtOnce = 8;
+const maxOutbox = 32;
 
 export class RosterFeed {
   /** @type {{count: number, roots: number, peers: Entry[], version?: number}} Without a version until it has come. */
@@ -46,7 +47,7 @@ export class RosterFeed {
    * @param {Signal} signal
    */
   send(to, signal) {
-    if (this.#outbox.length < maxSignals) this.#outbox.push({ ...signal, to });
+    if (this.#outbox.length < maxOutbox) this.#outbox.push({ ...signal, to });
     this.update();
   }
 
@@ -68,8 +69,9 @@ export class RosterFeed {
       const body = JSON.stringify({
         ...this.#client.report(),
         seen: this.roster.version,
-        signals: this.#outbox.splice(0),
+        signals: this.#outbox.splice(0, signalsAtOnce),
       });
+      if (this.#outbox.length) this.update();
       const response = await fetch(this.#client.url(), { method: "POST", body, signal: request.signal });
       /** @type {{roster?: RosterFeed["roster"], signals: (Signal & {from: Entry})[] | null}} An error is no JSON. */
       const { roster, signals } = await response.json();

@@ -1,10 +1,12 @@
 // The segments that a peer holds, and how they move: wants go up the tree, and bytes come down it once they have been
 // checked. A key is RECORDING/RENDITION/NUMBER.
 
+import { newStats } from "../loader.js";
 import { maxSegmentSize } from "./link.js";
 import { sha256 } from "./sha256.js";
 
 /** @typedef {import("./link.js").Link} Link */
+/** @typedef {import("hls.js").LoaderStats} Stats */
 
 /**
  * @typedef {object} Held
@@ -15,7 +17,7 @@ import { sha256 } from "./sha256.js";
 /**
  * @typedef {object} Supply
  * @property {() => import("./tree.js").Tree | undefined} tree
- * @property {(key: string) => Promise<Required<Held>>} download From the CDN.
+ * @property {(key: string, stats: Stats) => Promise<Required<Held>>} download From the CDN.
  * @property {(key: string) => Promise<string>} digest The origin's SHA-256.
  */
 
@@ -36,7 +38,7 @@ export class Segments {
   #supply;
   /** @type {Map<string, Held>} */ #held = new Map();
   /** @type {Map<string, Promise<string>>} */ #digests = new Map();
-  /** @type {Set<string>} What is on its way from the CDN. */ #downloading = new Set();
+  /** @type {Map<string, Stats>} What is on its way from the CDN. */ #downloading = new Map();
   /** @type {WeakMap<Link, Set<string>>} What each parent has been asked for. */ #asked = new WeakMap();
   /** @type {Set<() => void>} */ #watchers = new Set();
 
@@ -50,9 +52,12 @@ export class Segments {
     return this.#held.get(key);
   }
 
-  /** @param {string} key */
-  isDownloading(key) {
-    return this.#downloading.has(key);
+  /**
+   * Returns how far a download from the CDN has come, if there is one.
+   * @param {string} key
+   */
+  progress(key) {
+    return this.#downloading.get(key);
   }
 
   /**
@@ -66,8 +71,8 @@ export class Segments {
 
   /** Call when the parent may have changed. */
   changed() {
-    for (const child of this.#supply.tree()?.children ?? []) for (const key of child.wants) this.#seek(key);
-    for (const watcher of [...this.#watchers]) watcher();
+    for (const child of this.#supply.tree()?.children ?? []) for (const key of child.wants) this.#seek(key, child);
+    for (const watcher of this.#watchers) watcher();
   }
 
   /**
@@ -84,15 +89,16 @@ export class Segments {
   /**
    * Notes that a segment is being fetched from the CDN. Those below then get its digest while it is on its way.
    * @param {string} key
+   * @param {Stats} stats
    * @returns {(held?: Required<Held>) => void} To be called with the result, or without one.
    */
-  begin(key) {
-    this.#downloading.add(key);
+  begin(key, stats) {
+    this.#downloading.set(key, stats);
     for (const child of this.#supply.tree()?.children ?? []) child.send({ coming: key });
     return (held) => {
       this.#downloading.delete(key);
       if (held) this.#keep(key, held, held.loading.end - held.loading.first);
-      else for (const child of this.#supply.tree()?.children ?? []) child.wants.delete(key);
+      for (const child of this.#supply.tree()?.children ?? []) child.wants.delete(key);
       this.changed();
     };
   }
@@ -103,10 +109,8 @@ export class Segments {
    */
   hear(link, { want, coming }) {
     if (link.fed && want && this.#isPlausible(want)) {
-      const held = this.#held.get(want);
-      if (held) return link.sendSegment(want, held.bytes);
       trim(link.wants.add(want), maxHeld);
-      this.#seek(want);
+      this.#seek(want, link);
     } else if (!link.fed && coming && this.#isPlausible(coming)) {
       this.#digest(coming);
       for (const child of this.#supply.tree()?.children ?? []) child.send({ coming });
@@ -141,13 +145,17 @@ export class Segments {
   /**
    * Gets a segment for a child. So a root fetches each one as soon as anyone in its tree has seen it listed.
    * @param {string} key
+   * @param {Link} child
    */
-  #seek(key) {
+  #seek(key, child) {
+    const held = this.#held.get(key);
+    if (held) return child.sendSegment(key, held.bytes);
     if (this.#downloading.has(key)) return;
     if (this.#supply.tree()?.up.primary) return this.want(key);
     if (this.#downloading.size >= maxDownloads) return;
-    const end = this.begin(key);
-    this.#supply.download(key).then(end, () => end());
+    const stats = newStats();
+    const end = this.begin(key, stats);
+    this.#supply.download(key, stats).then(end, () => end());
   }
 
   /**

@@ -108,8 +108,9 @@ export class Tree {
 
   #step() {
     if (this.#closed) return;
+    const { pinned } = this.#host.viewer();
     for (const [id, link] of this.#down) {
-      if (!link.fault) continue;
+      if (!link.fault && !pinned) continue;
       link.close();
       this.#down.delete(id);
     }
@@ -192,6 +193,7 @@ export class Tree {
     const below = this.#down.get(link.id) === link;
     if (below && message.feed !== undefined) {
       link.fed = message.feed && (link.fed || this.place.slots > 0);
+      if (!link.fed) link.wants.clear();
       if (link.fed !== message.feed) link.send({ full: true });
     } else if (!below && message.place) {
       link.place = message.place;

@@ -32,8 +32,8 @@ func (e *edge) start(ctx context.Context) error {
 		return err
 	}
 	e.cmd = exec.CommandContext(ctx, self, append([]string{"edge", "--name", e.name, "--http", e.addr, "--log-level", "error"}, e.flags...)...)
-	environment := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "REELTREE_") })
-	e.cmd.Env, e.cmd.Stderr, e.cmd.SysProcAttr = append(environment, "REELTREE_CLUSTER_KEY="+e.key), os.Stderr, ffmpeg.TiedToUs()
+	e.cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "REELTREE_") })
+	e.cmd.Env, e.cmd.Stderr, e.cmd.SysProcAttr = append(e.cmd.Env, "REELTREE_CLUSTER_KEY="+e.key), os.Stderr, ffmpeg.TiedToUs()
 	return e.cmd.Start()
 }
 

@@ -106,6 +106,9 @@ func assign(values map[*kong.Flag]any, table map[string]any, flags []*kong.Flag)
 		if _, isText := value.(string); !isText && !flags[i].IsCumulative() {
 			return key, fmt.Errorf("%s takes one value, not a list or a table", key)
 		}
+		if _, isTable := value.(map[string]any); isTable && !flags[i].IsMap() { // kong's error would quote it
+			return key, fmt.Errorf("%s takes a list, not a table", key)
+		}
 		trial := *flags[i].Value
 		scanner := kong.Scan().PushTyped(value, kong.FlagValueToken)
 		if err := trial.Parse(scanner, reflect.New(trial.Target.Type()).Elem()); err != nil {
