@@ -22,6 +22,7 @@ import (
 const (
 	requestTimeout = 20 * time.Second
 	maxRedirects   = 5
+	awayFor        = 10 * time.Second
 
 	// shareFor is how long a request waits for the viewer's connection. Opening a second at once would double the
 	// connections at every hiccup, and run the tester out of descriptors just when the server is busiest.
@@ -33,11 +34,12 @@ const (
 // net/http's client would cost each viewer two more goroutines and two buffers, and the tester would then be the
 // first to run out.
 type client struct {
-	ctx     context.Context
-	header  []byte // further lines for each request
-	tls     *tls.Config
-	servers []*url.URL   // those that may stand in for each other
-	shift   atomic.Int32 // how many of them have failed it
+	ctx      context.Context
+	header   []byte // further lines for each request
+	tls      *tls.Config
+	servers  []*url.URL   // those that may stand in for each other
+	shift    atomic.Int32 // how many of them have failed it
+	returnAt atomic.Int64
 
 	turn chan struct{} // holds a token while a request is under way
 
@@ -82,11 +84,15 @@ func (c *client) get(u *url.URL, header string, read func(*http.Response) error)
 	return u, failure("too many redirects")
 }
 
-// failOver is exchange, repeated at the next server if one is down. The viewer then stays with that.
+// failOver is exchange, repeated at the next server if one is down. The viewer stays with that for
+// awayFor, and then tries its own again, or all would end up on whichever server fails least.
 func (c *client) failOver(u *url.URL, header string, read func(*http.Response) error) (err error) {
 	own := slices.IndexFunc(c.servers, func(s *url.URL) bool { return s.Scheme == u.Scheme && s.Host == u.Host })
 	if own < 0 {
 		return c.exchange(u, header, read)
+	}
+	if time.Now().UnixNano() > c.returnAt.Load() {
+		c.shift.Store(0)
 	}
 	for range c.servers {
 		shift, at := c.shift.Load(), *u
@@ -96,6 +102,7 @@ func (c *client) failOver(u *url.URL, header string, read func(*http.Response) e
 		if answered, ok := errors.AsType[failure](err); err == nil || c.ctx.Err() != nil || ok && !strings.HasPrefix(string(answered), "HTTP 5") {
 			break
 		}
+		c.returnAt.Store(time.Now().Add(jitter(awayFor)).UnixNano())
 		c.shift.CompareAndSwap(shift, shift+1)
 	}
 	return err
