@@ -85,7 +85,7 @@ func (p *Proxy) open(c Config, log *slog.Logger) (err error) {
 	if p.traffic.Log, err = traffic.OpenAccessLog(c.AccessLog, log); err != nil {
 		return err
 	}
-	p.admin, err = c.Admin.Listen(p.metrics, p.status, log)
+	p.admin, err = admin.Listen(c.Admin, p.metrics, p.status, log)
 	return err
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"reeltree/dnslb/internal/server"
 	"reeltree/internal/admin"
+	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/gossip"
 )
 
@@ -56,11 +57,11 @@ func New(c Config) (_ *Balancer, err error) {
 	if b.server, err = server.Listen(c.Listen, options); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; choose another address to listen on", err), b.close())
 	}
-	if b.admin, err = c.Admin.Listen(b.metrics, b.status, c.Log); err != nil {
+	if b.admin, err = admin.Listen(c.Admin, b.metrics, b.status, c.Log); err != nil {
 		return nil, errors.Join(err, b.server.Close(), b.close())
 	}
 	if c.Cluster.Clustered() {
-		if b.group, err = c.Cluster.Observe("dns-"+strconv.Itoa(b.server.Addr().Port), b.chooser.wake, c.Log); err != nil {
+		if b.group, err = overlay.Observe(c.Cluster, "dns-"+strconv.Itoa(b.server.Addr().Port), b.chooser.wake, c.Log); err != nil {
 			return nil, errors.Join(err, b.admin.Close(), b.server.Close(), b.close())
 		}
 	}

@@ -86,7 +86,7 @@ func New(c Config) (*Server, error) {
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	port, err := c.Admin.Listen(server.Metrics, func(context.Context) any { return server.Health() }, log)
+	port, err := admin.Listen(c.Admin, server.Metrics, func(context.Context) any { return server.Health() }, log)
 	if err != nil {
 		return nil, errors.Join(err, server.Close(), f.Close())
 	}

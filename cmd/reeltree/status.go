@@ -26,7 +26,7 @@ func (c *statusCommand) Validate() error {
 }
 
 func (c *statusCommand) Run(ctx context.Context, stdout io.Writer) error {
-	credentials, err := overlay.Config{ClusterKey: c.ClusterKey, TLSCA: c.TLSCA}.Credentials(c.SignKey)
+	credentials, err := overlay.Credentials(overlay.Config{ClusterKey: c.ClusterKey, TLSCA: c.TLSCA}, c.SignKey)
 	if err != nil {
 		return err
 	}

@@ -49,7 +49,7 @@ type Server struct {
 }
 
 // Listen opens the port if there is to be one. metrics is called for each scrape, and status for /api/status.
-func (c Config) Listen(metrics func(Metrics), status func(context.Context) any, log *slog.Logger) (*Server, error) {
+func Listen(c Config, metrics func(Metrics), status func(context.Context) any, log *slog.Logger) (*Server, error) {
 	if c.Admin == "" {
 		return nil, nil
 	}

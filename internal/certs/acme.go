@@ -16,8 +16,9 @@ import (
 func (c Config) openACME(plain, secure net.Listener, roots *x509.CertPool, log *slog.Logger) *Source {
 	logger := zap.New(zapcore.NewCore(
 		zapcore.NewConsoleEncoder(zapcore.EncoderConfig{MessageKey: "msg", EncodeDuration: zapcore.StringDurationEncoder}), zapcore.AddSync(warnings{log}), zap.WarnLevel))
+	names := strings.Split(strings.ReplaceAll(c.ACME, " ", ""), ",")
 	var magic *certmagic.Config
-	settings := certmagic.Config{DefaultServerName: c.ACME[0], FallbackServerName: c.ACME[0], Logger: logger} // encoders may send no name
+	settings := certmagic.Config{DefaultServerName: names[0], FallbackServerName: names[0], Logger: logger} // encoders may send no name
 	if c.ACMEStorage != "" {
 		settings.Storage = &certmagic.FileStorage{Path: c.ACMEStorage}
 	}
@@ -49,7 +50,7 @@ func (c Config) openACME(plain, secure net.Listener, roots *x509.CertPool, log *
 	magic.Issuers = []certmagic.Issuer{issuer}
 	return &Source{TLS: magic.TLSConfig(), Answer: issuer.HTTPChallengeHandler, Run: func(ctx context.Context) {
 		defer cache.Stop()
-		if err := magic.ManageAsync(ctx, c.ACME); err != nil {
+		if err := magic.ManageAsync(ctx, names); err != nil {
 			log.Error("cannot get a certificate", "err", err)
 		}
 		<-ctx.Done()

@@ -23,10 +23,10 @@ type Config struct {
 	TLSCert string `name:"tls-cert" placeholder:"FILE" help:"The certificate and its chain, in PEM. It is read again when it changes."`
 	TLSKey  string `name:"tls-key" placeholder:"FILE" help:"Its private key."`
 
-	ACME          []string `placeholder:"DOMAIN" help:"Get and renew a certificate for this name, accepting the authority's terms. Repeatable."`
-	ACMEEmail     string   `name:"acme-email" placeholder:"EMAIL" help:"The contact for the ACME account."`
-	ACMEDirectory string   `name:"acme-directory" placeholder:"URL" help:"The authority's directory. The default is Let's Encrypt's."`
-	ACMEStorage   string   `name:"acme-storage" placeholder:"DIR" help:"Where the account and certificates are kept. The default is certmagic under the user's data folder."`
+	ACME          string `placeholder:"DOMAIN,..." help:"Get and renew certificates for these names, accepting the authority's terms."`
+	ACMEEmail     string `name:"acme-email" placeholder:"EMAIL" help:"The contact for the ACME account."`
+	ACMEDirectory string `name:"acme-directory" placeholder:"URL" help:"The authority's directory. The default is Let's Encrypt's."`
+	ACMEStorage   string `name:"acme-storage" placeholder:"DIR" help:"Where the account and certificates are kept. The default is certmagic under the user's data folder."`
 }
 
 // Check reports the first setting that cannot work. otherPort says that the server has a TLS port besides HTTPS.
@@ -35,11 +35,11 @@ func (c Config) Check(otherPort bool) error {
 	switch {
 	case files && (c.TLSCert == "" || c.TLSKey == ""):
 		return errors.New("--tls-cert and --tls-key go together")
-	case files && len(c.ACME) > 0:
+	case files && c.ACME != "":
 		return errors.New("--acme and --tls-cert are two ways to a certificate; give one of them")
-	case wanted && !files && len(c.ACME) == 0:
+	case wanted && !files && c.ACME == "":
 		return errors.New("TLS needs a certificate; give --tls-cert and --tls-key, or --acme")
-	case !wanted && (files || len(c.ACME) > 0):
+	case !wanted && (files || c.ACME != ""):
 		return errors.New("the certificate is for no port; give --https as well")
 	}
 	return nil
@@ -56,8 +56,8 @@ type Source struct {
 
 // Open returns the certificate's source, or nil if there is to be none. plain and secure are the server's open ports;
 // the latter may be nil. roots is who may vouch for an ACME authority.
-func (c Config) Open(plain, secure net.Listener, roots *x509.CertPool, log *slog.Logger) (*Source, error) {
-	if len(c.ACME) > 0 {
+func Open(c Config, plain, secure net.Listener, roots *x509.CertPool, log *slog.Logger) (*Source, error) {
+	if c.ACME != "" {
 		return c.openACME(plain, secure, roots, log), nil
 	}
 	if c.TLSCert == "" {

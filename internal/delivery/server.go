@@ -127,7 +127,7 @@ func (s *Server) open() (err error) {
 			return fmt.Errorf("%w; choose another address with --https", err)
 		}
 	}
-	if s.certificate, err = s.TLS.Open(s.front, s.secure, s.Roots, s.Log); err != nil {
+	if s.certificate, err = certs.Open(s.TLS, s.front, s.secure, s.Roots, s.Log); err != nil {
 		return err
 	}
 	s.Traffic.Log, err = traffic.OpenAccessLog(s.AccessLog, s.Log)

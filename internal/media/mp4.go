@@ -18,9 +18,9 @@ func ProbeInit(r io.ReadSeeker) Tracks {
 	for _, track := range section.Tracks {
 		switch c := track.Codec.(type) {
 		case *codecs.H264:
-			tracks.Video = DescribeSPS(H264, c.SPS)
+			tracks.Video = describeSPS(H264, c.SPS)
 		case *codecs.H265:
-			tracks.Video = DescribeSPS(HEVC, c.SPS)
+			tracks.Video = describeSPS(HEVC, c.SPS)
 		case *codecs.MPEG4Audio:
 			tracks.Audio = Track{AAC, fmt.Sprintf("mp4a.40.%d", c.Config.Type), 0, 0, c.Config.SampleRate, int(c.Config.ChannelConfig)}
 		default:

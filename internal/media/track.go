@@ -64,15 +64,15 @@ func Describe(f Frame) Track {
 	case H264, HEVC:
 		for unit := range units(f.Data) {
 			if f.Codec.IsSPS(unit) {
-				return DescribeSPS(f.Codec, unit)
+				return describeSPS(f.Codec, unit)
 			}
 		}
 	}
 	return Track{}
 }
 
-// DescribeSPS reads the format from a sequence parameter set. The track is absent if that is malformed.
-func DescribeSPS(c Codec, unit []byte) Track {
+// describeSPS reads the format from a sequence parameter set. The track is absent if that is malformed.
+func describeSPS(c Codec, unit []byte) Track {
 	if c == H264 {
 		var sps h264.SPS
 		if sps.Unmarshal(unit) != nil {

@@ -92,7 +92,7 @@ func New(o Options) (_ *Node, err error) {
 		opened = append(opened, o.Cache.Close)
 	}
 	n := &Node{options: o}
-	if n.credentials, err = o.Cluster.Credentials(o.SignKey); err != nil {
+	if n.credentials, err = overlay.Credentials(o.Cluster, o.SignKey); err != nil {
 		return nil, err
 	}
 	n.Server, err = delivery.Listen(cmp.Or(o.HTTP, delivery.DefaultAddress), delivery.Options{
@@ -107,7 +107,7 @@ func New(o Options) (_ *Node, err error) {
 		return nil, err
 	}
 	opened = append(opened, func() error { n.swarm.Close(); return nil })
-	if n.Admin, err = o.Admin.Listen(n.metrics, n.clusterStatus, o.Log); err != nil {
+	if n.Admin, err = admin.Listen(o.Admin, n.metrics, n.clusterStatus, o.Log); err != nil {
 		return nil, err
 	}
 	opened = append(opened, n.Admin.Close)

@@ -66,7 +66,7 @@ func (c Config) Check() error {
 
 // Credentials returns how a node knows the others. Without a cluster key, the keys of its viewers' tokens guard the
 // link, which would otherwise be a way round them.
-func (c Config) Credentials(signKeys []string) (link.Credentials, error) {
+func Credentials(c Config, signKeys []string) (link.Credentials, error) {
 	roots, err := certs.Roots(c.TLSCA)
 	if c.ClusterKey != "" {
 		return link.Credentials{Keys: []string{c.ClusterKey}, Roots: roots}, err
@@ -76,7 +76,7 @@ func (c Config) Credentials(signKeys []string) (link.Credentials, error) {
 
 // Observe joins the cluster as a member that carries no streams. port sets its default name apart from others' on
 // this machine.
-func (c Config) Observe(port string, changed func(), log *slog.Logger) (*gossip.Group, error) {
+func Observe(c Config, port string, changed func(), log *slog.Logger) (*gossip.Group, error) {
 	return c.gossip(c.name(port), func(string) string { return "" }, changed, log)
 }
 

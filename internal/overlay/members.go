@@ -15,6 +15,21 @@ import (
 // maxHolders is how many members are tried for a name before a node holds it itself.
 const maxHolders = 8
 
+// Self returns the node's name.
+func (n *Node) Self() string { return n.name }
+
+// Others returns the URLs of the other members, by name.
+func (n *Node) Others() map[string]string {
+	others := map[string]string{}
+	if n.group != nil {
+		for _, m := range n.group.Members() {
+			others[m.Name] = m.URL
+		}
+	}
+	delete(others, n.name)
+	return others
+}
+
 // Holders returns the nodes that come before this one as the holder of something that all must agree on. Members rank
 // each other by a hash of its name, and their choice is final. Outside a cluster it is passed up to the parents.
 func (n *Node) Holders(name string) (nodes []*link.Parent, final bool) {

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
@@ -14,7 +16,30 @@ import (
 	"reeltree/internal/textfile"
 )
 
-const maxNeighboursSize = 1 << 20
+const (
+	maxNeighboursSize = 1 << 20
+	planInterval      = time.Second
+)
+
+// watchPlan passes on changes to the neighbours file. A bad version leaves the last good one in force.
+func (n *Node) watchPlan() {
+	last, reported := n.group.Plan().Neighbours, ""
+	for n.Neighbours != "" {
+		select {
+		case <-time.After(planInterval):
+		case <-n.ctx.Done():
+			return
+		}
+		switch plan, err := readNeighbours(n.Neighbours); {
+		case err != nil && err.Error() != reported:
+			reported = err.Error()
+			n.Log.Warn("cannot use the neighbours file; the last good one stays in force", "err", err)
+		case err == nil && !reflect.DeepEqual(plan, last):
+			last, reported = plan, ""
+			n.group.SetPlan(plan)
+		}
+	}
+}
 
 func readNeighbours(path string) (map[string][]string, error) {
 	text, err := textfile.Read(path, maxNeighboursSize)

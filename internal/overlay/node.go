@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"maps"
 	"net/url"
-	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -21,7 +20,6 @@ import (
 
 const (
 	tickInterval = 100 * time.Millisecond
-	planInterval = time.Second
 	// handoverTimeout is how long a node that is stopping waits for its children to move.
 	handoverTimeout = 3 * time.Second
 )
@@ -123,21 +121,6 @@ func (n *Node) GossipAddress() string {
 	return n.group.Address()
 }
 
-// Self returns the node's name.
-func (n *Node) Self() string { return n.name }
-
-// Others returns the URLs of the other members, by name.
-func (n *Node) Others() map[string]string {
-	others := map[string]string{}
-	if n.group != nil {
-		for _, m := range n.group.Members() {
-			others[m.Name] = m.URL
-		}
-	}
-	delete(others, n.name)
-	return others
-}
-
 // Run routes until ctx ends. It then hands its children over, calls drain, and leaves the cluster. Routes stay
 // current until drain returns, for the viewers who are still being served.
 func (n *Node) Run(ctx context.Context, drain func()) (err error) {
@@ -210,26 +193,6 @@ func (n *Node) setNeighbours() {
 		n.dropClients()
 		n.router.SetNeighbours(slices.AppendSeq(names, maps.Keys(n.static)), strict)
 	})
-}
-
-// watchPlan passes on changes to the neighbours file. A bad version leaves the last good one in force.
-func (n *Node) watchPlan() {
-	last, reported := n.group.Plan().Neighbours, ""
-	for n.Neighbours != "" {
-		select {
-		case <-time.After(planInterval):
-		case <-n.ctx.Done():
-			return
-		}
-		switch plan, err := readNeighbours(n.Neighbours); {
-		case err != nil && err.Error() != reported:
-			reported = err.Error()
-			n.Log.Warn("cannot use the neighbours file; the last good one stays in force", "err", err)
-		case err == nil && !reflect.DeepEqual(plan, last):
-			last, reported = plan, ""
-			n.group.SetPlan(plan)
-		}
-	}
 }
 
 // update tells the router something, and carries out what it then decides.

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// MaxOffered bounds the PoPs that a node checks and a player pings. In a larger cluster each node offers its own
+	// maxOffered bounds the PoPs that a node checks and a player pings. In a larger cluster each node offers its own
 	// sample, and it is for DNS to bring viewers near.
-	MaxOffered = 32
+	maxOffered = 32
 
 	listLifetime = 250 * time.Millisecond
 	firstWait    = 300 * time.Millisecond
@@ -66,7 +66,7 @@ func (d *Directory) Others() []PoP {
 	names := slices.SortedFunc(maps.Keys(members), func(a, b string) int {
 		return int(maphash.String(d.seed, a)>>33) - int(maphash.String(d.seed, b)>>33)
 	})
-	names = names[:min(len(names), MaxOffered-1)]
+	names = names[:min(len(names), maxOffered-1)]
 	slices.Sort(names)
 	urls := make([]string, len(names))
 	for i, name := range names {

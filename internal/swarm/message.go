@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// MaxReportSize is room for a report with all the signals that it may have.
-	MaxReportSize = 8 << 10
+	// maxReportSize is room for a report with all the signals that it may have.
+	maxReportSize = 8 << 10
 	maxSignals    = 8
 	maxCandidates = 8
 	maxDepth      = 64

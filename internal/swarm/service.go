@@ -125,9 +125,9 @@ func (s *Service) read(w http.ResponseWriter, r *http.Request) ([]byte, *report,
 	if !s.P2P {
 		return nil, nil, fault.NotFound("this node keeps no rosters; it needs --p2p")
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxReportSize))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxReportSize))
 	if err != nil {
-		return nil, nil, fault.New(http.StatusRequestEntityTooLarge, "a report must arrive whole, and be at most %d bytes", MaxReportSize)
+		return nil, nil, fault.New(http.StatusRequestEntityTooLarge, "a report must arrive whole, and be at most %d bytes", maxReportSize)
 	}
 	in, err := parseReport(body)
 	return body, in, err

@@ -112,7 +112,7 @@ func TestReportsAreBounded(t *testing.T) {
 			change(&in)
 			return (<-send(t.Context(), s, "192.0.2.1", "s", in)).status
 		}
-		assert.Equal(t, 413, status(func(r *report) { r.Address = strings.Repeat("x", MaxReportSize) }))
+		assert.Equal(t, 413, status(func(r *report) { r.Address = strings.Repeat("x", maxReportSize) }))
 		assert.Equal(t, 400, status(func(r *report) { r.Signals = []signal{{Ufrag: "u\r\na=other"}} }))
 		assert.Equal(t, 400, status(func(r *report) { r.Signals = []signal{{Candidates: []string{"example.com 9 host"}}} }))
 		for range signalBurst / maxSignals {

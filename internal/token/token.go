@@ -26,9 +26,9 @@ const maxKeys = 2
 
 // Why a token is refused.
 var (
-	ErrMissing = fault.New(http.StatusForbidden, "this server needs a signed link, such as /t/TOKEN/watch/NAME")
-	ErrForged  = fault.New(http.StatusForbidden, "this link's token is not valid")
-	ErrExpired = fault.New(http.StatusForbidden, "this link has expired; get a new one")
+	errMissing = fault.New(http.StatusForbidden, "this server needs a signed link, such as /t/TOKEN/watch/NAME")
+	errForged  = fault.New(http.StatusForbidden, "this link's token is not valid")
+	errExpired = fault.New(http.StatusForbidden, "this link has expired; get a new one")
 	ErrStream  = fault.New(http.StatusForbidden, "this link's token is for another stream")
 )
 
@@ -87,16 +87,16 @@ func NewChecker(keys []string) *Checker {
 // Check returns what a token allows now.
 func (c *Checker) Check(token string, now time.Time) (Grant, error) {
 	if token == "" {
-		return Grant{}, ErrMissing
+		return Grant{}, errMissing
 	}
 	claim, signature := cutLast(token)
 	stream, expiry := cutLast(claim)
 	seconds, err := strconv.ParseInt(expiry, 10, 64)
 	switch {
 	case err != nil || stream == "" || len(signature) != 2*sha256.Size || !c.signed(claim, signature):
-		return Grant{}, ErrForged
+		return Grant{}, errForged
 	case now.Unix() >= seconds:
-		return Grant{}, ErrExpired
+		return Grant{}, errExpired
 	}
 	return Grant{stream, time.Unix(seconds, 0)}, nil
 }

@@ -22,15 +22,15 @@ func TestATokenIsGoodForItsStreamUntilItExpires(t *testing.T) {
 		require.Equal(t, Grant{stream, now.Add(time.Second)}, grant)
 		require.Equal(t, "http://h/t/-/hls/s", Redact("http://h/t/"+token+"/hls/s"))
 		_, err = c.Check(token, grant.Expires)
-		require.Equal(t, ErrExpired, err)
+		require.Equal(t, errExpired, err)
 
 		changed := []byte(token)
 		changed[rapid.IntRange(0, len(token)-1).Draw(t, "at")] ^= rapid.ByteMin(1).Draw(t, "bits")
 		_, err = c.Check(string(changed), now)
-		require.Equal(t, ErrForged, err)
+		require.Equal(t, errForged, err)
 	})
 	_, err := NewChecker([]string{"new"}).Check(Mint("old", "s", now.Add(time.Hour)), now)
-	assert.Equal(t, ErrForged, err)
+	assert.Equal(t, errForged, err)
 }
 
 func FuzzCheck(f *testing.F) {

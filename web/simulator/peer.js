@@ -1,6 +1,7 @@
 // One simulated browser: its links, and a player that takes segments as the real loader does.
 
 import { Chooser, placeOf, trialMs, welcomes } from "../static/p2p/decide.js";
+import { Link } from "./link.js";
 
 /** @typedef {import("../static/p2p/decide.js").Role} Role */
 
@@ -8,54 +9,7 @@ export const segmentMs = 2000;
 export const bitrate = 2000;
 /** From asking for a link until its pings are in. */
 const openingMs = 700;
-const silenceMs = 2000;
 const holdMs = 15_000;
-
-class Link {
-  /** @type {import("../static/p2p/decide.js").Uplink["fault"]} */ fault;
-  /** @type {number | undefined} */ ping;
-  /** @type {import("../static/p2p/decide.js").Uplink["place"]} */ place;
-  late = 0;
-  fed = false;
-  dead = false;
-  /** @type {Set<number>} */ sent = new Set();
-
-  /**
-   * @param {Peer} child
-   * @param {string} id
-   */
-  constructor(child, id) {
-    this.child = child;
-    this.id = id;
-    this.parent = child.lan.peers.get(id);
-    this.opened = child.lan.now;
-  }
-
-  /**
-   * Has something happen at the other end, if the link lasts until then.
-   * @param {() => void} event
-   */
-  carry(event, ms = 0) {
-    this.child.lan.after(ms + (this.ping ?? 0) / 2, () => this.dead || event());
-  }
-
-  /** @param {Partial<import("../static/p2p/decide.js").Uplink>} news At the child's end. */
-  learn(news) {
-    Object.assign(this, news);
-    this.child.step();
-  }
-
-  /** @param {boolean} silently So that each end finds out only by waiting. */
-  break(silently) {
-    const { child, parent } = this;
-    this.dead = true;
-    child.lan.after(silently ? silenceMs : 1, () => {
-      this.fault ??= "lost";
-      child.step();
-    });
-    child.lan.after(silently ? 5 * silenceMs : 1, () => parent?.down.delete(this) && parent.step());
-  }
-}
 
 export class Peer {
   gone = false;

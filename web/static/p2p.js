@@ -37,6 +37,7 @@ export class Sharing {
   /** @type {Playback | undefined} */ #playback;
   /** @type {Tree | undefined} */ #tree;
   /** @type {import("./p2p/tree.js").Member | undefined} */ #member;
+  /** @type {import("hls.js").FragmentLoaderConstructor | undefined} The player's own loader. */ #Direct;
   #probed = { url: "", at: 0 };
   /** The server's STUN address, or empty. */ #stun = "";
   #preparing = false;
@@ -73,8 +74,6 @@ export class Sharing {
       leave();
     });
   }
-
-  /** @type {import("hls.js").FragmentLoaderConstructor | undefined} The player's own loader. */ #Direct;
 
   /** The bytes are those of segments, since the page was opened. */
   stats() {

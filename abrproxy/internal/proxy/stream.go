@@ -20,8 +20,7 @@ import (
 )
 
 const (
-	// Viewers who reload within liveLifetime share one fetch of the playlists. It is the most that the proxy adds to
-	// their delay.
+	// Viewers who reload within liveLifetime share one fetch of the playlists.
 	liveLifetime  = 250 * time.Millisecond
 	endedLifetime = 10 * time.Second
 

@@ -73,7 +73,7 @@ func (b *Balancer) Choose(client netip.Prefix, family Family) (addrs []netip.Add
 		return p.addrs, 0, true
 	}
 	i, scope := p.pick(client)
-	if i == NoChoice {
+	if i == noChoice {
 		i = int((b.turns[family].Add(1) - 1) % uint64(len(p.addrs)))
 	}
 	return p.addrs[i : i+1], scope, true

@@ -85,7 +85,7 @@ func Geo(a *Atlas) Policy {
 			found := a.db.Lookup(client.Addr())
 			scope := min(max(0, found.Prefix().Bits()), client.Bits())
 			if !found.Found() {
-				return NoChoice, scope
+				return noChoice, scope
 			}
 			nearest, ok := known.Get(found.Offset())
 			if !ok {

@@ -23,15 +23,15 @@ type Server struct {
 // Policy prepares for a set of servers, all of one family and tier. Whatever is costly happens here, not in the Picker.
 type Policy func(servers []Server) Picker
 
-// Picker returns the index of a server for a client, or NoChoice to have them taken in turn. The result is the same
+// Picker returns the index of a server for a client, or noChoice to have them taken in turn. The result is the same
 // for all that share the client's first scope bits. A Picker is called concurrently.
 type Picker func(client netip.Prefix) (server, scope int)
 
-// NoChoice is what a Picker returns for a client that it knows nothing of.
-const NoChoice = -1
+// noChoice is what a Picker returns for a client that it knows nothing of.
+const noChoice = -1
 
 // RoundRobin takes the servers in turn.
-func RoundRobin([]Server) Picker { return func(netip.Prefix) (int, int) { return NoChoice, 0 } }
+func RoundRobin([]Server) Picker { return func(netip.Prefix) (int, int) { return noChoice, 0 } }
 
 // Nearest picks the server that is fewest links from the client.
 func Nearest(g *topology.Graph) Policy {
@@ -47,7 +47,7 @@ func Nearest(g *topology.Graph) Policy {
 // oneOf shares clients out among equally good servers, and gives each client the same every time.
 func oneOf(servers []int, client uint64) int {
 	if len(servers) == 0 {
-		return NoChoice
+		return noChoice
 	}
 	const golden = 0x9e3779b97f4a7c15
 	return servers[(client*golden>>32)%uint64(len(servers))]

@@ -71,8 +71,8 @@ type member struct {
 	address string
 }
 
-// ErrKey says that a member was reached, and has another key.
-var ErrKey = errors.New("its --cluster-key is not the same as ours")
+// errKey says that a member was reached, and has another key.
+var errKey = errors.New("its --cluster-key is not the same as ours")
 
 // Start opens the gossip port. The node is alone until Run.
 func Start(o Options) (*Group, error) {
@@ -167,7 +167,7 @@ func (g *Group) Run(ctx context.Context) error {
 			g.mu.Lock()
 			alone := !g.joined
 			g.mu.Unlock()
-			if alone && errors.Is(err, ErrKey) {
+			if alone && errors.Is(err, errKey) {
 				return err
 			} else if alone && err != nil && !warned {
 				warned = true
@@ -185,7 +185,7 @@ func (g *Group) knock(address string) error {
 	case err == nil:
 		return nil
 	case strings.Contains(strings.ToLower(err.Error()), "no installed keys"): // memberlist has no error value for this
-		return fmt.Errorf("cannot join %s: %w", address, ErrKey)
+		return fmt.Errorf("cannot join %s: %w", address, errKey)
 	}
 	return errors.New(strings.Join(strings.Fields(err.Error()), " "))
 }

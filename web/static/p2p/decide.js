@@ -1,6 +1,6 @@
 // Whom a peer takes its segments from. There is no clock, socket or player here, so the simulator runs this very file.
 
-export const maxChildren = 3;
+const maxChildren = 3;
 /** Three children each reach 800,000 peers by this depth, so a longer chain is a ring. */
 export const maxDepth = 12;
 /** How many peers may keep this one as their standby, and how many may have a link that feeds them nothing. */

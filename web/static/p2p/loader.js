@@ -128,8 +128,14 @@ export function sharingLoader(Direct, { segments, playback, counts, tree }) {
       this.#endings.push(() => end?.(held));
       this.#direct.load(context, config, {
         ...callbacks,
-        onError: (...outcome) => [this.#end(), callbacks.onError(...outcome)],
-        onTimeout: (...outcome) => [this.#end(), callbacks.onTimeout(...outcome)],
+        onError: (...outcome) => {
+          this.#end();
+          callbacks.onError(...outcome);
+        },
+        onTimeout: (...outcome) => {
+          this.#end();
+          callbacks.onTimeout(...outcome);
+        },
         onSuccess: (response, stats, ...rest) => {
           counts.cdnBytes += stats.loaded;
           if (end)
