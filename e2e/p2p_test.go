@@ -108,13 +108,15 @@ func TestSixViewersShareOneDownload(t *testing.T) {
 }
 
 func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
-	high, low := clip{seconds: 120, size: "320x180"}, clip{seconds: 120}
+	// They are padded to segments that take several messages.
+	const padded = "-x264-params nal-hrd=cbr -bufsize 600k "
+	high, low := clip{seconds: 20, size: "320x180", options: padded + "-b:v 900k -maxrate 900k"}, clip{seconds: 20, options: padded + "-b:v 600k -maxrate 600k"}
 	high.file(t)
 	low.file(t)
 	inNetwork(t, func(n network) {
 		flags := n.office()[:5]
 		origin := startOrigin(t, append(flags, "--variant-suffix", "_hi,_lo")...)
-		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-re", "-i", high.file(t), "-re", "-i", low.file(t),
+		start(t, exec.Command("ffmpeg", append(strings.Fields("-nostdin -v error"), "-re", "-stream_loop", "9", "-i", high.file(t), "-re", "-stream_loop", "9", "-i", low.file(t),
 			"-map", "0", "-c", "copy", "-f", "flv", origin.rtmp+"live_hi", "-map", "1", "-c", "copy", "-f", "flv", origin.rtmp+"live_lo")...))
 		edge := func(more ...string) string {
 			return startNode(t, slices.Concat([]string{"edge", "--cache", t.TempDir(), "--parent", origin.url}, flags, more)...).url
@@ -122,9 +124,9 @@ func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
 		ours, theirs, local := edge(), edge(), edge("--local-cache")
 		origin.await("/dvr/live?rendition=hi", "/3.ts")
 
-		// The root is another site's page, held to the lower rendition.
+		// The root is another site's page, held to the lower rendition, and to the live edge: one that drifts gives way.
 		root := openPage(t, serveSite(t, fmt.Sprintf(`const { share } = await import("%s/static/p2p.js");
-			const hls = new Hls({ startLevel: 0 });
+			const hls = new Hls({ startLevel: 0, liveMaxLatencyDurationCount: 4.5, liveSyncDurationCount: 3 });
 			window.sharing = share(hls);
 			hls.on(Hls.Events.MANIFEST_PARSED, () => hls.autoLevelCapping = 0);
 			hls.loadSource("%[1]s/hls/live.m3u8");

@@ -53,6 +53,7 @@ export class Link {
   /** @type {number[]} */ #pings = [];
   /** @type {number | undefined} Since when it has owed us a sign of life. */ #owedSince;
   #messages = 0;
+  #lastPartAt = 0;
   /** @type {{key: string, bytes: Uint8Array<ArrayBuffer>, sent: number}[]} */ #outgoing = [];
   /** @type {{key: string, bytes: Uint8Array<ArrayBuffer>, filled: number, began: number} | undefined} */ #incoming;
 
@@ -153,6 +154,7 @@ export class Link {
       if (!this.#toParent || !Number.isInteger(size) || size < 1 || size > maxSegmentSize) return false;
       this.#incoming = { key: String(key), bytes: new Uint8Array(size), filled: 0, began: performance.now() };
     } else if (typeof message.pong === "number") {
+      if (message.pong < this.#lastPartAt) return true; // it has waited behind a segment, and says nothing of distance
       this.#pings = [...this.#pings, performance.now() - message.pong].slice(-pingsKept);
       if (this.#pings.length < pingsNeeded) this.send({ ping: performance.now() });
       else if (this.#pings.length === pingsNeeded) this.#listener.changed();
@@ -170,6 +172,7 @@ export class Link {
     if (!s || s.filled + part.length > s.bytes.length) return false;
     s.bytes.set(part, s.filled);
     s.filled += part.length;
+    this.#lastPartAt = performance.now();
     if (s.filled === s.bytes.length) {
       this.#incoming = undefined;
       this.#listener.segment(this, s.key, s.bytes, performance.now() - s.began);

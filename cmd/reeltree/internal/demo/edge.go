@@ -13,8 +13,11 @@ import (
 	"reeltree/internal/ffmpeg"
 )
 
-// returnAfter is how long an edge that was killed stays away.
-const returnAfter = 15 * time.Second
+const (
+	// returnAfter is how long an edge that was killed stays away.
+	returnAfter = 15 * time.Second
+	stopTimeout = time.Second
+)
 
 // edge is a process of its own, so that it can be killed.
 type edge struct {
@@ -34,6 +37,7 @@ func (e *edge) start(ctx context.Context) error {
 	e.cmd = exec.CommandContext(ctx, self, append([]string{"edge", "--name", e.name, "--http", e.addr, "--log-level", "error"}, e.flags...)...)
 	e.cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "REELTREE_") })
 	e.cmd.Env, e.cmd.Stderr, e.cmd.SysProcAttr = append(e.cmd.Env, "REELTREE_CLUSTER_KEY="+e.key), os.Stderr, ffmpeg.TiedToUs()
+	e.cmd.Cancel, e.cmd.WaitDelay = func() error { return e.cmd.Process.Signal(os.Interrupt) }, stopTimeout
 	return e.cmd.Start()
 }
 
