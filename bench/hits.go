@@ -18,11 +18,10 @@ import (
 	"reeltree/internal/chart"
 	"reeltree/internal/recording"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
 )
 
 const (
-	rounds          = 5
+	rounds          = 7
 	roundTime       = "2s"
 	idleConnections = 8000
 )
@@ -66,10 +65,9 @@ func (r *rig) hits() string {
 			add_header X-Content-Type-Options nosniff; add_header Cache-Control "public, max-age=1";`),
 		r.nginx("nginx proxy_cache", "proxy_pass "+origin.url("")+"; proxy_cache hls; proxy_cache_lock on; proxy_cache_use_stale updating;"),
 		r.varnish(origin),
+		r.signedEdge(origin),
+		r.secureEdge(origin),
 	}
-	signed := r.reeltree(serverCore, "edge", "--parent", origin.url(""), "--cache", data+"-signed", "--sign-key", "key")
-	signed.name, signed.prefix = "Reeltree, with tokens", token.Route+token.Mint("key", "s", time.Now().Add(time.Hour))
-	servers = append(servers, signed, r.secureEdge(origin))
 	idle := make([]float64, len(servers))
 	for i, s := range servers {
 		for _, path := range paths {
@@ -85,7 +83,7 @@ func (r *rig) hits() string {
 	for range rounds {
 		for j, path := range paths {
 			for i, s := range servers {
-				runs[[2]int{i, j}] = append(runs[[2]int{i, j}], r.cost(s, path))
+				runs[[2]int{i, j}] = append(runs[[2]int{i, j}], r.cost(s, path, roundTime))
 			}
 		}
 	}
@@ -99,9 +97,9 @@ func (r *rig) hits() string {
 }
 
 // cost returns the server's processor time for one request, in microseconds.
-func (r *rig) cost(s server, path string) float64 {
+func (r *rig) cost(s server, path, length string) float64 {
 	before := s.usage().CPU
-	out := string(must(r.command(loadCore, "wrk", "-t1", "-c200", "-d"+roundTime, "--timeout", "10s", s.url(path)).Output()))
+	out := string(must(r.command(loadCore, "wrk", "-t1", "-c200", "-d"+length, "--timeout", "10s", s.url(path)).Output()))
 	used := s.usage().CPU - before
 	if strings.Contains(out, "Non-2xx") || strings.Contains(out, "Socket errors") {
 		panic(fmt.Errorf("%s failed requests: %s", s.name, out))

@@ -1,6 +1,6 @@
 // Bench measures Reeltree against nginx, Varnish and gdnsd, and under viewers, and writes the results into
 // the manual. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
-// hits, viewers, limits, dns, proxy, rosters, alpha, and only when it is named, soak.
+// hits, tokens, viewers, limits, dns, proxy, rosters, alpha, and only when it is named, soak.
 package main
 
 import (
@@ -23,7 +23,7 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func() string
-	}{{"hits", r.hits}, {"viewers", r.viewers}, {"limits", r.limits}, {"dns", r.dns}, {"proxy", r.proxy}, {"rosters", r.rosters}, {"alpha", r.alpha}, {"soak", r.soak}} {
+	}{{"hits", r.hits}, {"tokens", r.tokens}, {"viewers", r.viewers}, {"limits", r.limits}, {"dns", r.dns}, {"proxy", r.proxy}, {"rosters", r.rosters}, {"alpha", r.alpha}, {"soak", r.soak}} {
 		if len(os.Args) == 1 && part.name != "soak" || slices.Contains(os.Args[1:], part.name) {
 			result := part.run()
 			fmt.Println(result)

@@ -129,14 +129,14 @@ func (r *rig) reeltree(core string, args ...string) server {
 	return s
 }
 
-func (r *rig) edge(core string, parent server) server {
-	return r.reeltree(core, "edge", "--parent", parent.url(""), "--cache", must(os.MkdirTemp(r.dir, "cache")))
+func (r *rig) edge(core string, parent server, flags ...string) server {
+	return r.reeltree(core, append([]string{"edge", "--parent", parent.url(""), "--cache", must(os.MkdirTemp(r.dir, "cache"))}, flags...)...)
 }
 
 func (r *rig) secureEdge(parent server) server {
 	addr, pem := freeAddress(), filepath.Join(r.dir, "tls.pem")
 	check(r.command(anyCore, strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=bench -out "+pem+" -keyout "+pem+".key")...).Run())
-	s := r.reeltree(serverCore, "edge", "--parent", parent.url(""), "--cache", pem+".cache", "--https", addr, "--tls-cert", pem, "--tls-key", pem+".key")
+	s := r.edge(serverCore, parent, "--https", addr, "--tls-cert", pem, "--tls-key", pem+".key")
 	return server{name: "Reeltree, with TLS", addr: addr, cmd: s.cmd, secure: true}
 }
 
