@@ -196,7 +196,9 @@ export class Player {
   }
 
   #keepUp() {
-    const slidingAway = this.#sliding && this.engine?.span && !this.atLive && !this.#staysListed(this.position);
+    // Until the first picture, the position is only the playlist's beginning.
+    const away = this.engine?.span && !this.atLive && this.#heading !== undefined;
+    const slidingAway = this.#sliding && away && !this.#staysListed(this.position);
     if (slidingAway) this.#loadFrom(Math.max(this.position, this.range.start));
     else this.#playOn();
   }
