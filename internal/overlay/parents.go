@@ -46,11 +46,7 @@ func (n *Node) Parent(ctx context.Context, key route.Key) (Lease, error) {
 	if l == nil {
 		l = &lease{Lease: Lease{Parent: n.pollers[name].parent, link: name}}
 		l.Ctx, l.revoke = context.WithCancel(n.ctx)
-		for _, r := range n.router.Advert().Routes {
-			if r.Key() == key {
-				l.Origin = r.Path[0]
-			}
-		}
+		l.Origin, _ = n.originOf(key)
 		n.leases[key] = l
 		n.Log.Info("pulling", "stream", key.Stream, "recording", key.Recording, "parent", name)
 	}
@@ -111,14 +107,25 @@ func (n *Node) Recordings(ctx context.Context, stream string) (found []timeline.
 func (n *Node) Knows(key route.Key) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return slices.ContainsFunc(n.router.Advert().Routes, func(r route.Route) bool { return r.Key() == key })
+	_, routed := n.originOf(key)
+	return routed
 }
 
 // Offered reports whether the node's route to a recording begins at the node itself.
 func (n *Node) Offered(key route.Key) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return slices.ContainsFunc(n.router.Advert().Routes, func(r route.Route) bool { return r.Key() == key && r.Path[0] == n.name })
+	origin, routed := n.originOf(key)
+	return routed && origin == n.name
+}
+
+// originOf returns where the route to a recording begins, if there is one. It is called with n.mu held.
+func (n *Node) originOf(key route.Key) (name string, routed bool) {
+	routes := n.router.Advert().Routes
+	if i := slices.IndexFunc(routes, func(r route.Route) bool { return r.Key() == key }); i >= 0 {
+		return routes[i].Path[0], true
+	}
+	return "", false
 }
 
 // Streams lists the streams that the node has a route to.
