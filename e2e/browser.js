@@ -22,6 +22,8 @@ const browser = await chromium.launch({
 });
 const pages = [];
 let page;
+/** Lets the requests go that are being held. */
+let release;
 
 /** Keeps in window.waits how many seconds were loaded each time that playback had to wait. */
 function noteWaits() {
@@ -48,6 +50,11 @@ const methods = {
     await session.send("Debugger.enable");
     await session.send("Debugger.pause");
   },
+  hold: async (glob) => {
+    const released = new Promise((resolve) => (release = resolve));
+    await page.route(glob, (route) => released.then(() => route.continue()));
+  },
+  release: () => release(),
   goto: async (url) => void (await page.goto(url)),
   evaluate: (expression) => page.evaluate(expression),
   click: (selector) => page.click(selector),

@@ -74,3 +74,34 @@ func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
 	p.snap("bad-query")
 	assert.NotContains(t, edge.log.String(), "level=ERROR")
 }
+
+func TestALiveViewerStaysLiveUntilTheyChooseOtherwise(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--segment", "1s")
+	publish(t, clip{seconds: 360, options: "-force_key_frames expr:gte(t,n_forced)"}.file(t), origin.rtmp+"s", "-re")
+	origin.await("/dvr/s", "/5.ts")
+	p := openPage(t, "about:blank")
+	end := func() float64 { return p.call("evaluate", "Number(position.max)").(float64) }
+
+	p.call("hold", "**/seg/**")
+	p.call("goto", origin.url+"/watch/s")
+	p.until("quality.options.length === 2 && position.max > 5")
+	opened := end()
+	p.until("position.max > %v", opened+7)
+	assert.Equal(t, "Live", p.call("evaluate", "live.textContent"), "before the first picture")
+	p.call("release")
+	p.plays()
+	p.until("live.textContent === 'Live' && reeltree.stats().position > %v", opened)
+
+	p.call("evaluate", "video.playbackRate = 0.1")
+	p.until("reeltree.stats().position > %v", end()+7)
+
+	// These are what a browser's own controls do.
+	for _, leave := range []string{"video.currentTime -= 8", "video.pause(); video.play(); 0"} {
+		p.call("press", "l")
+		p.until("!video.seeking")
+		from := p.call("evaluate", leave+"; reeltree.stats().position").(float64)
+		p.until("position.max > %v && video.buffered.end(video.buffered.length - 1) > %[1]v", from+11)
+		assert.Equal(t, "Back to live", p.call("evaluate", "live.textContent"), leave)
+	}
+}

@@ -2,6 +2,7 @@
 // window at the live edge or a stretch of the past, and asks for another when the viewer leaves that.
 
 import { startEngine } from "./engine.js";
+import { Following } from "./following.js";
 import { textOf } from "./transfer.js";
 
 /**
@@ -35,6 +36,7 @@ export class Player {
 
   #video;
   #network;
+  #following;
   #path;
   /** The DVR query in the page's URL. */ #asked;
   /** Whether that is a closed range. */ #confines;
@@ -56,6 +58,7 @@ export class Player {
   constructor(video, stream, query, network) {
     this.#network = network;
     this.#video = video;
+    this.#following = new Following(video, () => this.#lag);
     this.#path = stream.split("/").map(encodeURIComponent).join("/");
     this.#asked = query;
     this.#confines = /(^|&)(duration|end|vod)\b/i.test(query);
@@ -74,6 +77,8 @@ export class Player {
   get position() {
     if (this.engine?.span && this.#video.readyState > HTMLMediaElement.HAVE_NOTHING && this.#video.currentTime > 0) {
       this.#heading = this.#video.currentTime + this.engine.offset;
+    } else if (this.#sliding) {
+      this.#heading = this.engine?.livePosition ?? this.#heading;
     }
     return this.#heading ?? this.engine?.span?.start ?? 0;
   }
@@ -87,9 +92,15 @@ export class Player {
 
   get atLive() {
     const span = this.engine?.span;
-    // A live viewer is three target durations from the end, and the end moves a segment at a time.
-    if (span) this.#wasLive = span.growing && this.range.end - this.position <= 5 * span.target + 1;
+    if (span) this.#wasLive = span.growing && this.range.end - this.position <= liveSeconds(span);
     return this.#wasLive;
+  }
+
+  /** It goes by the playlist alone: when that is late, there is nowhere to catch up to. */
+  get #lag() {
+    const { span, livePosition } = this.engine ?? {};
+    if (!span?.growing || livePosition === undefined || span.end - this.position <= liveSeconds(span)) return 0;
+    return livePosition - this.position;
   }
 
   /** @param {number} seconds Of the recording. */
@@ -97,6 +108,7 @@ export class Player {
     const { start, end } = this.range;
     const span = this.engine?.span;
     if (!this.#confined && this.summary?.live && seconds >= end - 3 * (span?.target ?? 2)) return this.goLive();
+    this.#following.on = false;
     const to = Math.max(start, Math.min(seconds, end - 0.5));
     if (this.engine && span && to < span.end && this.#staysListed(to)) {
       this.#video.currentTime = Math.max(0.001, to - this.engine.offset);
@@ -109,6 +121,7 @@ export class Player {
     const position = this.engine?.livePosition;
     if (this.engine?.span?.growing && position !== undefined && !this.#confined) {
       this.#video.currentTime = position - this.engine.offset;
+      this.#following.on = true;
       this.#play();
     } else {
       this.#heading = this.summary?.end;
@@ -160,7 +173,9 @@ export class Player {
     this.#resume = undefined;
     if (resume && this.#confined)
       this.#video.addEventListener("loadeddata", () => this.seek(resume.position), { once: true });
-    if (this.engine && !paused && !resume?.paused) this.#play();
+    const playing = !paused && !resume?.paused;
+    this.#following.on = playing && this.#sliding;
+    if (this.engine && playing) this.#play();
   }
 
   #stop() {
@@ -183,7 +198,7 @@ export class Player {
   #recover(why) {
     const from = Math.max(this.position, this.summary?.oldest ?? 0).toFixed(3);
     if (this.engine?.span) this.#resume = { position: this.position, paused: this.#video.paused };
-    const onward = this.atLive ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
+    const onward = this.atLive || this.#following.on ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
     this.#stop();
     this.message = why === "codec" ? messages.codec : messages.unreachable;
     if (why !== "codec") this.#retry(this.#confined ? this.#asked : onward);
@@ -196,11 +211,11 @@ export class Player {
   }
 
   #keepUp() {
-    // Until the first picture, the position is only the playlist's beginning.
-    const away = this.engine?.span && !this.atLive && this.#heading !== undefined;
+    const away = this.engine?.span && !this.atLive;
     const slidingAway = this.#sliding && away && !this.#staysListed(this.position);
-    if (slidingAway) this.#loadFrom(Math.max(this.position, this.range.start));
-    else this.#playOn();
+    if (!slidingAway) this.#playOn();
+    else if (this.#following.on) this.goLive();
+    else this.#loadFrom(Math.max(this.position, this.range.start));
   }
 
   /** Goes on from the end of a stretch, or from the end of a stream that has since come back. */
@@ -252,6 +267,15 @@ export class Player {
       return { status: 0, text: "", url };
     }
   }
+}
+
+/**
+ * How far from the end still counts as live. A viewer starts three target durations from it, and it moves a segment at
+ * a time.
+ * @param {import("./engine.js").Span} span
+ */
+function liveSeconds(span) {
+  return 5 * span.target + 1;
 }
 
 /** @param {string} line One of the server's errors. */
