@@ -62,14 +62,17 @@ func TestFiftyKillsLoseNoSegmentThatWasListed(t *testing.T) {
 	assert.Contains(t, second.log.String(), "in use by another origin")
 }
 
+// startOnDisk starts a node in a mount namespace of its own, where its third argument is a disk of the given size.
+func startOnDisk(t *testing.T, size string, args ...string) *node {
+	return startCommand(t, exec.Command("unshare", append([]string{
+		"--map-root-user", "--mount", "sh", "-c", "mount -t tmpfs -o size=" + size + ` none "$3" && exec "$0" "$@"`, binary(),
+	}, args...)...), args)
+}
+
 func TestAFullDisk(t *testing.T) {
 	t.Parallel()
-	// The origin gets a mount namespace of its own, with an 8 MB disk in it.
 	dir := t.TempDir()
-	args := []string{"origin", "--data", dir}
-	origin := startCommand(t, exec.Command("unshare", append([]string{
-		"--map-root-user", "--mount", "sh", "-c", `mount -t tmpfs -o size=8m none "$3" && exec "$0" "$@"`, binary(),
-	}, args...)...), args)
+	origin := startOnDisk(t, "8m", "origin", "--data", dir)
 	file := clip{seconds: 360, options: "-b:v 400k -minrate 400k -maxrate 400k -bufsize 100k -x264-params nal-hrd=cbr"}.file(t)
 
 	publish(t, file, origin.rtmp+"s", "").succeeds()
@@ -77,6 +80,13 @@ func TestAFullDisk(t *testing.T) {
 	assert.Zero(t, discontinuities(playlist))
 	assert.Equal(t, http.StatusGone, origin.get("/dvr/s?duration=60").Status)
 	assert.Equal(t, pictures(t, file)[3000:], pictures(t, origin.url+"/dvr/s?start=300&vod"))
+
+	edge := startOnDisk(t, "1m", "edge", "--cache", t.TempDir(), "--parent", origin.url)
+	for _, uri := range edge.await("/dvr/s?start=300", "/179.ts").URIs() {
+		edge.fetch(uri)
+	}
+	assert.Equal(t, 1, strings.Count(edge.log.String(), "disk is full"))
+	edge.stop()
 
 	// Something else takes every last byte, and later gives it back.
 	filler, err := os.Create(filepath.Join(fmt.Sprint("/proc/", origin.Process.Pid, "/root"), dir, "filler"))

@@ -54,10 +54,13 @@ func (c *Cache[K, V]) Put(key K, value V, size int64) bool {
 }
 
 // Clear evicts every value.
-func (c *Cache[K, V]) Clear() {
+func (c *Cache[K, V]) Clear() { c.Shrink(0) }
+
+// Shrink evicts values until the rest come to no more than size.
+func (c *Cache[K, V]) Shrink(size int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.shrink(0)
+	c.shrink(size)
 }
 
 func (c *Cache[K, V]) shrink(to int64) {

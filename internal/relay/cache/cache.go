@@ -5,16 +5,19 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"reeltree/internal/lru"
 
 	"github.com/gofrs/flock"
+	"golang.org/x/time/rate"
 )
 
 // Cache is a folder of segments that this process has locked.
@@ -28,6 +31,7 @@ type Cache struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 	started atomic.Uint64
+	crowded rate.Sometimes // warns of a full disk
 
 	mu      sync.Mutex
 	fetches map[id]*fetch
@@ -77,6 +81,30 @@ func (c *Cache) Open(key string) *os.File {
 		e.state.Store(sound)
 	}
 	return f
+}
+
+// Delete deletes the segment under key, if there is one.
+func (c *Cache) Delete(key string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if e, ok := c.index.Get(idOf(key)); ok {
+		c.index.Remove(e.id)
+		c.delete(e)
+	}
+}
+
+// madeRoom reports whether a write that ended with err is worth another try: the disk was full, and the tenth of the
+// cache that was used longest ago has been deleted.
+func (c *Cache) madeRoom(err error) bool {
+	if !errors.Is(err, syscall.ENOSPC) {
+		return false
+	}
+	used := c.Used()
+	c.crowded.Do(func() {
+		c.log.Warn("the cache's disk is full, so it keeps less; free some space or lower --cache-size", "cache", c.dir, "bytes", used)
+	})
+	c.index.Shrink(used * 9 / 10)
+	return used > 0
 }
 
 // Used returns the bytes that the segments take on disk.

@@ -32,6 +32,7 @@ type Body interface {
 
 // fetch is one download, which any number of readers follow through its file. It belongs to none of them.
 type fetch struct {
+	cache *Cache
 	entry *entry
 	size  int64
 	file  *os.File
@@ -86,11 +87,14 @@ func (c *Cache) start(key string, sum timeline.Checksum, get Getter) (*fetch, er
 	}
 	c.index.Put(e.id, e, onDisk(sum.Size)) // this makes room first; a segment that cannot fit is served and not kept
 	file, err := c.create(e)
+	for c.madeRoom(err) {
+		file, err = c.create(e)
+	}
 	if err != nil {
 		c.index.Remove(e.id)
 		return nil, err
 	}
-	f := &fetch{entry: e, size: sum.Size, file: file, progress: make(chan struct{})}
+	f := &fetch{cache: c, entry: e, size: sum.Size, file: file, progress: make(chan struct{})}
 	f.users.Add(1)
 	c.fetches[e.id] = f
 	c.started.Add(1)
@@ -163,7 +167,11 @@ type filler struct {
 }
 
 func (w *filler) Write(b []byte) (int, error) {
-	if _, w.err = w.fetch.file.Write(b); w.err != nil {
+	_, w.err = w.fetch.file.WriteAt(b, w.written)
+	for w.fetch.cache.madeRoom(w.err) {
+		_, w.err = w.fetch.file.WriteAt(b, w.written)
+	}
+	if w.err != nil {
 		return 0, w.err
 	}
 	w.digest.Write(b)

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"time"
 
 	"reeltree/internal/lru"
 
@@ -59,6 +60,7 @@ func open(dir string, size int64, log *slog.Logger) (*Cache, error) {
 		return nil, fmt.Errorf("%s %w", dir, errInUse)
 	}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.crowded.Interval = time.Hour
 	c.index = lru.New(size, func(_ id, e *entry) { c.delete(e) })
 	if err := c.adopt(); err != nil {
 		return nil, errors.Join(err, c.Close())
