@@ -41,9 +41,11 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	origin.goLive()
 	encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"sparse", "-re")
 	watch(leaf)
-	leaf.fetch(leaf.await("/dvr/sparse", ".ts").URIs()[0])
-	outside.await("/dvr/sparse", ".ts")
-	sole.await("/dvr/sparse", ".ts")
+	first := strings.TrimPrefix(leaf.await("/dvr/sparse", ".ts").URIs()[0], leaf.url)
+	for _, n := range []*node{leaf, outside, sole} {
+		n.await("/dvr/sparse", ".ts")
+		n.fetch(n.url + first)
+	}
 	assert.Regexp(t, `"stream":"sparse"[^}]*"carrying":true`, sole.fetch(sole.admin()+"/api/status"))
 
 	p := openPage(t, origin.admin())
@@ -62,6 +64,7 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	p.call("click", "text=Delete sparse")
 	for _, n := range []*node{origin, middle, leaf, outside, sole} {
 		testkit.Eventually(t, "the recording is gone", func() bool { return n.get("/dvr/sparse").Status == 404 && !strings.Contains(n.get("/").Body, "sparse") })
+		testkit.Eventually(t, "so are its segments", func() bool { return n.get(first).Status == 404 })
 	}
 	assert.NoDirExists(t, filepath.Join(data, "streams", "sparse"))
 	publish(t, clip{seconds: 10}.file(t), origin.rtmp+"sparse", "").succeeds()
@@ -72,6 +75,11 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	p.until("nodes.innerText.includes('draining')")
 	assert.Equal(t, 204, act(middle, http.MethodDelete, "/api/drain"))
 	assert.Equal(t, 200, middle.get("/healthz").Status)
+
+	assert.NotContains(t, origin.status(), "--sign-key")
+	startMember(t, "c", origin, "--sign-key", signKey)
+	p.until("nodes.innerText.match(/asks for no token/g)?.length === 3")
+	assert.Contains(t, origin.status(), "for want of --sign-key: a, b, s\n")
 }
 
 func aRollingRestartStallsNobody(t *testing.T) {

@@ -36,7 +36,7 @@ func (n *Node) clusterStatus(ctx context.Context) any {
 func (n *Node) status() status.Node {
 	place, health, held := n.Routing.Status(), n.Health(), n.held()
 	s := status.Node{
-		Name: place.Name, Version: version.Name, Members: place.Members, Report: health.Report, Draining: !health.Up,
+		Name: place.Name, Version: version.Name, Members: place.Members, Report: health.Report, Draining: !health.Up, Signed: len(n.SignKeys) > 0,
 		Disk: n.disk(), Streams: []status.Stream{}, Publishers: n.publishers(), LANs: n.swarm.LANs(),
 	}
 	totals := n.Traffic.Totals()

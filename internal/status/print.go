@@ -30,6 +30,9 @@ func (c Cluster) Print(out io.Writer) error {
 	if len(c.Silent) > 0 {
 		fmt.Fprintf(w, "Not answering: %s\n", strings.Join(c.Silent, ", "))
 	}
+	if len(c.Open) > 0 {
+		fmt.Fprintf(w, "Serving anyone, for want of --sign-key: %s\n", strings.Join(c.Open, ", "))
+	}
 	for _, title := range slices.Sorted(maps.Keys(trees)) {
 		t := trees[title]
 		fmt.Fprintf(w, "\n%s\n", title)

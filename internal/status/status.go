@@ -30,6 +30,7 @@ type Node struct {
 	Members []gossip.Member `json:"members,omitempty"`
 	pop.Report
 	Draining bool `json:"draining"`
+	Signed   bool `json:"signed"` // its viewers need tokens
 
 	// HitRatio is the share of the segments that it has sent which cost no fetch. An origin has none.
 	HitRatio *float64 `json:"hitRatio,omitempty"`
@@ -73,6 +74,7 @@ type Cluster struct {
 	Self   string   `json:"self"`
 	Nodes  []Node   `json:"nodes"`
 	Silent []string `json:"silent"` // members that did not answer
+	Open   []string `json:"open"`   // members that serve anyone, though others ask for tokens
 }
 
 // Fetch asks one node.
@@ -91,7 +93,7 @@ func Fetch(ctx context.Context, url string, c link.Credentials) (n Node, err err
 
 // Gather asks the members that a first node knows.
 func Gather(ctx context.Context, first Node, credentials link.Credentials) Cluster {
-	c := Cluster{Self: first.Name, Nodes: []Node{first}, Silent: []string{}}
+	c := Cluster{Self: first.Name, Nodes: []Node{first}, Silent: []string{}, Open: []string{}}
 	var mu sync.Mutex
 	var group errgroup.Group
 	group.SetLimit(concurrency)
@@ -114,6 +116,12 @@ func Gather(ctx context.Context, first Node, credentials link.Credentials) Clust
 	slices.Sort(c.Silent)
 	slices.SortFunc(c.Nodes, func(a, b Node) int { return cmp.Compare(a.Name, b.Name) })
 	c.compare()
+	signed := slices.ContainsFunc(c.Nodes, func(n Node) bool { return n.Signed })
+	for _, n := range c.Nodes {
+		if signed && !n.Signed {
+			c.Open = append(c.Open, n.Name)
+		}
+	}
 	return c
 }
 

@@ -57,9 +57,10 @@ function drawNode({ id, stream }) {
 }
 
 /** @param {Cluster} cluster */
-export function nodes({ nodes, silent }) {
+export function nodes({ nodes, silent, open }) {
   const rows = nodes.map((n) => {
-    const trouble = n.draining ? "draining" : n.adrift ? "cut off" : n.load >= 1 ? "full" : "";
+    const state = n.draining ? "draining" : n.adrift ? "cut off" : n.load >= 1 ? "full" : "";
+    const trouble = [state, open.includes(n.name) && "asks for no token"].filter(Boolean).join(", ");
     const carried = n.streams.filter((s) => s.carrying && s.path.length > 1);
     const free = `${scaled(n.disk.free, "B")} free`;
     return [

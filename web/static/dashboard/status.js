@@ -4,6 +4,7 @@
  * @typedef {object} Cluster
  * @property {string} self
  * @property {Node[]} nodes
+ * @property {string[]} open Members that serve anyone, though others ask for tokens.
  * @property {string[]} silent
  */
 
