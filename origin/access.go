@@ -1,14 +1,13 @@
 package origin
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"strings"
 
 	"reeltree/internal/address"
 	"reeltree/internal/timeline"
+	"reeltree/internal/token"
 	"reeltree/origin/internal/rtmp"
 )
 
@@ -22,7 +21,7 @@ func (c *Config) admit(t rtmp.Target) (claim, error) {
 	if !own {
 		key = c.PublishKey
 	}
-	if granted.keyed = key != ""; granted.keyed && !sameKey(key, t.Key) || !granted.keyed && len(c.StreamKey) > 0 && !c.OpenPublish {
+	if granted.keyed = key != ""; granted.keyed && !token.Same(key, t.Key) || !granted.keyed && len(c.StreamKey) > 0 && !c.OpenPublish {
 		return claim{}, errKey
 	}
 	if timeline.CheckName(granted.stream) != nil {
@@ -43,12 +42,6 @@ func (c *Config) claimOf(name string) claim {
 		}
 	}
 	return granted
-}
-
-// sameKey takes the same time wherever the two differ, and whatever their lengths.
-func sameKey(a, b string) bool {
-	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
-	return subtle.ConstantTimeCompare(x[:], y[:]) == 1
 }
 
 func variantName(suffix string) string { return strings.TrimLeft(suffix, "_-.") }

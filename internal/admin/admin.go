@@ -3,8 +3,6 @@ package admin
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,6 +14,7 @@ import (
 
 	"reeltree/internal/address"
 	"reeltree/internal/fault"
+	"reeltree/internal/token"
 )
 
 const (
@@ -137,6 +136,5 @@ func (s *Server) knows(r *http.Request) bool {
 	if !ok {
 		given = strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
 	}
-	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(s.password))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1
+	return token.Same(given, s.password)
 }

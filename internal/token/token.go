@@ -32,6 +32,12 @@ var (
 	ErrStream  = fault.New(http.StatusForbidden, "this link's token is for another stream")
 )
 
+// Same compares two secrets. It takes the same time wherever they differ, and whatever their lengths.
+func Same(a, b string) bool {
+	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+	return hmac.Equal(x[:], y[:])
+}
+
 // CheckKeys reports whether these can be a node's --sign-key.
 func CheckKeys(keys []string) error {
 	if slices.Contains(keys, "") {
