@@ -3,6 +3,12 @@ package main
 import (
 	"fmt"
 	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+	"github.com/willabides/kongplete"
 )
 
 type completionCommand struct {
@@ -19,4 +25,24 @@ var completions = map[string]string{
 func (c *completionCommand) Run(stdout io.Writer) error {
 	_, err := fmt.Fprintln(stdout, completions[c.Shell])
 	return err
+}
+
+// complete answers a shell that is asking for completions, and then exits. For that, "abrproxy plot" is put where a
+// user types it.
+func complete(parser *kong.Kong) {
+	typed := strings.Fields(os.Getenv("COMP_LINE"))
+	if len(typed) == 0 {
+		return
+	}
+	commands := parser.Model.Children
+	named := func(name string) int {
+		return slices.IndexFunc(commands, func(n *kong.Node) bool { return n.Name == name })
+	}
+	proxy, i := commands[named("abrproxy")], named("abrproxy plot")
+	commands[i].Name, proxy.Children = "plot", []*kong.Node{commands[i]}
+	parser.Model.Children = slices.Delete(commands, i, i+1)
+	if len(typed) > 2 && typed[2] == "plot" {
+		proxy.Flags = nil // they would be offered too
+	}
+	kongplete.Complete(parser)
 }

@@ -13,7 +13,6 @@ import (
 	"reeltree/cmd/reeltree/internal/settings"
 
 	"github.com/alecthomas/kong"
-	"github.com/willabides/kongplete"
 )
 
 type commandLine struct {
@@ -45,7 +44,7 @@ func newParser(line *commandLine, more ...kong.Option) *kong.Kong {
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var line commandLine
 	parser := newParser(&line, kong.Writers(stdout, stderr), kong.BindTo(ctx, (*context.Context)(nil)), kong.BindTo(stdout, (*io.Writer)(nil)))
-	kongplete.Complete(parser) // when a shell is asking, this answers and exits
+	complete(parser)
 	command, err := parser.Parse(joinPlot(args))
 	if err == nil {
 		err = checkSecretFiles(command)
