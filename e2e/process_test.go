@@ -37,7 +37,7 @@ func TestMain(m *testing.M) {
 	// The binary has the race detector when the tests do, and so not under a benchmark.
 	info, _ := debug.ReadBuildInfo()
 	race := fmt.Sprint("-race=", slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}))
-	if out, err := exec.Command("go", "build", race, "-o", scratch, "../cmd/...").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", race, "-ldflags=-w", "-o", scratch, "../cmd/...").CombinedOutput(); err != nil {
 		fmt.Printf("%v\n%s", err, out)
 	} else {
 		code = m.Run()

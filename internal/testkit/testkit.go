@@ -25,11 +25,12 @@ func init() { _ = flag.Set("rapid.seed", "1") }
 // Patience is how long a test waits for what should happen at once. It is no measure of speed.
 const Patience = time.Minute
 
-// Eventually waits until condition holds.
+// Eventually waits until condition holds. It asks less often as time goes by, since asking takes the processor from
+// what is being waited for.
 func Eventually(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); !condition(); time.Sleep(20 * time.Millisecond) {
-		require.True(t, time.Now().Before(deadline), "gave up waiting until %s", what)
+	for began := time.Now(); !condition(); time.Sleep(min(10*time.Millisecond+time.Since(began)/5, 250*time.Millisecond)) {
+		require.Less(t, time.Since(began), Patience, "gave up waiting until %s", what)
 	}
 }
 
