@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"math"
 	"os/exec"
 	"slices"
 	"strings"
@@ -133,11 +134,19 @@ func aViewerFollowsItsPeerUntilItChoosesOtherwise(t *testing.T) {
 			hls.attachMedia(video);`, theirs)))
 		root.until("window.sharing?.stats().id && video.currentTime > 0")
 		cached := root.another(local + "/watch/live")
-		p := root.another(ours + "/watch/live")
+		// Its first picture comes late, though not so late that the player jumps forward.
+		p := root.another("about:blank")
+		p.call("hold", "**/seg/**")
+		p.call("goto", ours+"/watch/live")
+		p.until("quality.options.length > 1 && position.max > (window.opened ??= Number(position.max)) + 3")
+		p.call("release")
 		p.until("quality.options[0].text === 'Following a peer (90p)' && reeltree.stats().peerBytes > 0")
-		before := p.call("evaluate", "reeltree.stats()").(map[string]any)
-		p.until("reeltree.stats().peerBytes > %v", before["peerBytes"])
-		assert.InEpsilon(t, before["bandwidth"], p.number("bandwidth"), 0.001)
+		// A segment that comes from the CDN meanwhile rightly moves the estimate.
+		testkit.Eventually(t, "a peer's segment leaves the bandwidth estimate as it was", func() bool {
+			before := p.call("evaluate", "reeltree.stats()").(map[string]any)
+			p.until("reeltree.stats().peerBytes > %v", before["peerBytes"])
+			return math.Abs(p.number("bandwidth")/before["bandwidth"].(float64)-1) < 0.001
+		})
 		assert.Equal(t, true, cached.call("evaluate", "sharing.hidden && video.currentTime > 0 && reeltree.stats().id === ''"))
 		cached.end("close")
 

@@ -45,6 +45,7 @@ export class Player {
   /** Whether what is loaded is a closed range that the viewer asked for. */ #confined = false;
   /** @type {number | undefined} Where playback will be once loading is done. */ #heading;
   #sliding = false;
+  /** Whether the query names no start, so that a playlist which grows is played from its end. */ #fromEnd = false;
   #wasLive = true;
   #loads = 0;
   /** @type {ReturnType<typeof setTimeout> | undefined} */ #timer;
@@ -77,8 +78,8 @@ export class Player {
   get position() {
     if (this.engine?.span && this.#video.readyState > HTMLMediaElement.HAVE_NOTHING && this.#video.currentTime > 0) {
       this.#heading = this.#video.currentTime + this.engine.offset;
-    } else if (this.#sliding) {
-      this.#heading = this.engine?.livePosition ?? this.#heading;
+    } else if (this.#fromEnd && this.engine?.span?.growing) {
+      this.#heading = this.engine.livePosition ?? this.#heading;
     }
     return this.#heading ?? this.engine?.span?.start ?? 0;
   }
@@ -167,6 +168,7 @@ export class Player {
     }
     this.#confined = this.#confines && query === this.#asked;
     this.#sliding = query === liveQuery;
+    this.#fromEnd = !/(^|&)start=/i.test(query);
     this.engine = startEngine(this.#video, answer.url, (why) => this.#recover(why), this.#network);
     this.message = this.engine ? "" : messages.unsupported;
     const resume = this.#resume;
@@ -174,7 +176,7 @@ export class Player {
     if (resume && this.#confined)
       this.#video.addEventListener("loadeddata", () => this.seek(resume.position), { once: true });
     const playing = !paused && !resume?.paused;
-    this.#following.on = playing && this.#sliding;
+    this.#following.on = playing && this.#fromEnd;
     if (this.engine && playing) this.#play();
   }
 
@@ -198,7 +200,10 @@ export class Player {
   #recover(why) {
     const from = Math.max(this.position, this.summary?.oldest ?? 0).toFixed(3);
     if (this.engine?.span) this.#resume = { position: this.position, paused: this.#video.paused };
-    const onward = this.atLive || this.#following.on ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
+    const onward =
+      this.atLive || (this.#following.on && this.engine?.span?.growing)
+        ? liveQuery
+        : `start=${from}&duration=${stretchSeconds}`;
     this.#stop();
     this.message = why === "codec" ? messages.codec : messages.unreachable;
     if (why !== "codec") this.#retry(this.#confined ? this.#asked : onward);

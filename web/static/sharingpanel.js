@@ -16,13 +16,13 @@ export function sharingPanel(sharing) {
     sharing.enabled = box.checked;
     storage()?.setItem(storageKey, box.checked ? "on" : "off");
   });
-  return () => {
+  return (/** @type {boolean} */ playing) => {
     const { source, children, cdnBytes, peerBytes } = sharing.stats();
     const facts = [source === "peer" ? "Playing from a viewer nearby" : "Playing from the server"];
     if (children) facts.push(`passing it on to ${children}`);
     if (peerBytes) facts.push(`${Math.round((100 * peerBytes) / (peerBytes + cdnBytes))}% from peers so far`);
     element("sharing", HTMLElement).hidden = !sharing.offered;
-    setText(element("sharing-status", HTMLElement), facts.join(" · "));
+    setText(element("sharing-status", HTMLElement), playing ? facts.join(" · ") : "");
   };
 }
 

@@ -60,7 +60,7 @@ function draw() {
   setText(liveButton, live && !video.paused ? "Live" : "Back to live");
   drawQualities();
   drawPoPs(pops);
-  drawSharing();
+  drawSharing(!player.message);
 }
 
 function drawQualities() {

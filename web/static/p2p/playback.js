@@ -47,8 +47,9 @@ export class Playback {
     this.#watching?.abort();
     this.#watching = new AbortController();
     const { media } = this.hls;
-    const seeking = () =>
-      (this.#rewound = (this.hls.liveSyncPosition ?? 0) - (media?.currentTime ?? 0) > driftTargets * this.#target);
+    const behind = () => (this.hls.liveSyncPosition ?? 0) - (media?.currentTime ?? 0);
+    // The seek that hls.js starts with is no rewind, however late the first picture comes.
+    const seeking = () => (this.#rewound = Boolean(media?.played.length) && behind() > driftTargets * this.#target);
     media?.addEventListener("seeking", seeking, { signal: this.#watching.signal });
   }
 
