@@ -108,6 +108,19 @@ func TestARestartKeepsTheRecordingAndItsNumbering(t *testing.T) {
 	assert.Equal(t, slices.Repeat(pictures(t, file), 2), pictures(t, edge.url+"/dvr/s"))
 }
 
+func TestAnEdgeThatStartsWithoutItsParentSaysSo(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t)
+	origin.stop()
+	edge := startEdge(t, origin)
+	adrift := func() bool { return edge.get("/healthz").Header.Get("Reeltree-Adrift") == "1" }
+	assert.Equal(t, 502, edge.get("/hls/s.m3u8").Status)
+	assert.True(t, adrift())
+	edge.log.Await(t, "cannot pull from the parent")
+	origin.again()
+	testkit.Eventually(t, "it finds its parent with nobody asking", func() bool { return !adrift() })
+}
+
 func TestStoppingAnOriginRecordsWhatItHasReceived(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--segment", "60s")

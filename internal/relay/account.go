@@ -2,8 +2,11 @@ package relay
 
 import (
 	"maps"
+	"net/http"
 	"slices"
+	"time"
 
+	"reeltree/internal/fault"
 	"reeltree/internal/timeline"
 )
 
@@ -34,6 +37,9 @@ func (r *Relay) Adrift() (adrift bool) {
 	if r.node.Sole() == nil {
 		return !r.node.Connected()
 	}
+	if r.soleLost.Load() {
+		return true
+	}
 	for _, f := range r.all() {
 		if held := f.feed.Latest(); held != nil && !f.quiet() {
 			if adrift = held.Stale; !adrift {
@@ -42,4 +48,19 @@ func (r *Relay) Adrift() (adrift bool) {
 		}
 	}
 	return adrift
+}
+
+// lostSole notes that a sole parent has failed to give a stream that the node has nothing of. The node is adrift until
+// the parent answers again, and must find that out by itself, since viewers are steered away meanwhile.
+func (r *Relay) lostSole(why error) {
+	if fault.Status(why) == http.StatusTooManyRequests || r.soleLost.Swap(true) {
+		return
+	}
+	r.soleWarning.Do(func() { r.log.Warn("cannot pull from the parent", "parent", r.node.Sole().String(), "err", why) })
+	go func() {
+		defer r.soleLost.Store(false)
+		for err := why; err != nil && r.ctx.Err() == nil; _, err = r.node.Sole().Streams(r.ctx) {
+			time.Sleep(maxRetry)
+		}
+	}()
 }

@@ -33,7 +33,10 @@ func (f *follower) follow(ctx context.Context, w *watch) error {
 		case sole && missing(err):
 			f.discard()
 			return err
-		case f.feed.Latest() == nil && (sole || time.Since(began) > healTimeout):
+		case f.feed.Latest() == nil && sole:
+			f.lostSole(err)
+			return err
+		case f.feed.Latest() == nil && time.Since(began) > healTimeout:
 			return err
 		case fault.Status(err) == http.StatusTooManyRequests: // its advert will say so, and the router will act
 		case lease.Parent != nil && !sole:

@@ -8,9 +8,11 @@ import (
 	"log/slog"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
 	"reeltree/internal/fault"
 	"reeltree/internal/lru"
@@ -41,6 +43,9 @@ type Relay struct {
 	stop     context.CancelFunc
 	fetching singleflight.Group
 
+	soleLost    atomic.Bool
+	soleWarning rate.Sometimes
+
 	mu        sync.RWMutex
 	followers map[route.Key]*follower
 	served    map[string]*follower // by stream: the one that viewers last got
@@ -55,6 +60,7 @@ func New(node *overlay.Node, segments *cache.Cache, local *recording.Store, log 
 		node: node, local: local, cache: segments, log: log, pages: timeline.NewPageCache(),
 		keys: lru.New[timeline.File, []byte](keyCacheSize, nil), followers: map[route.Key]*follower{}, served: map[string]*follower{},
 	}
+	r.soleWarning.Interval = time.Minute
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	go r.forgetDeleted(r.ctx)
 	return r
