@@ -40,7 +40,11 @@ func TestExitCodes(t *testing.T) {
 		"origin --sign-key-file /no/such":                 {2, "--sign-key-file: open /no/such"},
 		"origin --lan 10.0.0.1":                           {2, "--lan takes a prefix"},
 		"origin --sign-key-file=":                         {2, "--sign-key-file is empty"},
-		"origin --sign-key -SECRET":                       {2, `"-…"`},
+		"origin --sign-key -SECRET":                       {2, `got "…"`},
+		"origin --admin-password --SECRET":                {2, `got "…"`},
+		"origin --pull rtsp://u:SECRET@camera":            {2, `"<key>=<value>" but got "…"`},
+		"origin --sign-key old SECRET":                    {2, "repeat the flag"},
+		"ndvr --dir . --sign-key SECRET":                  {2, "ndvr checks no tokens"},
 		"sign a":                                          {2, "give --sign-key"},
 		"dnslb --servers s":                               {2, "--domain must be"},
 		"dnslb --domain a.test --servers /no/such":        {1, "open /no/such"},
@@ -55,5 +59,6 @@ func TestExitCodes(t *testing.T) {
 		var out strings.Builder
 		assert.Equal(t, want.code, run(t.Context(), strings.Fields(args), &out, &out), args)
 		assert.Contains(t, out.String(), want.text)
+		assert.NotContains(t, out.String(), "SECRET")
 	}
 }

@@ -32,7 +32,7 @@ func sample() string {
 	model := newParser(&commandLine{}).Model
 	write := func(flags []*kong.Flag) {
 		for _, f := range flags {
-			if f.Name != "help" && f.Name != "config" {
+			if f.Name != "help" && f.Name != "config" && !f.Hidden {
 				fmt.Fprintf(&b, "\n# %s\n#%s = %s\n", f.Help, f.Name, defaultOf(f))
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -117,12 +118,21 @@ func checkSecretFiles(command *kong.Context) error {
 	return nil
 }
 
-// withoutSecrets keeps an error from quoting a secret that begins with a dash, and so was taken for a flag.
+const secretFlag = `--(\w+-key|\w+-password|pull)`
+
+var (
+	aboutSecret = regexp.MustCompile(secretFlag + `: `)
+	takesSecret = regexp.MustCompile(`^` + secretFlag + `(=|$)`)
+	quotedValue = regexp.MustCompile(`(got |=)"(\\.|[^"\\])*"`)
+)
+
+// withoutSecrets takes out of kong's error what was given for a secret, or after one as if for a second.
 func withoutSecrets(message string, args []string) string {
-	for i := 1; i < len(args); i++ {
-		if flag := args[i-1]; (strings.HasSuffix(flag, "-key") || strings.HasSuffix(flag, "-password")) && len(args[i]) > 2 && args[i][0] == '-' && args[i][1] != '-' {
-			message = strings.ReplaceAll(message, args[i], "-…")
-		}
+	if aboutSecret.MatchString(message) {
+		return quotedValue.ReplaceAllString(message, `$1"…"`)
+	}
+	if slices.ContainsFunc(args, takesSecret.MatchString) && strings.HasPrefix(message, "unexpected argument") {
+		return "unexpected argument; a flag takes one value, so repeat the flag for each, and quote a value that has spaces"
 	}
 	return message
 }

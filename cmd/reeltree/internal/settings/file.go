@@ -1,7 +1,6 @@
 package settings
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -13,7 +12,6 @@ import (
 
 	"reeltree/internal/textfile"
 
-	"github.com/agnivade/levenshtein"
 	"github.com/alecthomas/kong"
 	"github.com/pelletier/go-toml/v2"
 )
@@ -72,7 +70,7 @@ func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Fl
 			if command != selected {
 				into = map[*kong.Flag]any{}
 			}
-			if key, err := assign(into, table, slices.Concat(command.Flags, common(command))); err != nil {
+			if key, err := assign(into, table, slices.Concat(command.Flags, common(command)), commands); err != nil {
 				return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, command.Name, key), err)
 			}
 		}
@@ -82,7 +80,7 @@ func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Fl
 		flags = append(flags, command.Flags...)
 	}
 	values := map[*kong.Flag]any{}
-	if key, err := assign(values, top, flags); err != nil {
+	if key, err := assign(values, top, flags, commands); err != nil {
 		return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, "", key), err)
 	}
 	maps.Copy(values, own)
@@ -95,14 +93,19 @@ func common(command *kong.Node) []*kong.Flag {
 }
 
 // assign gives each value of a table to its flag. With an error, it returns the key at fault.
-func assign(values map[*kong.Flag]any, table map[string]any, flags []*kong.Flag) (string, error) {
+func assign(values map[*kong.Flag]any, table map[string]any, flags []*kong.Flag, commands []*kong.Node) (string, error) {
 	for _, key := range slices.Sorted(maps.Keys(table)) {
 		name := strings.ReplaceAll(strings.ToLower(key), "_", "-")
 		i := slices.IndexFunc(flags, func(f *kong.Flag) bool { return f.Name == name })
 		if i < 0 {
-			return key, fmt.Errorf("unknown key %.40q%s", key, suggest(name, flags))
+			return key, fmt.Errorf("unknown key %.40q%s", key, suggest(name, table[key], flags, commands))
 		}
 		value := asText(table[key])
+		if list, isList := value.([]any); isList && flags[i].IsMap() {
+			if value = asTable(list); value == nil {
+				return key, fmt.Errorf(`%s takes a table, or a list such as ["NAME=VALUE"] with each name once`, key)
+			}
+		}
 		if _, isText := value.(string); !isText && !flags[i].IsCumulative() {
 			return key, fmt.Errorf("%s takes one value, not a list or a table", key)
 		}
@@ -136,16 +139,18 @@ func asText(value any) any {
 	return strings.TrimSpace(fmt.Sprint(value))
 }
 
-func suggest(name string, flags []*kong.Flag) string {
-	if len(flags) == 0 {
-		return ""
+// asTable reads a list of NAME=VALUE, as a flag is given on the command line. It returns nil for any other list.
+func asTable(list []any) any {
+	table := map[string]any{}
+	for _, item := range list {
+		text, _ := item.(string)
+		name, value, ok := strings.Cut(text, "=")
+		if name = strings.TrimSpace(name); !ok || table[name] != nil {
+			return nil
+		}
+		table[name] = strings.TrimSpace(value)
 	}
-	distance := func(f *kong.Flag) int { return levenshtein.ComputeDistance(name, f.Name) }
-	nearest := slices.MinFunc(flags, func(a, b *kong.Flag) int { return cmp.Compare(distance(a), distance(b)) })
-	if distance(nearest) > max(2, len(name)/2) {
-		return "; the keys are the names of the flags in --help"
-	}
-	return fmt.Sprintf("; did you mean %q?", nearest.Name)
+	return table
 }
 
 // lineOf finds where a key is set, at the top or under a table's heading. The decoder keeps no positions.

@@ -39,6 +39,12 @@ func TestAFileSetsEveryKindOfFlag(t *testing.T) {
 	assert.Equal(t, flags{"own", []string{"a", "b"}, 15e8, 36 * time.Hour, true, map[string]string{"s": "123"}}, got)
 }
 
+func TestATableMayBeAListOfPairs(t *testing.T) {
+	got, err := parse(t, "keys = ['a=1', ' b = x=y ']")
+	require.NoError(t, err)
+	assert.Equal(t, map[string]string{"a": "1", "b": "x=y"}, got.Keys)
+}
+
 func TestPrecedence(t *testing.T) {
 	http := func(file string, args ...string) string {
 		got, err := parse(t, file, args...)
@@ -55,7 +61,9 @@ func TestPrecedence(t *testing.T) {
 func TestMistakesNameTheirLine(t *testing.T) {
 	for file, want := range map[string]string{
 		"http = 'a'\ncach-size = '1GB'":     `c.toml:2: unknown key "cach-size"; did you mean "cache-size"?`,
-		"http = 'a'\n[origin]\n\nhttp = ''": `c.toml:4: unknown key "http"`,
+		"http = 'a'\n[origin]\n\nhttp = ''": `c.toml:4: unknown key "http"; it belongs under [edge]`,
+		"\n[orign]\ndata = 'a'":             `c.toml:2: unknown key "orign"; did you mean "origin"?`,
+		"keys = ['SECRET']":                 `c.toml:1: keys takes a table, or a list`,
 		"\n\nretain = 24":                   "c.toml:3: --retain: expected a length of time",
 		"cache-size = '1,5GB'":              "c.toml:1: --cache-size: expected a size",
 		"\nhttp = ['a']":                    "c.toml:2: http takes one value",
