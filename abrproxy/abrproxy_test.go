@@ -67,8 +67,9 @@ func TestHDS(t *testing.T) {
 	assert.Equal(t, "/vod/a_nolist.f4m", get("/vod/a.f4m?x=1"))
 	assert.Equal(t, "/vod/a_nolist.f4m", get("/vod/a_nolist.f4m"))
 	assert.Equal(t, "/vod/10Seg1-Frag1", get("/vod/999Seg1-Frag1"))
-	assert.Equal(t, "10Seg1-Frag1", get("/vod/999Seg1-Frag1", "Range", "bytes=5-"), "the rest of the same bytes")
 	assert.Equal(t, "/vod/20Seg1-Frag2", get("/vod/999Seg1-Frag2"))
+	assert.Equal(t, "10Seg1-Frag1", get("/vod/999Seg1-Frag1", "Range", "bytes=5-"), "the rest of the same bytes")
+	assert.Equal(t, "/v", get("/vod/999Seg1-Frag3", "Range", "bytes=0-1"), "too little to be measured")
 	assert.Equal(t, "/vod/10Seg1-Frag3", get("/vod/999Seg1-Frag3", "User-Agent", "another viewer"))
 	assert.Contains(t, testkit.Get(p.url+"/other/b.f4m").Header.Get("Reeltree-Abr"), "no <media> element")
 
@@ -252,4 +253,28 @@ func TestAServerWithSessionsRedirectsAndARenditionThatHangs(t *testing.T) {
 	hanging.Store(true)
 	testkit.Eventually(t, "the playlist grows", func() bool { return len(testkit.Get(first).URIs()) == 2 })
 	assert.Equal(t, "/lo/1/b.ts.moved", testkit.Get(testkit.Get(first).URIs()[1]).Body)
+}
+
+func TestAStreamWhoseNumbersGoBackIsGone(t *testing.T) {
+	var first atomic.Int32
+	first.Store(300)
+	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch own := fmt.Sprintf("/%d/i.", first.Load()); {
+		case r.URL.Path == "/m.m3u8":
+			fmt.Fprint(w, strings.ReplaceAll(twoVariants, "/i.", own))
+		case strings.Contains(r.URL.Path, own):
+			fmt.Fprintf(w, "%s#EXT-X-MEDIA-SEQUENCE:%d\n#EXTINF:2,\na.ts\n", head, first.Load())
+		default:
+			http.NotFound(w, r)
+		}
+	}))
+	defer s.Close()
+	p := start(t, Config{Alpha: 1, Upstream: s.URL})
+	variant := testkit.Get(p.url + "/m.m3u8").URIs()[0]
+	first.Store(301)
+	testkit.Eventually(t, "it goes on under other URLs", func() bool { return strings.Contains(testkit.Get(variant).Body, "301.ts") })
+	first.Store(100)
+	testkit.Eventually(t, "it is gone", func() bool { return testkit.Get(variant).Status == http.StatusGone })
+	p.log.Await(t, "replaced upstream")
+	assert.Contains(t, testkit.Get(testkit.Get(p.url + "/m.m3u8").URIs()[0]).Body, "100.ts")
 }

@@ -2,6 +2,7 @@
 package adapt
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +16,9 @@ const (
 	// An estimate is forgotten after lifetime without a chunk, or to make room for another past maxViewers.
 	lifetime   = 5 * time.Minute
 	maxViewers = 100_000
+
+	// maxRecent is how many chunks a viewer can resume: 30 s of short ones, which is what players load ahead.
+	maxRecent = 16
 )
 
 // Fit returns the index of the highest of the ascending bitrates that an estimate supports, or else of the lowest.
@@ -26,7 +30,7 @@ func Fit(bitrates []float64, estimate float64) int {
 	return i
 }
 
-// Key names one viewer's playing of one stream. It is a hash, so its size does not depend on what a client sends.
+// Key names one viewer's playing of one stream, or a chunk. It is a hash, so its size does not depend on what a client sends.
 type Key [16]byte
 
 // Viewer is what is known of one Key.
@@ -36,21 +40,29 @@ type Viewer struct {
 	mu       sync.Mutex
 	estimate float64
 	used     time.Time
-	chunk    string  // the last that it asked for
-	bitrate  float64 // and at which bitrate it got that
+	recent   []choice // the newest last
 }
 
-// Choose returns the index of the bitrate for a chunk. A viewer who is resuming the last chunk must have the rest of
+// choice is the bitrate at which a viewer got a chunk.
+type choice struct {
+	chunk   Key
+	bitrate float64
+}
+
+// Choose returns the index of the bitrate for a chunk. A viewer who is resuming a recent chunk must have the rest of
 // the same bytes.
-func (v *Viewer) Choose(bitrates []float64, chunk string, resuming bool) int {
+func (v *Viewer) Choose(bitrates []float64, chunk Key, resuming bool) int {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	estimate := v.estimate
-	if resuming && chunk == v.chunk {
-		estimate = headroom * v.bitrate
+	if before := slices.IndexFunc(v.recent, func(c choice) bool { return c.chunk == chunk }); before >= 0 {
+		if resuming {
+			estimate = headroom * v.recent[before].bitrate
+		}
+		v.recent = slices.Delete(v.recent, before, before+1)
 	}
 	i := Fit(bitrates, estimate)
-	v.chunk, v.bitrate = chunk, bitrates[i]
+	v.recent = append(v.recent[max(0, len(v.recent)+1-maxRecent):], choice{chunk, bitrates[i]})
 	return i
 }
 

@@ -26,7 +26,7 @@ type chunk struct {
 func (x *exchange) choose(stream string, bitrates []float64) (*adapt.Viewer, int) {
 	viewer := x.Viewers.Get(x.key(stream), bitrates[0], x.began)
 	part := x.r.Header.Get("Range")
-	return viewer, viewer.Choose(bitrates, x.r.URL.Path, part != "" && !strings.HasPrefix(part, "bytes=0-"))
+	return viewer, viewer.Choose(bitrates, hash(x.r.URL.Path), part != "" && !strings.HasPrefix(part, "bytes=0-"))
 }
 
 func (x *exchange) serveChunk(c chunk) {
@@ -60,12 +60,20 @@ func (x *exchange) serveChunk(c chunk) {
 				r.Header.Del("Content-Range")
 				r.Header.Del("Accept-Ranges")
 			}
-			if x.r.Method == http.MethodGet {
+			if x.r.Method == http.MethodGet && !isProbe(r.Header) {
 				r.Body = &meter{ReadCloser: r.Body, expected: r.ContentLength, began: x.began, done: func(size int64, took time.Duration) { x.record(c, r, size, took) }}
 			}
 			return nil
 		},
 	})
+}
+
+// isProbe reports whether an answer is a few bytes of a larger chunk. Its time is all delay, and says nothing of the link.
+func isProbe(h http.Header) bool {
+	const few = 4096
+	var first, last, size int64
+	_, err := fmt.Sscanf(h.Get("Content-Range"), "bytes %d-%d/%d", &first, &last, &size)
+	return err == nil && last-first+1 < min(few, size)
 }
 
 func (x *exchange) record(c chunk, r upstream.Response, size int64, took time.Duration) {

@@ -17,6 +17,7 @@ import (
 	"reeltree/internal/fault"
 	"reeltree/internal/hls"
 	"reeltree/internal/lru"
+	"reeltree/internal/token"
 )
 
 const (
@@ -27,7 +28,12 @@ const (
 	fetchTimeout = 30 * time.Second
 	// Once one rendition's playlist has come, a reload waits this long for the others, and then does without them.
 	stragglerWait = 500 * time.Millisecond
+
+	// maxLag is by how many segments another copy of a stream may be behind.
+	maxLag = 3
 )
+
+var errReplaced = fault.Gone("the stream's segment numbers have gone back, as on a change of origin; load it again")
 
 // stream is an HLS stream's renditions as they were at one time, by ascending bitrate. It is immutable.
 type stream struct {
@@ -63,6 +69,14 @@ func newStream(doc *upstream.Document) (*stream, *hls.Multivariant, error) {
 // lead returns the playlist that the player is shown.
 func (s *stream) lead() *ladder.Playlist {
 	return s.playlists[slices.IndexFunc(s.playlists, func(p *ladder.Playlist) bool { return p != nil })]
+}
+
+// newest returns the number of the last segment, or -1.
+func (s *stream) newest() int64 {
+	if list := s.lead().Segments(); len(list) > 0 {
+		return list[len(list)-1].Number
+	}
+	return -1
 }
 
 func (s *stream) fresh() bool {
@@ -179,6 +193,11 @@ func (x *exchange) stream(source source, willDo func(*stream) bool) (*stream, er
 		if s == nil { // the proxy has restarted, or the variants have moved
 			if s, err = x.discover(ctx, source.URL); s == nil {
 				return nil, err
+			}
+			if known != nil && s.newest() < known.newest()-maxLag {
+				// A player would wait in silence for the numbers that it expects.
+				x.warn("a stream has been replaced upstream", token.Redact(source.EscapedPath()), errReplaced)
+				return nil, errReplaced
 			}
 		}
 		x.keep(source, s)
