@@ -106,18 +106,29 @@ func serveSite(t *testing.T, script string) string {
 }
 
 func aStockPlayerIsSteeredPastADeadPoP(t *testing.T) {
-	origin, edges := startPoPs(t, "a", "b")
+	origin, edges := startPoPs(t, "a", "b", "c")
 	assert.NotEmpty(t, pictures(t, origin.url+"/hls/live.m3u8?vod&duration=2"), "a player that knows nothing of steering")
 	// The manifest comes from the PoP that is then killed.
 	p := openPage(t, serveSite(t, fmt.Sprintf(`const hls = new Hls();
 		hls.on(Hls.Events.FRAG_LOADED, (_, { frag }) => window.source = new URL(frag.url).origin);
+		hls.on(Hls.Events.STEERING_MANIFEST_LOADED, (_, { url, steeringManifest }) => window.steerer = new URL(steeringManifest["RELOAD-URI"], url).origin);
 		hls.loadSource("%s/hls/live.m3u8");
 		hls.attachMedia(video);`, edges["a"].url)))
 	p.until("video.currentTime > 0")
 	p.playsFor(3)
 	p.until("source === %q", edges["a"].url)
 	edges["a"].kill()
-	p.until("source === %q", edges["b"].url)
+	p.until("source !== %q", edges["a"].url)
 	p.playsFor(9)
 	p.neverRanDry()
+
+	// A frozen PoP gives no error to move on, so only a manifest from another node can tell.
+	used, other := edges["b"], edges["c"]
+	if p.call("evaluate", "source") == other.url {
+		used, other = other, used
+	}
+	p.until("steerer === %q", other.url)
+	used.signal(syscall.SIGSTOP)
+	p.until("source === %q", other.url)
+	p.playsFor(1)
 }

@@ -18,9 +18,14 @@ type Steering struct {
 	Name      string
 	Role      pop.Role
 	PublicURL string
-	Capacity  int              // in viewers; 0 leaves only the limit on connections
-	Adrift    func() bool      // nil for a node that needs no parent
-	Others    func() []pop.PoP // nil for a node that offers no others
+	Capacity  int         // in viewers; 0 leaves only the limit on connections
+	Adrift    func() bool // nil for a node that needs no parent
+
+	// These are set only for a node that offers others.
+
+	Others     func() []pop.PoP
+	Sampled    func() bool // whether those are a sample, so that another node may not offer this one
+	Advertised string      // where other nodes reach this one
 }
 
 // Health returns what the server says of itself.
@@ -75,16 +80,24 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream st
 	if err != nil {
 		return err
 	}
-	pops := s.pops(r)
-	pathways := make([]dvr.Pathway, len(pops))
-	current := s.Steering.Name
+	request.Home = cmp.Or(request.Home, s.Steering.Name)
+	pops, current := s.pops(r), request.Home
 	if i := slices.IndexFunc(pops, func(p pop.PoP) bool { return request.Uses(p.Name) }); i >= 0 {
 		current = pops[i].Name
 	}
-	for i, p := range pop.Rank(pops, current, request.Settled, rand.Float64()) {
-		if pathways[i].Name = p.Name; !p.Here {
-			pathways[i].Root = strings.TrimRight(p.URL, "/") + signedRoot(r)
+	root := func(p pop.PoP) string {
+		return strings.TrimRight(cmp.Or(p.URL, s.Steering.Advertised), "/") + signedRoot(r)
+	}
+	pops = pop.Rank(pops, current, request.Settled, rand.Float64())
+	pathways := make([]dvr.Pathway, len(pops))
+	for i, p := range pops {
+		if pathways[i].Name = p.Name; p.Name != request.Home {
+			pathways[i].Root = root(p)
 		}
 	}
-	return writeJSON(w, request.Manifest(pathways))
+	next := ""
+	if watcher := pop.Watcher(pops); !watcher.Here && !s.Steering.Sampled() {
+		next = root(watcher)
+	}
+	return writeJSON(w, request.Manifest(pathways, next))
 }

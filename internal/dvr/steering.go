@@ -28,6 +28,7 @@ type Steering struct {
 	Recordings []string
 	Renditions []string
 	Settled    bool   // the player has had a manifest before
+	Home       string // the node that it has the playlist from; empty in its first request, which is to that node
 	pathway    string // the one that it is using
 }
 
@@ -54,7 +55,7 @@ func ParseSteering(stream, raw string) (s Steering, err error) {
 	values, _ := url.ParseQuery(raw)
 	s = Steering{
 		Stream: stream, Recordings: strings.Split(values.Get("recordings"), ","), Renditions: strings.Split(values.Get("renditions"), ","),
-		Settled: values.Has("settled"), pathway: strings.Trim(values.Get("_HLS_pathway"), `"`),
+		Settled: values.Has("settled"), Home: values.Get("home"), pathway: strings.Trim(values.Get("_HLS_pathway"), `"`),
 	}
 	for _, names := range [][]string{{stream}, s.Recordings, s.Renditions} {
 		for _, name := range names {
@@ -97,9 +98,14 @@ type clone struct {
 	} `json:"URI-REPLACEMENT"`
 }
 
-// Manifest offers each recording through each PoP, in their order.
-func (s Steering) Manifest(pops []Pathway) Manifest {
-	m := Manifest{Version: 1, TTL: steeringTTL, Reload: "./" + s.Stream + "?" + s.query() + "&settled"}
+// Manifest offers each recording through each PoP, in their order. next is the root of the node to ask for the next
+// manifest, or empty for the same node.
+func (s Steering) Manifest(pops []Pathway, next string) Manifest {
+	route := "./"
+	if next != "" {
+		route = next + SteeringRoute
+	}
+	m := Manifest{Version: 1, TTL: steeringTTL, Reload: route + s.Stream + "?" + s.query() + "&settled&home=" + url.QueryEscape(s.Home)}
 	for i, recording := range s.Recordings {
 		for _, p := range pops {
 			c := clone{Base: basePathway(i), ID: basePathway(i)}

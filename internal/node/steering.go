@@ -43,7 +43,7 @@ func (n *Node) steer(o Options) {
 	}
 	if o.Cluster.Clustered() && !o.Steering.NoSteering {
 		n.pops = pop.NewDirectory(n.Routing.Others, n.credentials.Roots)
-		s.Others = n.pops.Others
+		s.Others, s.Sampled, s.Advertised = n.pops.Others, n.pops.Sampled, n.Routing.Advertised()
 	}
 	n.Steering = s
 }

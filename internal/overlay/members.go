@@ -18,6 +18,14 @@ const maxHolders = 8
 // Self returns the node's name.
 func (n *Node) Self() string { return n.name }
 
+// Advertised returns the URL at which other members reach this node, or "" outside a cluster.
+func (n *Node) Advertised() string {
+	if n.group == nil {
+		return ""
+	}
+	return n.group.URL()
+}
+
 // Others returns the URLs of the other members, by name.
 func (n *Node) Others() map[string]string {
 	others := map[string]string{}

@@ -54,6 +54,9 @@ func (d *Directory) Close() {
 	d.monitor.Watch()
 }
 
+// Sampled reports whether there are more nodes than it lists.
+func (d *Directory) Sampled() bool { return len(d.others()) >= maxOffered }
+
 // Others returns the other edges by name, whether up or not. The caller must not change the list.
 func (d *Directory) Others() []PoP {
 	d.mu.Lock()

@@ -212,3 +212,6 @@ func (g *Group) Close() error {
 	_ = g.list.Leave(leaveTimeout) // those who do not hear will find out
 	return g.list.Shutdown()
 }
+
+// URL returns the HTTP address that this node gives the others.
+func (g *Group) URL() string { return g.url }
