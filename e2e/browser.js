@@ -42,6 +42,7 @@ const methods = {
     opened.on("pageerror", (error) => console.error("uncaught:", error));
     opened.on("console", (message) => console.error("console:", message.text()));
     await opened.addInitScript(noteWaits);
+    await opened.addInitScript(() => performance.setResourceTimingBufferSize(10_000));
     return pages.push(opened) - 1;
   },
   close: () => page.close({ runBeforeUnload: true }),

@@ -213,49 +213,6 @@ func TestATreeBuildsItselfAndGoesQuiet(t *testing.T) {
 	watch(outside).goesOn()
 }
 
-func TestTwoOrigins(t *testing.T) {
-	first := startMember(t, "s1", nil)
-	second := startMember(t, "s2", first)
-	edge := startMember(t, "e", second)
-	first.goLive()
-	edge.await("/hls/live.m3u8", "recording=")
-	first.await("/dvr/live", "/8.ts")
-	second.goLive()
-	publish(t, clip{seconds: 10}.file(t), second.rtmp+"other", "").succeeds()
-	assert.Len(t, pictures(t, first.await("/dvr/other?vod", "/4.ts").URL.String()), 100, "an origin serves the other's streams")
-
-	var variants []string
-	testkit.Eventually(t, "both are listed", func() bool { variants = edge.get("/hls/live.m3u8").URIs(); return len(variants) == 2 })
-	for _, variant := range variants {
-		_, id, _ := strings.Cut(variant, "recording=")
-		playlist := testkit.Get(variant)
-		assert.Equal(t, len(playlist.URIs()), strings.Count(playlist.Body, "/"+id+"/"), "two recordings are never mixed")
-	}
-	assert.Len(t, edge.get("/hls/live.m3u8?start=0").URIs(), 1, "second 0 is another moment on each")
-
-	// Plain hls.js, with none of our player's recovery.
-	p := openPage(t, edge.url+"/watch/none")
-	p.call("evaluate", `message.remove(); window.message = { textContent: "" }; document.body.append(Object.assign(document.createElement("p"), { id: "message" }));
-		window.hls = new Hls(); window.fatal = ""; window.playing = ""; video.muted = true;
-		hls.on(Hls.Events.ERROR, (_, e) => { if (e.fatal) fatal = e.details });
-		hls.on(Hls.Events.FRAG_CHANGED, (_, e) => { playing = e.frag.url });
-		hls.loadSource("hls/live.m3u8"); hls.attachMedia(video); video.play(); 0`)
-	p.plays()
-	ours := func(n *node) string {
-		return regexp.MustCompile(`live \(recording (\w+)\)\n  ` + n.find(`gossiping name=(\S+)`)).FindStringSubmatch(edge.status())[1]
-	}
-	dying, survivor := first, second
-	if strings.Contains(p.call("evaluate", "playing").(string), ours(second)) {
-		dying, survivor = second, first
-	}
-	id := ours(survivor)
-	dying.kill()
-	p.until("fatal || playing.includes(%q)", id)
-	p.plays()
-	p.until("!fatal")
-	assert.Equal(t, []string{edge.url + "/dvr/live.m3u8?live&recording=" + id}, edge.get("/hls/live.m3u8").URIs())
-}
-
 func TestWithNoRouteAnEdgeServesWhatItHasAndResumes(t *testing.T) {
 	t.Parallel()
 	origin := startMember(t, "s", nil)

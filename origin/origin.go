@@ -94,7 +94,7 @@ func New(c Config) (_ *Origin, err error) {
 func (o *Origin) newNode() (_ *node.Node, err error) {
 	c := o.config
 	options := node.Options{
-		Settings: c.shared(), Publishers: o.sessions.describe, Store: o.store,
+		Settings: c.shared(), Publishers: o.sessions.describe, Fed: o.sessions.feeds, Store: o.store,
 		Clips: filepath.Join(o.store.Scratch(), "clips"), Web: web.Files(), Log: c.Log,
 	}
 	if c.Cluster.Clustered() {

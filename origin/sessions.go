@@ -103,6 +103,13 @@ func (s *sessions) grant(ctx context.Context, c claim) (n, rival *session, err e
 	return n, nil, nil
 }
 
+// feeds reports whether a stream has a source.
+func (s *sessions) feeds(stream string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.active[stream]) > 0
+}
+
 // yieldTo ends the session in favour of a claim, and waits for that; or it says why not.
 func (n *session) yieldTo(c claim) error {
 	if n.own {

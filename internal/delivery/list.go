@@ -30,7 +30,7 @@ func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, _ string
 }
 
 func (s *Server) serveSummary(w http.ResponseWriter, r *http.Request, name string) error {
-	recording, err := s.Source.Stream(r.Context(), name, "")
+	recording, err := s.Source.Stream(r.Context(), name, r.URL.Query().Get("recording"))
 	if err != nil {
 		return err
 	}

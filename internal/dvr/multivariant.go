@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"reeltree/internal/fault"
 	"reeltree/internal/hls"
 	"reeltree/internal/timeline"
 )
@@ -54,6 +55,9 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 	variants, err := Variants(ctx, r, q)
 	if err != nil {
 		return nil, err
+	}
+	if !variants[0].Cut.Closed && r.Superseded(q.Sliding()) {
+		return nil, fault.NoRecording(r.Stream, r.ID) // as each of its variants would answer
 	}
 	q.Skip = false
 	if r.Listing != nil {
@@ -110,10 +114,9 @@ func redundant(r *timeline.Recording, q Query) []timeline.Summary {
 		return []timeline.Summary{{Recording: q.Recording}}
 	}
 	list := []timeline.Summary{{Recording: r.ID}}
-	sliding := (q.Type == Live || q.Window > 0) && !q.Start.Set && !q.End.Set && q.Duration == 0
 	dated := !q.Start.Date.IsZero() && (!q.End.Set || !q.End.Date.IsZero())
 	for _, other := range r.Choices {
-		if other.Recording != r.ID && q.Recording == "" && (sliding || dated) {
+		if other.Recording != r.ID && q.Recording == "" && (q.Sliding() || dated) {
 			list = append(list, other)
 		}
 	}

@@ -192,6 +192,11 @@ func (q Query) Whole() bool {
 	return q == Query{Recording: q.Recording, Rendition: q.Rendition, Skip: q.Skip}
 }
 
+// Sliding reports whether the query is for the newest segments, whichever those are.
+func (q Query) Sliding() bool {
+	return (q.Type == Live || q.Window > 0) && !q.Start.Set && !q.End.Set && q.Duration == 0
+}
+
 // Relative reports whether the query counts back from the live edge, and so means something else every moment.
 func (q Query) Relative() bool { return q.Start.At < 0 || q.End.At < 0 }
 

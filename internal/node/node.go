@@ -57,6 +57,7 @@ type Options struct {
 	Parents    []string
 	Store      *recording.Store          // the node's own recordings
 	Publishers func() []status.Publisher // who is writing those; it may be nil
+	Fed        func(stream string) bool  // whether anyone is writing one; it may be nil
 	Cache      *cache.Cache              // for those of others; the node closes it
 	Clips      string                    // a folder to make clips in
 	Web        fs.FS
@@ -125,12 +126,20 @@ func (n *Node) routingOptions() overlay.Options {
 		Viewers: func(key route.Key) int { return n.Viewers(key.Stream, key.Recording) },
 	}
 	if o.Store != nil {
-		routing.Local = func() []timeline.Summary {
-			summaries, _ := o.Store.Streams(context.Background()) // a store always can
-			return summaries
-		}
+		routing.Local = n.offers
 	}
 	return routing
+}
+
+// offers returns the recordings that the node is the origin of.
+func (n *Node) offers() []timeline.Summary {
+	summaries, _ := n.options.Store.Streams(context.Background()) // a store always can
+	if fed := n.options.Fed; fed != nil {
+		for i, s := range summaries {
+			summaries[i].Idle = s.Live && !fed(s.Name)
+		}
+	}
+	return summaries
 }
 
 // connect gives the server and the admin port what they serve.

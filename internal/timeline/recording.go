@@ -45,9 +45,14 @@ func (r *Recording) Rendition(name string) *Rendition {
 	return nil
 }
 
-// Superseded reports whether the recording has been cut off from its origin while another of its stream goes on.
-func (r *Recording) Superseded() bool {
-	return len(r.Choices) > 0 && r.Choices[0].Live && !slices.ContainsFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
+// Superseded reports whether another recording of the stream goes on while this one has been cut off from its origin
+// or, for a viewer at the live edge, has lost its encoder.
+func (r *Recording) Superseded(atEdge bool) bool {
+	if len(r.Choices) == 0 || !r.Choices[0].Live {
+		return false
+	}
+	i := slices.IndexFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
+	return i < 0 || atEdge && r.Choices[i].Idle && !r.Choices[0].Idle
 }
 
 // Lead returns the first of the renditions that reach furthest. A recording has at least one.
@@ -66,6 +71,7 @@ type Summary struct {
 	Name       string    `json:"name"`
 	Recording  string    `json:"recording"`
 	Live       bool      `json:"live"`
+	Idle       bool      `json:"idle,omitempty"` // in a route: it is live, but its origin is waiting for the encoder
 	Oldest     float64   `json:"oldest"`
 	End        float64   `json:"end"`
 	EndDate    time.Time `json:"endDate,omitzero"`

@@ -36,7 +36,7 @@ export function clipControls(player) {
   /** Has the clip made first, so that a refusal is shown here rather than saved as a file. */
   async function download() {
     if (from === undefined || to === undefined || downloadButton.disabled) return;
-    const url = `clip/${player.path}.mp4?start=${from}&duration=${(to - from).toFixed(2)}`;
+    const url = `clip/${player.stream.path}.mp4?start=${from}&duration=${(to - from).toFixed(2)}&recording=${player.summary?.recording}`;
     downloadButton.disabled = true;
     setText(status, "Making the clip…");
     let refusal = "";

@@ -16,6 +16,12 @@ import { loaderFor } from "./loader.js";
  * @property {number} end
  * @property {number} target Its target duration.
  * @property {boolean} growing
+ * @property {string} [recording] Which one, if the playlist's URL says.
+ */
+
+/**
+ * @typedef {"network" | "codec" | "media" | "moved"} Failure With "moved", hls.js has gone over to another origin's
+ *   recording. It cannot be left there: it knows segments by number, and stops for good at two that it thinks it has.
  */
 
 /** The response header that gives the media time of a playlist's first segment. */
@@ -27,6 +33,7 @@ const Hls = /** @type {{Hls?: typeof import("hls.js").default}} */ (globalThis).
 class HlsEngine {
   /** @type {HlsPlayer} */ #hls;
   #sharing;
+  #failed;
   /** @type {Span | undefined} */ span;
   /** Seconds of the recording at the video element's zero. */ offset = 0;
 
@@ -34,11 +41,12 @@ class HlsEngine {
    * @param {NonNullable<typeof Hls>} Player
    * @param {HTMLVideoElement} video
    * @param {string} url
-   * @param {(why: "network" | "codec" | "media") => void} failed
+   * @param {(why: Failure) => void} failed
    * @param {Network} network
    */
   constructor(Player, video, url, failed, network) {
     this.#hls = new Player({ backBufferLength: 120, loader: loaderFor(network.pops) });
+    this.#failed = failed;
     this.#sharing = network.sharing;
     this.#sharing.attach(this.#hls);
     this.#hls.on(Player.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
@@ -62,8 +70,16 @@ class HlsEngine {
   #place(level, start) {
     const details = this.#hls.levels[level]?.details;
     if (!details) return;
+    const recording = new URL(details.url).searchParams.get("recording") ?? undefined;
+    if (this.span && this.span.recording !== recording) return this.#failed("moved");
     this.offset = start - details.fragmentStart;
-    this.span = { start, end: details.edge + this.offset, target: details.targetduration, growing: details.live };
+    this.span = {
+      start,
+      end: details.edge + this.offset,
+      target: details.targetduration,
+      growing: details.live,
+      recording,
+    };
   }
 
   /** Where a live viewer should be, in seconds of the recording. */
@@ -158,7 +174,7 @@ class NativeEngine {
  * Starts to play a multivariant playlist. Returns nothing if this browser cannot.
  * @param {HTMLVideoElement} video
  * @param {string} url
- * @param {(why: "network" | "codec" | "media") => void} failed Called when it has given up.
+ * @param {(why: Failure) => void} failed Called when it has given up.
  * @param {Network} network
  * @returns {Engine | undefined}
  */

@@ -3,16 +3,7 @@
 
 import { startEngine } from "./engine.js";
 import { Following } from "./following.js";
-import { textOf } from "./transfer.js";
-
-/**
- * @typedef {object} Summary What /api/streams/NAME says. Times are seconds of the recording.
- * @property {string} recording
- * @property {boolean} live
- * @property {number} oldest
- * @property {number} end
- * @property {string} [endDate]
- */
+import { Stream } from "./stream.js";
 
 const liveQuery = "window=900"; // half an hour of 2 s segments, so that a short rewind is only a seek
 const stretchSeconds = 7200;
@@ -20,7 +11,6 @@ const slidingMarginSeconds = 30;
 const waitingPollMs = 1000;
 const playingPollMs = 5000;
 const refusedPollMs = 30_000;
-const requestTimeoutMs = 10_000;
 
 const messages = {
   notStarted: "This stream has not started yet. It will play here as soon as it does.",
@@ -31,13 +21,12 @@ const messages = {
 
 export class Player {
   /** What the viewer should be told in place of the picture, if anything. */ message = "Loading…";
-  /** @type {Summary | undefined} */ summary;
+  stream;
   /** @type {import("./engine.js").Engine | undefined} */ engine;
 
   #video;
   #network;
   #following;
-  #path;
   /** The DVR query in the page's URL. */ #asked;
   /** Whether that is a closed range. */ #confines;
   /** @type {{position: number, paused: boolean} | undefined} How things stood when playback failed. */ #resume;
@@ -60,7 +49,7 @@ export class Player {
     this.#network = network;
     this.#video = video;
     this.#following = new Following(video, () => this.#lag);
-    this.#path = stream.split("/").map(encodeURIComponent).join("/");
+    this.stream = new Stream(stream, network.pops);
     this.#asked = query;
     this.#confines = /(^|&)(duration|end|vod)\b/i.test(query);
     // A link to a moment weeks ago must not load all that has followed it.
@@ -69,9 +58,8 @@ export class Player {
     this.#poll();
   }
 
-  /** The stream's name as it stands in a URL. */
-  get path() {
-    return this.#path;
+  get summary() {
+    return this.stream.summary;
   }
 
   /** Seconds of the recording at the picture being shown. */
@@ -84,10 +72,16 @@ export class Player {
     return this.#heading ?? this.engine?.span?.start ?? 0;
   }
 
+  get #recording() {
+    return this.engine?.span?.recording ?? this.summary?.recording;
+  }
+
   /** What the rewind bar covers. */
   get range() {
     const span = this.engine?.span;
-    if (this.#confined && span) return { start: span.start, end: span.end };
+    // The summary may still be of another origin's recording.
+    if (span && (this.#confined || this.#recording !== this.summary?.recording))
+      return { start: span.start, end: span.end };
     return { start: this.summary?.oldest ?? 0, end: Math.max(this.summary?.end ?? 0, span?.end ?? 0) };
   }
 
@@ -120,7 +114,12 @@ export class Player {
 
   goLive() {
     const position = this.engine?.livePosition;
-    if (this.engine?.span?.growing && position !== undefined && !this.#confined) {
+    if (
+      this.engine?.span?.growing &&
+      position !== undefined &&
+      !this.#confined &&
+      (this.#fromEnd || !this.stream.elsewhere)
+    ) {
       this.#video.currentTime = position - this.engine.offset;
       this.#following.on = true;
       this.#play();
@@ -156,14 +155,17 @@ export class Player {
    */
   async #load(query, paused = false) {
     const load = ++this.#loads;
+    const recording = this.#recording;
     this.#stop();
     this.#wanted = undefined;
-    const answer = await this.#get(`hls/${this.#path}.m3u8?${query}`);
+    const answer = await this.stream.playlist(query, recording);
     if (load !== this.#loads) return;
     if (answer.status !== 200) {
       this.#wasLive &&= query === liveQuery;
       this.message = answer.status >= 400 && answer.status < 500 ? sentence(answer.text) : messages.unreachable;
-      if (answer.status !== 400 && answer.status !== 410) this.#retry(query); // the range may yet be recorded
+      if (answer.status === 404 && this.stream.elsewhere)
+        this.#retry(liveQuery); // its origin has died
+      else if (answer.status !== 400 && answer.status !== 410) this.#retry(query); // the range may yet be recorded
       return;
     }
     this.#confined = this.#confines && query === this.#asked;
@@ -196,17 +198,16 @@ export class Player {
     }
   }
 
-  /** @param {"network" | "codec" | "media"} why */
+  /** @param {import("./engine.js").Failure} why */
   #recover(why) {
     const from = Math.max(this.position, this.summary?.oldest ?? 0).toFixed(3);
-    if (this.engine?.span) this.#resume = { position: this.position, paused: this.#video.paused };
-    const onward =
-      this.atLive || (this.#following.on && this.engine?.span?.growing)
-        ? liveQuery
-        : `start=${from}&duration=${stretchSeconds}`;
+    this.#resume = { position: this.position, paused: this.#video.paused };
+    const live = this.atLive || (this.#following.on && this.engine?.span?.growing);
+    const onward = this.#confined ? this.#asked : live ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
+    if (why === "moved") return void this.#load(onward);
     this.#stop();
     this.message = why === "codec" ? messages.codec : messages.unreachable;
-    if (why !== "codec") this.#retry(this.#confined ? this.#asked : onward);
+    if (why !== "codec") this.#retry(onward);
   }
 
   /** @param {string} query */
@@ -228,6 +229,7 @@ export class Player {
     const end = this.engine?.span?.end;
     if (!this.#video.ended || this.#confined || end === undefined || !this.summary) return;
     if (this.summary.end > end + 1) this.#loadFrom(end + 0.001);
+    else if (this.stream.elsewhere) this.goLive();
   }
 
   /** @param {number} ms */
@@ -237,7 +239,9 @@ export class Player {
   }
 
   async #poll() {
-    const answer = await this.#get(`api/streams/${this.#path}`);
+    const recording = this.#recording;
+    // A playlist that names no recording is of whichever the server offers.
+    const answer = await this.stream.refresh(this.engine?.span ? this.engine.span.recording : recording);
     this.#pollIn(this.engine ? playingPollMs : waitingPollMs);
     if (answer.status === 403) {
       this.#stop();
@@ -249,28 +253,11 @@ export class Player {
       if (this.#wanted !== undefined) this.message = answer.status === 404 ? messages.notStarted : messages.unreachable;
       return;
     }
-    /** @type {Summary} */
-    const summary = JSON.parse(answer.text);
-    if (this.summary && this.summary.recording !== summary.recording) this.#wanted = ""; // its times mean nothing now
-    this.summary = summary;
+    if (recording && recording !== this.summary?.recording) this.#wanted = ""; // its times mean nothing now
     if (this.#wanted) this.#load(this.#wanted);
     else if (this.#wanted === undefined) this.#keepUp();
-    else if (summary.live) this.#load(liveQuery);
-    else this.#loadFrom(summary.oldest);
-  }
-
-  /**
-   * @param {string} path
-   * @returns {Promise<{status: number, text: string, url: string}>} Status 0 means that no answer came.
-   */
-  async #get(path) {
-    const url = new URL(path, document.baseURI).href;
-    try {
-      const answer = await this.#network.pops.fetch(url, { signal: AbortSignal.timeout(requestTimeoutMs) });
-      return { ...answer, text: textOf(answer) };
-    } catch {
-      return { status: 0, text: "", url };
-    }
+    else if (this.stream.live) this.#load(liveQuery);
+    else this.#loadFrom(this.range.start);
   }
 }
 

@@ -55,7 +55,7 @@ function draw() {
   setText(element("time", HTMLElement), player.summary ? `${clock(position)} / ${clock(end)}${ended}` : "");
   setText(element("play", HTMLElement), video.paused ? "Play" : "Pause");
   setText(element("mute", HTMLElement), video.muted ? "Unmute" : "Mute");
-  liveButton.hidden = !player.summary?.live;
+  liveButton.hidden = !player.stream.live;
   liveButton.classList.toggle("now", live && !video.paused);
   setText(liveButton, live && !video.paused ? "Live" : "Back to live");
   drawQualities();
@@ -98,7 +98,10 @@ function toggleFullscreen() {
 /** Shows the link as well as copying it, since browsers keep the clipboard from pages on plain HTTP. */
 async function share() {
   const link = element("link", HTMLInputElement);
-  link.value = new URL(`watch/${player.path}?start=${Number(player.position.toFixed(1))}`, document.baseURI).href;
+  link.value = new URL(
+    `watch/${player.stream.path}?start=${Number(player.position.toFixed(1))}`,
+    document.baseURI,
+  ).href;
   element("shared", HTMLElement).hidden = false;
   const label = element("shared-label", HTMLElement);
   try {

@@ -157,7 +157,8 @@ func isNews(old, now *Route) bool {
 		return old != now
 	}
 	return old.Beat != now.Beat || old.Carrying != now.Carrying || old.Held != now.Held || old.Leaving != now.Leaving ||
-		old.Summary.Live != now.Summary.Live || !slices.Equal(old.Full, now.Full) || !slices.Equal(old.Path, now.Path)
+		old.Summary.Live != now.Summary.Live || old.Summary.Idle != now.Summary.Idle ||
+		!slices.Equal(old.Full, now.Full) || !slices.Equal(old.Path, now.Path)
 }
 
 func (r *Router) updateLinks() {
