@@ -71,7 +71,7 @@ format: $(LINTER) $(NODE_TOOLS) ## Format all code
 FUZZTIME ?= 20s
 fuzz: ## Fuzz each parser for FUZZTIME
 	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
-		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")" || exit 1; done
+		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1s "$$(dirname "$$file")" || exit 1; done
 
 clean: ## Delete what was built or downloaded
 	rm -rf bin dist node_modules web/static/vendor

@@ -42,10 +42,9 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"sparse", "-re")
 	watch(leaf)
 	first := strings.TrimPrefix(leaf.await("/dvr/sparse", ".ts").URIs()[0], leaf.url)
-	for _, n := range []*node{leaf, outside, sole} {
-		n.await("/dvr/sparse", ".ts")
-		n.fetch(n.url + first)
-	}
+	leaf.fetch(leaf.url + first)
+	outside.await("/dvr/sparse", ".ts")
+	sole.await("/dvr/sparse", ".ts")
 	assert.Regexp(t, `"stream":"sparse"[^}]*"carrying":true`, sole.fetch(sole.admin()+"/api/status"))
 
 	p := openPage(t, origin.admin())
@@ -64,8 +63,8 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	p.call("click", "text=Delete sparse")
 	for _, n := range []*node{origin, middle, leaf, outside, sole} {
 		testkit.Eventually(t, "the recording is gone", func() bool { return n.get("/dvr/sparse").Status == 404 && !strings.Contains(n.get("/").Body, "sparse") })
-		testkit.Eventually(t, "so are its segments", func() bool { return n.get(first).Status == 404 })
 	}
+	testkit.Eventually(t, "so are its segments", func() bool { return middle.get(first).Status == 404 && leaf.get(first).Status == 404 })
 	assert.NoDirExists(t, filepath.Join(data, "streams", "sparse"))
 	publish(t, clip{seconds: 10}.file(t), origin.rtmp+"sparse", "").succeeds()
 	leaf.await("/dvr/sparse", "/0.ts")

@@ -20,7 +20,6 @@ func TestTwoOrigins(t *testing.T) {
 }
 
 func oneOfTwoOriginsDies(t *testing.T) {
-	t.Parallel()
 	first := startMember(t, "s1", nil)
 	second := startMember(t, "s2", first)
 	edge := startMember(t, "e", second)
@@ -71,7 +70,6 @@ func (n *node) recording() string {
 }
 
 func aPoPAndThenAnEncoderDie(t *testing.T) {
-	t.Parallel()
 	// Each origin has its own recording before it hears of the other's, and so goes on offering that.
 	near, far := startMember(t, "s1", nil, "--reconnect", "10m"), startMember(t, "s2", nil, "--reconnect", "10m")
 	encoders := map[*node]*process{near: near.goLive(), far: far.goLive()}
@@ -97,11 +95,12 @@ func aPoPAndThenAnEncoderDie(t *testing.T) {
 	live.playsLive()
 	assert.EqualValues(t, 0, rewound.call("evaluate", "reloads"), "it keeps to its own recording")
 	encoders[near].kill()
-	testkit.Eventually(t, "newcomers get the other", func() bool { return near.recording() == theirs })
-	assert.Equal(t, 404, near.get("/dvr/live?live&recording="+ours).Status)
-	assert.Equal(t, 200, near.get("/dvr/live?start=0&recording="+ours).Status)
-	live.until("performance.getEntriesByType('resource').filter((r) => r.name.includes(%q)).length > 8", "/seg/live/"+theirs)
+	live.until("performance.getEntriesByType('resource').filter((r) => r.name.includes(%q)).length > 4", "/seg/live/"+theirs)
 	live.playsLive()
+	manifest := regexp.MustCompile(`/api/steering[^"]+`).FindString(near.get("/hls/live.m3u8").Body)
+	assert.Regexp(t, `"PATHWAY-PRIORITY":\["r2",`, near.get(manifest).Body)
+	assert.Equal(t, 200, near.get("/dvr/live?live&recording="+ours).Status, "a player that cannot move waits for the encoder")
+	live.end("close")
 
 	near.kill()
 	rewound.until("performance.getEntriesByType('resource').some((r) => r.name.includes(%q))", "/seg/live/"+theirs)

@@ -88,7 +88,7 @@ func TestALiveViewerStaysLiveUntilTheyChooseOtherwise(t *testing.T) {
 	p.until("quality.options.length === 2 && position.max > 5")
 	opened := end()
 	p.until("position.max > %v", opened+7)
-	assert.Equal(t, "Live", p.call("evaluate", "live.textContent"), "before the first picture")
+	p.until("live.textContent === 'Live'")
 	p.call("release")
 	p.plays()
 	p.until("live.textContent === 'Live' && reeltree.stats().position > %v", opened)

@@ -116,7 +116,7 @@ func aStockPlayerIsSteeredPastADeadPoP(t *testing.T) {
 		hls.attachMedia(video);`, edges["a"].url)))
 	p.until("video.currentTime > 0")
 	p.playsFor(3)
-	p.until("source === %q", edges["a"].url)
+	p.until("source === %q && (window.steerer ?? source) !== source", edges["a"].url)
 	edges["a"].kill()
 	p.until("source !== %q", edges["a"].url)
 	p.playsFor(9)

@@ -117,7 +117,7 @@ func (s *Server) mediaPlaylist(ctx context.Context, req *request, remote string)
 	if err != nil {
 		return nil, err
 	}
-	if !p.cut.Closed && req.Superseded(req.query.Sliding()) {
+	if !p.cut.Closed && req.Superseded() {
 		// A playlist that only stood still would keep players waiting. An error sends them to a redundant variant.
 		return nil, fault.NoRecording(req.Stream, req.ID)
 	}

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"cmp"
+	"context"
 	"io"
 	"math/rand/v2"
 	"net/http"
@@ -24,8 +25,9 @@ type Steering struct {
 	// These are set only for a node that offers others.
 
 	Others     func() []pop.PoP
-	Sampled    func() bool // whether those are a sample, so that another node may not offer this one
-	Advertised string      // where other nodes reach this one
+	Sampled    func() bool                                       // whether those are a sample, so that another node may not offer this one
+	Fed        func(ctx context.Context, stream string) []string // the recordings that have an encoder
+	Advertised string                                            // where other nodes reach this one
 }
 
 // Health returns what the server says of itself.
@@ -81,23 +83,38 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream st
 		return err
 	}
 	request.Home = cmp.Or(request.Home, s.Steering.Name)
-	pops, current := s.pops(r), request.Home
+	pops := s.pops(r)
+	if request.Home != s.Steering.Name && (s.Steering.Others == nil || pops[0].Adrift) {
+		return fault.Busy("this node cannot tell how the others are") // the player keeps its last list
+	}
+	current := request.Home
 	if i := slices.IndexFunc(pops, func(p pop.PoP) bool { return request.Uses(p.Name) }); i >= 0 {
 		current = pops[i].Name
 	}
+	pops = pop.Rank(pops, current, request.Settled, rand.Float64())
 	root := func(p pop.PoP) string {
 		return strings.TrimRight(cmp.Or(p.URL, s.Steering.Advertised), "/") + signedRoot(r)
-	}
-	pops = pop.Rank(pops, current, request.Settled, rand.Float64())
-	pathways := make([]dvr.Pathway, len(pops))
-	for i, p := range pops {
-		if pathways[i].Name = p.Name; p.Name != request.Home {
-			pathways[i].Root = root(p)
-		}
 	}
 	next := ""
 	if watcher := pop.Watcher(pops); !watcher.Here && !s.Steering.Sampled() {
 		next = root(watcher)
 	}
-	return writeJSON(w, request.Manifest(pathways, next))
+	var fed []string
+	if s.Steering.Fed != nil {
+		fed = s.Steering.Fed(r.Context(), stream)
+	}
+	return writeJSON(w, request.Manifest(pathways(pops, request.Home, root), fed, next))
+}
+
+// pathways always has the node that the player has its playlist from, if only as a last resort.
+func pathways(pops []pop.PoP, home string, root func(pop.PoP) string) (list []dvr.Pathway) {
+	for _, p := range pops {
+		if list = append(list, dvr.Pathway{Name: p.Name}); p.Name != home {
+			list[len(list)-1].Root = root(p)
+		}
+	}
+	if own := (dvr.Pathway{Name: home}); !slices.Contains(list, own) {
+		list = append(list, own)
+	}
+	return list
 }

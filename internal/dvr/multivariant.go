@@ -56,7 +56,7 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 	if err != nil {
 		return nil, err
 	}
-	if !variants[0].Cut.Closed && r.Superseded(q.Sliding()) {
+	if !variants[0].Cut.Closed && r.Superseded() {
 		return nil, fault.NoRecording(r.Stream, r.ID) // as each of its variants would answer
 	}
 	q.Skip = false

@@ -3,6 +3,7 @@ package dvr
 import (
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"reeltree/internal/fault"
@@ -98,22 +99,42 @@ type clone struct {
 	} `json:"URI-REPLACEMENT"`
 }
 
-// Manifest offers each recording through each PoP, in their order. next is the root of the node to ask for the next
-// manifest, or empty for the same node.
-func (s Steering) Manifest(pops []Pathway, next string) Manifest {
+// ranked returns the indexes of the recordings in the order to offer them. At the live edge, those that an encoder is
+// feeding come first. Among equals the one in use does, since a change of recording shows.
+func (s Steering) ranked(fed []string) []int {
+	cost := func(i int) (n int) {
+		if s.Query.Sliding() && !slices.Contains(fed, s.Recordings[i]) {
+			n += 2
+		}
+		if !strings.HasSuffix("."+s.pathway, "."+basePathway(i)) {
+			n++
+		}
+		return n
+	}
+	order := make([]int, len(s.Recordings))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cost(a) - cost(b) })
+	return order
+}
+
+// Manifest offers each recording through each PoP, in their order. fed is the recordings that have an encoder. next is
+// the root of the node to ask for the next manifest, or empty for the same node.
+func (s Steering) Manifest(pops []Pathway, fed []string, next string) Manifest {
 	route := "./"
 	if next != "" {
 		route = next + SteeringRoute
 	}
 	m := Manifest{Version: 1, TTL: steeringTTL, Reload: route + s.Stream + "?" + s.query() + "&settled&home=" + url.QueryEscape(s.Home)}
-	for i, recording := range s.Recordings {
+	for _, i := range s.ranked(fed) {
 		for _, p := range pops {
 			c := clone{Base: basePathway(i), ID: basePathway(i)}
 			if p.Root != "" {
 				c.ID, c.Replacement.URIs = pathwayPrefix(p.Name)+c.Base, map[string]string{}
 				for _, rendition := range s.Renditions {
 					q := s.Query
-					q.Recording, q.Rendition = recording, rendition
+					q.Recording, q.Rendition = s.Recordings[i], rendition
 					c.Replacement.URIs[rendition] = p.Root + "dvr/" + s.Stream + ".m3u8?" + q.String()
 				}
 				m.Clones = append(m.Clones, c)

@@ -1,12 +1,14 @@
 package node
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
 	"reeltree/internal/delivery"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/pop"
+	"reeltree/internal/timeline"
 )
 
 // Steering is the settings by which viewers are sent to a node.
@@ -44,6 +46,10 @@ func (n *Node) steer(o Options) {
 	if o.Cluster.Clustered() && !o.Steering.NoSteering {
 		n.pops = pop.NewDirectory(n.Routing.Others, n.credentials.Roots)
 		s.Others, s.Sampled, s.Advertised = n.pops.Others, n.pops.Sampled, n.Routing.Advertised()
+		s.Fed = func(ctx context.Context, stream string) []string {
+			recordings, _ := n.Routing.Recordings(ctx, stream) // with none, none is fed
+			return timeline.Fed(recordings)
+		}
 	}
 	n.Steering = s
 }

@@ -62,11 +62,11 @@ func Rank(pops []PoP, current string, settled bool, luck float64) []PoP {
 }
 
 // Watcher returns the PoP that a viewer should ask next, given the ranking by the one that is Here. A player never hears
-// from a frozen PoP that it is frozen, so that is some other than the first if there is one that is up.
+// from a frozen PoP that it is frozen, so that is some other than the first if there is a sound one.
 func Watcher(ranked []PoP) PoP {
 	here := slices.IndexFunc(ranked, func(p PoP) bool { return p.Here })
-	other := 1 + slices.IndexFunc(ranked[1:], func(p PoP) bool { return p.Up })
-	if other == 0 || here > 0 && ranked[here].Up {
+	other := 1 + slices.IndexFunc(ranked[1:], func(p PoP) bool { return p.Tier() < Adrift })
+	if other == 0 || here > 0 && ranked[here].Tier() < Adrift {
 		return ranked[here]
 	}
 	return ranked[other]

@@ -26,7 +26,13 @@ func (r *Relay) forgetDeleted(ctx context.Context) {
 		}
 		for _, f := range r.all() {
 			if origin := f.origin.Load(); origin != nil && r.node.Deleted(ctx, *origin, f.key) {
+				held := f.feed.Latest()
 				f.abandon()
+				// Only the origin's own word will do. A parent says the same when the origin has died, and then these
+				// may be the last copies.
+				if _, asked := r.node.Others()[*origin]; asked && held != nil {
+					go r.purge(held)
+				}
 			}
 		}
 	}
@@ -39,18 +45,10 @@ func (f *follower) abandon() {
 	if f.watch != nil {
 		f.watch.cancel()
 	}
-	f.discard()
+	f.feed.Publish(nil)
 }
 
-// discard drops the timeline of a recording that no longer exists, and deletes its segments from the cache.
-func (f *follower) discard() {
-	held := f.feed.Latest()
-	if f.feed.Publish(nil); held != nil {
-		go f.purge(held)
-	}
-}
-
-// purge names each segment that the recording had, since the cache knows its files only by a hash of their names.
+// purge deletes a recording's segments. It names each that there was, since the cache knows its files only by a hash of their names.
 func (r *Relay) purge(recording *timeline.Recording) {
 	for _, x := range recording.Renditions {
 		f := timeline.File{Place: timeline.Place{Stream: recording.Stream, Recording: recording.ID, Rendition: x.Name}, Suffix: timeline.SegmentSuffix}

@@ -31,7 +31,7 @@ func (f *follower) follow(ctx context.Context, w *watch) error {
 		case lease.Parent != nil && lease.Ctx.Err() != nil:
 			continue // there is another parent
 		case sole && missing(err):
-			f.discard()
+			f.feed.Publish(nil)
 			return err
 		case f.feed.Latest() == nil && sole:
 			f.lostSole(err)

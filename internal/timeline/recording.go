@@ -45,14 +45,19 @@ func (r *Recording) Rendition(name string) *Rendition {
 	return nil
 }
 
-// Superseded reports whether another recording of the stream goes on while this one has been cut off from its origin
-// or, for a viewer at the live edge, has lost its encoder.
-func (r *Recording) Superseded(atEdge bool) bool {
-	if len(r.Choices) == 0 || !r.Choices[0].Live {
-		return false
+// Superseded reports whether the recording has been cut off from its origin while another of its stream goes on.
+func (r *Recording) Superseded() bool {
+	return len(r.Choices) > 0 && r.Choices[0].Live && !slices.ContainsFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
+}
+
+// Fed returns the ids of those recordings that an encoder is feeding.
+func Fed(recordings []Summary) (ids []string) {
+	for _, s := range recordings {
+		if s.Live && !s.Idle {
+			ids = append(ids, s.Recording)
+		}
 	}
-	i := slices.IndexFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
-	return i < 0 || atEdge && r.Choices[i].Idle && !r.Choices[0].Idle
+	return ids
 }
 
 // Lead returns the first of the renditions that reach furthest. A recording has at least one.
@@ -71,7 +76,8 @@ type Summary struct {
 	Name       string    `json:"name"`
 	Recording  string    `json:"recording"`
 	Live       bool      `json:"live"`
-	Idle       bool      `json:"idle,omitempty"` // in a route: it is live, but its origin is waiting for the encoder
+	Idle       bool      `json:"idle,omitempty"`    // in a route: it is live, but its origin is waiting for the encoder
+	Instead    string    `json:"instead,omitempty"` // another origin's recording that is being fed while this one is not
 	Oldest     float64   `json:"oldest"`
 	End        float64   `json:"end"`
 	EndDate    time.Time `json:"endDate,omitzero"`
@@ -90,6 +96,9 @@ func (r *Recording) Summary() Summary {
 		Oldest:    lead.Oldest.Start.Seconds(),
 		End:       lead.End().Start.Seconds(),
 		EndDate:   lead.End().Clock,
+	}
+	if fed := Fed(r.Choices); fed != nil && !slices.Contains(fed, r.ID) {
+		s.Instead = fed[0]
 	}
 	for _, x := range r.Renditions {
 		if !x.Empty() {

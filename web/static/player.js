@@ -76,6 +76,11 @@ export class Player {
     return this.engine?.span?.recording ?? this.summary?.recording;
   }
 
+  /** Whether the stream goes on, but in another origin's recording. */
+  get #left() {
+    return this.summary?.instead !== undefined && this.summary.recording === this.#recording;
+  }
+
   /** What the rewind bar covers. */
   get range() {
     const span = this.engine?.span;
@@ -89,6 +94,10 @@ export class Player {
     const span = this.engine?.span;
     if (span) this.#wasLive = span.growing && this.range.end - this.position <= liveSeconds(span);
     return this.#wasLive;
+  }
+
+  get #staysLive() {
+    return this.#following.on && this.engine?.span?.growing === true;
   }
 
   /** It goes by the playlist alone: when that is late, there is nowhere to catch up to. */
@@ -114,12 +123,7 @@ export class Player {
 
   goLive() {
     const position = this.engine?.livePosition;
-    if (
-      this.engine?.span?.growing &&
-      position !== undefined &&
-      !this.#confined &&
-      (this.#fromEnd || !this.stream.elsewhere)
-    ) {
+    if (this.engine?.span?.growing && position !== undefined && !this.#confined && !this.#left) {
       this.#video.currentTime = position - this.engine.offset;
       this.#following.on = true;
       this.#play();
@@ -163,9 +167,9 @@ export class Player {
     if (answer.status !== 200) {
       this.#wasLive &&= query === liveQuery;
       this.message = answer.status >= 400 && answer.status < 500 ? sentence(answer.text) : messages.unreachable;
-      if (answer.status === 404 && this.stream.elsewhere)
-        this.#retry(liveQuery); // its origin has died
-      else if (answer.status !== 400 && answer.status !== 410) this.#retry(query); // the range may yet be recorded
+      const orphaned = answer.status === 404 && this.#left;
+      // The range may yet be recorded, unless its origin has died.
+      if (answer.status !== 400 && answer.status !== 410) this.#retry(orphaned ? liveQuery : query);
       return;
     }
     this.#confined = this.#confines && query === this.#asked;
@@ -202,7 +206,7 @@ export class Player {
   #recover(why) {
     const from = Math.max(this.position, this.summary?.oldest ?? 0).toFixed(3);
     this.#resume = { position: this.position, paused: this.#video.paused };
-    const live = this.atLive || (this.#following.on && this.engine?.span?.growing);
+    const live = this.atLive || this.#staysLive;
     const onward = this.#confined ? this.#asked : live ? liveQuery : `start=${from}&duration=${stretchSeconds}`;
     if (why === "moved") return void this.#load(onward);
     this.#stop();
@@ -219,9 +223,9 @@ export class Player {
   #keepUp() {
     const away = this.engine?.span && !this.atLive;
     const slidingAway = this.#sliding && away && !this.#staysListed(this.position);
-    if (!slidingAway) this.#playOn();
-    else if (this.#following.on) this.goLive();
-    else this.#loadFrom(Math.max(this.position, this.range.start));
+    if (this.#staysLive && !this.#confined && (slidingAway || this.#left)) this.goLive();
+    else if (slidingAway) this.#loadFrom(Math.max(this.position, this.range.start));
+    else this.#playOn();
   }
 
   /** Goes on from the end of a stretch, or from the end of a stream that has since come back. */
@@ -229,7 +233,7 @@ export class Player {
     const end = this.engine?.span?.end;
     if (!this.#video.ended || this.#confined || end === undefined || !this.summary) return;
     if (this.summary.end > end + 1) this.#loadFrom(end + 0.001);
-    else if (this.stream.elsewhere) this.goLive();
+    else if (this.#left) this.goLive();
   }
 
   /** @param {number} ms */
@@ -253,7 +257,10 @@ export class Player {
       if (this.#wanted !== undefined) this.message = answer.status === 404 ? messages.notStarted : messages.unreachable;
       return;
     }
-    if (recording && recording !== this.summary?.recording) this.#wanted = ""; // its times mean nothing now
+    if (recording && recording !== this.summary?.recording) {
+      this.#stop(); // its times mean nothing now
+      this.#wanted = "";
+    }
     if (this.#wanted) this.#load(this.#wanted);
     else if (this.#wanted === undefined) this.#keepUp();
     else if (this.stream.live) this.#load(liveQuery);

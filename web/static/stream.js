@@ -6,6 +6,7 @@ import { textOf } from "./transfer.js";
  * @typedef {object} Summary What /api/streams/NAME says. Times are seconds of the recording.
  * @property {string} recording
  * @property {boolean} live
+ * @property {string} [instead] Another origin's recording that goes on while this one does not.
  * @property {number} oldest
  * @property {number} end
  * @property {string} [endDate]
@@ -18,7 +19,6 @@ const requestTimeoutMs = 10_000;
 export class Stream {
   /** Its name as it stands in a URL. */ path;
   /** @type {Summary | undefined} Of the recording that is being played. */ summary;
-  /** Whether the PoP would rather give another origin's recording, which is live. */ elsewhere = false;
 
   #pops;
 
@@ -33,7 +33,7 @@ export class Stream {
 
   /** Whether there is a live edge to go to. */
   get live() {
-    return this.summary?.live === true || this.elsewhere;
+    return this.summary?.live === true || this.summary?.instead !== undefined;
   }
 
   /**
@@ -42,26 +42,21 @@ export class Stream {
    * @param {string | undefined} recording
    */
   async refresh(recording) {
-    const reply = await this.#get(`api/streams/${this.path}`);
-    if (reply.status !== 200) return reply;
-    /** @type {Summary} */
-    const offered = JSON.parse(reply.text);
-    const differs = recording !== undefined && recording !== offered.recording;
-    const own = differs ? await this.#get(`api/streams/${this.path}?recording=${recording}`) : reply;
-    if (own.status !== 200 && own.status !== 404) return own;
-    this.summary = own.status === 200 ? JSON.parse(own.text) : offered;
-    this.elsewhere = offered.live && offered.recording !== this.summary?.recording;
+    const path = `api/streams/${this.path}`;
+    let reply = await this.#get(recording ? `${path}?recording=${recording}` : path);
+    if (recording && reply.status === 404) reply = await this.#get(path);
+    if (reply.status === 200) this.summary = JSON.parse(reply.text);
     return reply;
   }
 
   /**
    * Asks for the multivariant playlist of a DVR query.
    * @param {string} query
-   * @param {string | undefined} recording Whose seconds the query counts, if it counts any.
+   * @param {string | undefined} recording Whose seconds the query counts, if it counts any. Otherwise it is for the live edge.
    */
   playlist(query, recording) {
-    const counts = recording && /(^|&)(start|duration|end)=/i.test(query);
-    return this.#get(`hls/${this.path}.m3u8?${query}${counts ? `&recording=${recording}` : ""}`);
+    const named = /(^|&)(start|duration|end)=/i.test(query) ? recording : this.summary?.instead;
+    return this.#get(`hls/${this.path}.m3u8?${query}${named ? `&recording=${named}` : ""}`);
   }
 
   /**

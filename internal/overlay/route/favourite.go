@@ -41,17 +41,11 @@ func (f *favourite) pick(tracks []*track, now time.Time) {
 			trueFirst(a.route.Summary.Live, b.route.Summary.Live),
 		)
 	}
-	// An idle recording is still a choice, since its encoder may be back at any moment, but it comes after the others.
-	fed := func(a, b *track) int { return trueFirst(!a.route.Summary.Idle, !b.route.Summary.Idle) }
-	slices.SortStableFunc(tracks, func(a, b *track) int {
-		return cmp.Or(soundness(a, b), fed(a, b), cmp.Compare(a.route.Delay, b.route.Delay))
-	})
+	slices.SortStableFunc(tracks, func(a, b *track) int { return cmp.Or(soundness(a, b), cmp.Compare(a.route.Delay, b.route.Delay)) })
 	best := tracks[0]
 	tracks = slices.DeleteFunc(tracks, func(t *track) bool { return soundness(t, best) != 0 })
 
-	i := slices.IndexFunc(tracks, func(t *track) bool {
-		return len(f.order) > 0 && t.key.Recording == f.order[0].Recording && fed(t, best) == 0
-	})
+	i := slices.IndexFunc(tracks, func(t *track) bool { return len(f.order) > 0 && t.key.Recording == f.order[0].Recording })
 	worse := i > 0 && !near(tracks[i].route.Delay, best.route.Delay)
 	if lasted := f.gain.update(worse, now); i > 0 && (!worse || tracks[i].wanted && lasted < lastingFor) {
 		tracks[0], tracks[i] = tracks[i], tracks[0]

@@ -93,18 +93,19 @@ func (c *Cache) Delete(key string) {
 	}
 }
 
-// madeRoom reports whether a write that ended with err is worth another try: the disk was full, and the tenth of the
-// cache that was used longest ago has been deleted.
-func (c *Cache) madeRoom(err error) bool {
-	if !errors.Is(err, syscall.ENOSPC) {
-		return false
+// withRoom calls write until it does not find the disk full, and each time that it does, deletes the tenth of the cache
+// that was used longest ago. Writers that find it full together delete the same tenth.
+func (c *Cache) withRoom(write func() error) error {
+	for {
+		used := c.Used()
+		if err := write(); !errors.Is(err, syscall.ENOSPC) || used == 0 {
+			return err
+		}
+		c.crowded.Do(func() {
+			c.log.Warn("the cache's disk is full, so it keeps less; free some space or lower --cache-size", "cache", c.dir, "bytes", used)
+		})
+		c.index.Shrink(used * 9 / 10)
 	}
-	used := c.Used()
-	c.crowded.Do(func() {
-		c.log.Warn("the cache's disk is full, so it keeps less; free some space or lower --cache-size", "cache", c.dir, "bytes", used)
-	})
-	c.index.Shrink(used * 9 / 10)
-	return used > 0
 }
 
 // Used returns the bytes that the segments take on disk.

@@ -86,10 +86,11 @@ func (c *Cache) start(key string, sum timeline.Checksum, get Getter) (*fetch, er
 		c.delete(old)
 	}
 	c.index.Put(e.id, e, onDisk(sum.Size)) // this makes room first; a segment that cannot fit is served and not kept
-	file, err := c.create(e)
-	for c.madeRoom(err) {
+	var file *os.File
+	err := c.withRoom(func() (err error) {
 		file, err = c.create(e)
-	}
+		return err
+	})
 	if err != nil {
 		c.index.Remove(e.id)
 		return nil, err
@@ -167,10 +168,10 @@ type filler struct {
 }
 
 func (w *filler) Write(b []byte) (int, error) {
-	_, w.err = w.fetch.file.WriteAt(b, w.written)
-	for w.fetch.cache.madeRoom(w.err) {
-		_, w.err = w.fetch.file.WriteAt(b, w.written)
-	}
+	w.err = w.fetch.cache.withRoom(func() error {
+		_, err := w.fetch.file.WriteAt(b, w.written)
+		return err
+	})
 	if w.err != nil {
 		return 0, w.err
 	}
