@@ -80,26 +80,42 @@ func (r *rig) soak() string {
 	r.fetch(edges[0].url("/dvr/s?start=8&duration=1"))
 	viewers := r.start(anyCore, tester...)
 
-	audit, kills, reconnects := audit{}, 0, 0
+	audit, done := audit{}, faults{}
 	var down *soaked
 	for began := time.Now(); time.Since(began) < length; time.Sleep(sampleGap) {
 		r.audit(&audit, origin.server, edges[0].server)
 		r.sample(origin)
 		r.sample(edges[0])
+		calm := time.Since(began) < length/4
+		if calm {
+			done.calmKills, done.calmStalls = done.kills, stallsSoFar(viewers)
+		}
 		switch chance := rand.Float64(); {
 		case down != nil:
 			down.cmd, down = r.start(anyCore, down.args...), nil
 		case chance < 0.2:
-			down, kills = edges[1+rand.N(soakEdges-1)], kills+1
+			down, done.kills = edges[1+rand.N(soakEdges-1)], done.kills+1
 			check(down.cmd.Process.Kill())
 			_, _ = down.cmd.Process.Wait()
-		case chance < 0.27:
+		case chance < 0.3 && !calm:
 			check(encoder.Process.Kill())
-			encoder, reconnects = publish(), reconnects+1
+			encoder, done.reconnects = publish(), done.reconnects+1
 		}
 	}
 	_ = viewers.Wait() // its report says how it went
-	return showSoak(length, kills, reconnects, audit, must(os.ReadFile(report)), origin, edges[0])
+	return showSoak(length, done, audit, must(os.ReadFile(report)), origin, edges[0])
+}
+
+// faults is what was done to the cluster. In the calm first quarter the encoder is left alone, so a stall then is the
+// cluster's own fault.
+type faults struct{ kills, reconnects, calmKills, calmStalls int }
+
+// stallsSoFar reads the load tester's last line of progress.
+func stallsSoFar(tester *exec.Cmd) (n int) {
+	for _, match := range regexp.MustCompile(`(\d+) stalls`).FindAllSubmatch(must(os.ReadFile(tester.Stderr.(*os.File).Name())), -1) {
+		n = must(strconv.Atoi(string(match[1])))
+	}
+	return n
 }
 
 // audit is the count of the segments that an edge has been seen to serve, in order and whole.
@@ -145,7 +161,7 @@ func folderSize(dir string) (size float64) {
 	return size
 }
 
-func showSoak(length time.Duration, kills, reconnects int, a audit, report []byte, nodes ...*soaked) string {
+func showSoak(length time.Duration, done faults, a audit, report []byte, nodes ...*soaked) string {
 	var viewers struct {
 		Stalls, Requests int
 		StallSeconds     float64
@@ -157,8 +173,9 @@ func showSoak(length time.Duration, kills, reconnects int, a audit, report []byt
 		errors += n
 	}
 	text := fmt.Sprintf("In %.0f minutes: %d kills and %d reconnects. Of %d segments, %d were lost. The viewers made %d requests, with %d errors\n"+
-		"and %d stalls of %.1f s in all.\n\n", length.Minutes(), kills, reconnects, a.next, a.lost, viewers.Requests, errors, viewers.Stalls, viewers.StallSeconds)
-	t, failed := newTable("Node", "Measure", "Second quarter", "Last quarter"), a.lost > 0 || errors > 0
+		"and %d stalls of %.1f s in all. The first quarter had %d of the kills and %d of the stalls.\n\n", length.Minutes(), done.kills, done.reconnects,
+		a.next, a.lost, viewers.Requests, errors, viewers.Stalls, viewers.StallSeconds, done.calmKills, done.calmStalls)
+	t, failed := newTable("Node", "Measure", "Second quarter", "Last quarter"), a.lost > 0 || errors > 0 || done.calmStalls > 0
 	memory := chart.Lines{Title: "Resident memory during the soak", X: "minutes", Y: "MB"}
 	for _, n := range nodes {
 		quarters := func(s []float64) (second, last float64) {
