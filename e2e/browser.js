@@ -12,11 +12,19 @@ const executablePath =
     .find(existsSync);
 if (!executablePath) throw new Error("Chromium is not on the PATH; install it or set REELTREE_CHROMIUM");
 
+// The address bar's hidden pages take as much of the processor as the rest of opening a window. The list replaces
+// Playwright's, so it also has what that turns off to keep the browser quiet and its pages predictable.
+const unwanted = `WebUIOmniboxPopup WebUIOmniboxAimPopup WebUIOmniboxFullPopup PreloadTopChromeWebUI
+  AimEnabled LensOverlay MediaRouter NetworkTimeServiceQuerying OptimizationHints PreconnectToSearch
+  HttpsUpgrades HttpsFirstBalancedModeAutoEnable PaintHolding ThirdPartyStoragePartitioning
+  AvoidCorsURLLoaderRestartOnRedirect AvoidUnnecessaryBeforeUnloadCheckSync DestroyProfileOnBrowserClose`.split(/\s+/);
+
 const browser = await chromium.launch({
   executablePath,
   args: [
     "--disable-gpu",
     "--disable-quic",
+    `--disable-features=${unwanted.join()}`,
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*, EXCLUDE 10.77.0.*",
   ],
 });
