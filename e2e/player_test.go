@@ -78,7 +78,7 @@ func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
 func TestALiveViewerStaysLiveUntilTheyChooseOtherwise(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--segment", "1s")
-	publish(t, clip{seconds: 360, options: "-force_key_frames expr:gte(t,n_forced)"}.file(t), origin.rtmp+"s", "-re")
+	publish(t, clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t), origin.rtmp+"s", "-re")
 	origin.await("/dvr/s", "/5.ts")
 	p := openPage(t, "about:blank")
 	end := func() float64 { return p.call("evaluate", "Number(position.max)").(float64) }

@@ -48,7 +48,8 @@ func (f *follower) abandon() {
 	f.feed.Publish(nil)
 }
 
-// purge deletes a recording's segments. It names each that there was, since the cache knows its files only by a hash of their names.
+// purge deletes a recording's segments. It names each that there was, since the cache knows its files only by a hash
+// of their names.
 func (r *Relay) purge(recording *timeline.Recording) {
 	for _, x := range recording.Renditions {
 		f := timeline.File{Place: timeline.Place{Stream: recording.Stream, Recording: recording.ID, Rendition: x.Name}, Suffix: timeline.SegmentSuffix}
