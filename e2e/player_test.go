@@ -84,7 +84,7 @@ func TestALiveViewerStaysLiveUntilTheyChooseOtherwise(t *testing.T) {
 	end := func() float64 { return p.call("evaluate", "Number(position.max)").(float64) }
 
 	p.call("hold", "**/seg/**")
-	p.call("goto", origin.url+"/watch/s?rendition=main")
+	p.call("goto", origin.url+"/watch/s?window=500") // all of it, so the video's clock is the recording's
 	p.until("quality.options.length === 2 && position.max > 5")
 	opened := end()
 	p.until("position.max > %v", opened+7)
