@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -35,6 +36,7 @@ type Directory struct {
 	monitor *Monitor
 	seed    maphash.Seed
 	idle    *time.Timer
+	sampled atomic.Bool
 
 	mu     sync.Mutex
 	list   []PoP
@@ -54,8 +56,8 @@ func (d *Directory) Close() {
 	d.monitor.Watch()
 }
 
-// Sampled reports whether there are more nodes than it lists.
-func (d *Directory) Sampled() bool { return len(d.others()) >= maxOffered }
+// Sampled reports whether there were more nodes than Others last listed.
+func (d *Directory) Sampled() bool { return d.sampled.Load() }
 
 // Others returns the other edges by name, whether up or not. The caller must not change the list.
 func (d *Directory) Others() []PoP {
@@ -66,6 +68,7 @@ func (d *Directory) Others() []PoP {
 	}
 	d.idle.Reset(linger)
 	members := d.others()
+	d.sampled.Store(len(members) >= maxOffered)
 	names := slices.SortedFunc(maps.Keys(members), func(a, b string) int {
 		return int(maphash.String(d.seed, a)>>33) - int(maphash.String(d.seed, b)>>33)
 	})

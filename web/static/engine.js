@@ -21,7 +21,7 @@ import { loaderFor } from "./loader.js";
 
 /**
  * @typedef {"network" | "codec" | "media" | "moved"} Failure With "moved", hls.js has gone over to another origin's
- *   recording. It cannot be left there: it knows segments by number, and stops for good at two that it thinks it has.
+ *   recording. It cannot be left there: it knows segments by number, and waits at any that it thinks it has.
  */
 
 /** The response header that gives the media time of a playlist's first segment. */
