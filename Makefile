@@ -13,7 +13,7 @@ PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 .PHONY: build demo install dist stage test check-deploy bench alpha soak lint format fuzz clean help
 
 build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
-	CGO_ENABLED=0 go build -trimpath -ldflags "$(STRIP) -X reeltree/internal/version.Name=$(VERSION)" -o $(BIN)/ ./cmd/...
+	CGO_ENABLED=0 go build -trimpath -ldflags "$(STRIP) -X reeltree/internal/base/version.Name=$(VERSION)" -o $(BIN)/ ./cmd/...
 
 demo: ## Install what is missing, build, and run a small CDN with a test channel
 	@scripts/need ffmpeg npm

@@ -16,9 +16,9 @@ import (
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/proxy"
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/address"
-	"reeltree/internal/admin"
-	"reeltree/internal/traffic"
+	"reeltree/internal/base/address"
+	"reeltree/internal/ops/admin"
+	"reeltree/internal/ops/traffic"
 )
 
 const (

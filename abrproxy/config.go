@@ -10,8 +10,8 @@ import (
 	"net/url"
 	"strings"
 
-	"reeltree/internal/address"
-	"reeltree/internal/admin"
+	"reeltree/internal/base/address"
+	"reeltree/internal/ops/admin"
 )
 
 // Config is a proxy's settings. The tags give the command line's defaults. In a program, Listen has the same default

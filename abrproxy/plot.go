@@ -14,7 +14,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"reeltree/abrproxy/internal/chunklog"
-	"reeltree/internal/chart"
+	"reeltree/internal/base/chart"
 )
 
 // PlotConfig says what to plot.

@@ -3,7 +3,7 @@ package abrproxy
 import (
 	"context"
 
-	"reeltree/internal/admin"
+	"reeltree/internal/ops/admin"
 )
 
 func (p *Proxy) status(context.Context) any {

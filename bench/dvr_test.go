@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/dvr"
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/chart"
+	"reeltree/internal/base/chart"
 	"reeltree/internal/recording"
 	"reeltree/internal/timeline"
 )

@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"time"
 
-	"reeltree/internal/procstat"
+	"reeltree/internal/base/procstat"
 )
 
 // The cores that keep a server and its load apart.

@@ -16,7 +16,7 @@ import (
 
 	"gonum.org/v1/plot/plotter"
 
-	"reeltree/internal/chart"
+	"reeltree/internal/base/chart"
 )
 
 const (

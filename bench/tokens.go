@@ -5,7 +5,7 @@ import (
 	"regexp"
 	"time"
 
-	"reeltree/internal/token"
+	"reeltree/internal/security/token"
 )
 
 func (r *rig) signedEdge(parent server) server {

@@ -11,9 +11,9 @@ import (
 	"reeltree/dnslb/internal/fleet"
 	"reeltree/dnslb/internal/policy"
 	"reeltree/dnslb/internal/topology"
-	"reeltree/internal/certs"
+	"reeltree/internal/base/reload"
 	"reeltree/internal/overlay/gossip"
-	"reeltree/internal/reload"
+	"reeltree/internal/security/certs"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"github.com/miekg/dns"
 
 	"reeltree/dnslb/internal/zone"
-	"reeltree/internal/address"
-	"reeltree/internal/admin"
+	"reeltree/internal/base/address"
+	"reeltree/internal/ops/admin"
 	"reeltree/internal/overlay"
 	"reeltree/internal/pop"
 )

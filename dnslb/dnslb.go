@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"reeltree/dnslb/internal/server"
-	"reeltree/internal/admin"
+	"reeltree/internal/ops/admin"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/gossip"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"reeltree/internal/admin"
+	"reeltree/internal/ops/admin"
 	"reeltree/internal/pop"
 )
 

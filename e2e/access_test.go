@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"reeltree/internal/security/token"
 	"reeltree/internal/testkit"
-	"reeltree/internal/token"
 )
 
 const signKey = "SECRET,of the site"

@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/internal/testkit"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/procstat"
+	"reeltree/internal/base/procstat"
 )
 
 func cpuSeconds(pids ...string) (seconds float64) {

@@ -10,12 +10,12 @@ import (
 	"path/filepath"
 	"time"
 
-	"reeltree/internal/admin"
-	"reeltree/internal/certs"
 	"reeltree/internal/node"
+	"reeltree/internal/ops/admin"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/security/certs"
 	"reeltree/internal/swarm"
 	"reeltree/web"
 )

@@ -10,7 +10,7 @@ import (
 	"os"
 	"strings"
 
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
 	"reeltree/loadtest/internal/report"
 )
 

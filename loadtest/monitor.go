@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/procstat"
+	"reeltree/internal/base/procstat"
 	"reeltree/loadtest/internal/report"
 	"reeltree/loadtest/internal/viewer"
 )

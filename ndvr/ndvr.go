@@ -13,9 +13,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"reeltree/internal/admin"
-	"reeltree/internal/certs"
 	"reeltree/internal/delivery"
+	"reeltree/internal/ops/admin"
+	"reeltree/internal/security/certs"
 	"reeltree/ndvr/internal/folder"
 	"reeltree/web"
 )

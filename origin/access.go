@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"reeltree/internal/address"
+	"reeltree/internal/base/address"
+	"reeltree/internal/security/token"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
 	"reeltree/origin/internal/rtmp"
 )
 

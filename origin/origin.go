@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/address"
-	"reeltree/internal/ffmpeg"
+	"reeltree/internal/base/address"
+	"reeltree/internal/base/ffmpeg"
 	"reeltree/internal/node"
 	"reeltree/internal/recording"
 	"reeltree/internal/relay/cache"

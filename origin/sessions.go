@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/origin/internal/ingest"
 )

@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/origin/internal/channels"
 	"reeltree/origin/internal/feed"
 )

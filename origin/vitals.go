@@ -9,15 +9,15 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/media"
-	"reeltree/internal/status"
-	"reeltree/internal/traffic"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/flow"
+	"reeltree/internal/format/media"
+	"reeltree/internal/ops/status"
 )
 
 // vitals is what an operator wants to know of a source, taken from its frames.
 type vitals struct {
-	rate traffic.Rate
+	rate flow.Rate
 
 	mu        sync.Mutex
 	tracks    media.Tracks

@@ -10,7 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
 )
 
 // Each secret can come from a file, which keeps it out of the process list. A command embeds the flags for its own,

@@ -7,8 +7,8 @@ import (
 	"io"
 	"time"
 
+	"reeltree/internal/security/token"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
 )
 
 type signCommand struct {

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"io"
 
+	"reeltree/internal/ops/status"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
-	"reeltree/internal/status"
 )
 
 type statusCommand struct {

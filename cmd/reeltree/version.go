@@ -5,8 +5,8 @@ import (
 	"io"
 	"runtime"
 
+	"reeltree/internal/base/version"
 	"reeltree/internal/recording"
-	"reeltree/internal/version"
 )
 
 type versionCommand struct{}

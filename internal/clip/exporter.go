@@ -14,11 +14,11 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"reeltree/internal/disk"
-	"reeltree/internal/fault"
-	"reeltree/internal/ffmpeg"
-	"reeltree/internal/hls"
-	"reeltree/internal/lru"
+	"reeltree/internal/base/disk"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/ffmpeg"
+	"reeltree/internal/base/lru"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

@@ -8,10 +8,10 @@ import (
 	"net/http"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/ffmpeg"
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/ffmpeg"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 	"reeltree/internal/timeline"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/token"
+	"reeltree/internal/security/token"
 )
 
 type tokenKey struct{}

@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/clip"
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/dvr"
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

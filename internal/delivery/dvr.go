@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"time"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/dvr"
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/dvr"
+	"reeltree/internal/ops/traffic"
+	"reeltree/internal/security/token"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
-	"reeltree/internal/traffic"
 )
 
 // hit answers the two requests that viewers make over and over, for the front: a media playlist, and a file that is

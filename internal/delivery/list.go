@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"slices"
 
+	"reeltree/internal/security/token"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
 )
 
 // streams lists the streams that a request may know of.

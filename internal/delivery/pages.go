@@ -9,10 +9,10 @@ import (
 	"path"
 	"strings"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/security/token"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
 )
 
 // contentPolicy keeps a page to its own scripts and the pinned hls.js. Media may be anywhere: see --ts-location.

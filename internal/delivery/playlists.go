@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
 	"reeltree/internal/dvr"
-	"reeltree/internal/fault"
-	"reeltree/internal/lru"
 	"reeltree/internal/timeline"
 
 	"golang.org/x/sync/singleflight"

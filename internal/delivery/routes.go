@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"strings"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/dvr"
-	"reeltree/internal/fault"
 	"reeltree/internal/pop"
 	"reeltree/internal/timeline"
 

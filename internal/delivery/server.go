@@ -18,14 +18,14 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"reeltree/internal/address"
-	"reeltree/internal/admin"
-	"reeltree/internal/certs"
+	"reeltree/internal/base/address"
 	"reeltree/internal/clip"
 	"reeltree/internal/delivery/front"
+	"reeltree/internal/ops/admin"
+	"reeltree/internal/ops/traffic"
+	"reeltree/internal/security/certs"
+	"reeltree/internal/security/token"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
-	"reeltree/internal/traffic"
 )
 
 const (

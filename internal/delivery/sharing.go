@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/timeline"
 )
 

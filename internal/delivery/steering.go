@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/dvr"
-	"reeltree/internal/fault"
 	"reeltree/internal/pop"
 )
 

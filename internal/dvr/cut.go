@@ -5,8 +5,8 @@ import (
 	"math"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
 

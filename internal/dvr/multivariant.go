@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

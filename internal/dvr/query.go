@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 )
 
 // Type is the kind of playlist that a query asks for, named as its parameter is.

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"

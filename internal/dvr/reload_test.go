@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
 )

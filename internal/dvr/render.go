@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

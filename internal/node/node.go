@@ -13,10 +13,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"reeltree/internal/admin"
-	"reeltree/internal/certs"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/delivery"
-	"reeltree/internal/fault"
+	"reeltree/internal/ops/admin"
+	"reeltree/internal/ops/status"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
@@ -24,10 +24,10 @@ import (
 	"reeltree/internal/recording"
 	"reeltree/internal/relay"
 	"reeltree/internal/relay/cache"
-	"reeltree/internal/status"
+	"reeltree/internal/security/certs"
+	"reeltree/internal/security/token"
 	"reeltree/internal/swarm"
 	"reeltree/internal/timeline"
-	"reeltree/internal/token"
 )
 
 // Settings is the part of a Config that origins and edges share.

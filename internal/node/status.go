@@ -6,13 +6,13 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/admin"
-	"reeltree/internal/disk"
+	"reeltree/internal/base/disk"
+	"reeltree/internal/base/version"
+	"reeltree/internal/ops/admin"
+	"reeltree/internal/ops/status"
+	"reeltree/internal/ops/traffic"
 	"reeltree/internal/overlay"
 	"reeltree/internal/relay"
-	"reeltree/internal/status"
-	"reeltree/internal/traffic"
-	"reeltree/internal/version"
 )
 
 // statusLifetime is how long all dashboards share one round of asking the members.

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
 )

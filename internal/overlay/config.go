@@ -13,9 +13,9 @@ import (
 	"regexp"
 	"strings"
 
-	"reeltree/internal/certs"
 	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/link"
+	"reeltree/internal/security/certs"
 )
 
 // Config is the settings of a node in a cluster.

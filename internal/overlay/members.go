@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"slices"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
 )

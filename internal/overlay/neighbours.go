@@ -11,9 +11,9 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
+	"reeltree/internal/base/textfile"
 	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/route"
-	"reeltree/internal/textfile"
 )
 
 const (

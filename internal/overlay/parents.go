@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"

@@ -3,7 +3,7 @@ package recording
 import (
 	"crypto/rand"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

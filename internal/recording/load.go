@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"strings"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/pagefile"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/timeline"
 )
 

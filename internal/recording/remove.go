@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 // Delete removes a stream's recording, which nothing may be writing. The name can then be recorded anew, under

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"reeltree/internal/pagefile"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/timeline"
 )
 

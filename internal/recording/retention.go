@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/disk"
+	"reeltree/internal/base/disk"
 	"reeltree/internal/timeline"
 )
 

@@ -6,8 +6,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/delivery"
-	"reeltree/internal/fault"
 	"reeltree/internal/timeline"
 )
 

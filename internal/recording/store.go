@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/disk"
+	"reeltree/internal/base/disk"
 	"reeltree/internal/timeline"
 
 	"github.com/gofrs/flock"

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/timeline"
 )
 

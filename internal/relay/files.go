@@ -7,9 +7,9 @@ import (
 	"io"
 	"time"
 
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
 	"reeltree/internal/delivery"
-	"reeltree/internal/fault"
-	"reeltree/internal/lru"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/relay/cache"

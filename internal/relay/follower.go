@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"reeltree/internal/base/flow"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"
-	"reeltree/internal/traffic"
 )
 
 const (
@@ -35,7 +35,7 @@ type follower struct {
 	key    route.Key
 	feed   timeline.Feed
 	origin atomic.Pointer[string] // its name, unless there is a sole parent
-	pulled traffic.Rate
+	pulled flow.Rate
 
 	mu        sync.Mutex
 	watch     *watch    // nil while quiet

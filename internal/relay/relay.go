@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/lru"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/recording"

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/lru"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"
 )

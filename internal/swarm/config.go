@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"reeltree/internal/address"
+	"reeltree/internal/base/address"
 	"reeltree/internal/timeline"
 )
 

@@ -8,7 +8,7 @@ import (
 	"encoding/json"
 	"regexp"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 // Past these, newcomers stay on the CDN.

@@ -11,8 +11,8 @@ import (
 	"strconv"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/lru"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
 	"reeltree/internal/overlay/link"
 )
 

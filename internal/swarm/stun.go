@@ -9,7 +9,7 @@ import (
 
 	"github.com/pion/stun/v3"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 )
 
 // stunServer answers binding requests (RFC 8489), and remembers whom it has answered.

@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/overlay/link"
 	_ "reeltree/internal/testkit" // for its seed
 )

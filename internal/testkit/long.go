@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"reeltree/internal/pagefile"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/timeline"
 )
 

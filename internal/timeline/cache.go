@@ -3,7 +3,7 @@ package timeline
 import (
 	"context"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 
 	"golang.org/x/sync/singleflight"
 )

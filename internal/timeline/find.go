@@ -6,7 +6,7 @@ import (
 	"sort"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 // dateSlack absorbs the rounding of dates to milliseconds, so that asking for a segment's own date never gives the

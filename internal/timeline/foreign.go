@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // span locates a foreign segment's lines in its page's text. Discontinuities and carried tags come first.

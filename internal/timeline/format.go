@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 )
 
 // Format is what a multivariant playlist says of a rendition, measured from its segments.

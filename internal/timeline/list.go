@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // AppendLines writes the playlist lines of the segments from first up to next, beginning with all that is in force

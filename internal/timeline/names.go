@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}$`)

@@ -7,7 +7,7 @@ import (
 	"time"
 	"unsafe"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // PageLength is how many segment numbers a page spans: segment n is on page n/PageLength.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // Recording is a snapshot of one origin's timelines of a stream. It is immutable.

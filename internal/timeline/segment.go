@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // Segment describes one segment. Checksum and Key are known only in our own recordings.

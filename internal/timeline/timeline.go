@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // Loader returns the closed page with the given index. Unless checksums is set, it may leave those out.

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 )
 
 const (

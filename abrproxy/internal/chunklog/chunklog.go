@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
 )
 
 // maxFileSize is about two million chunks.

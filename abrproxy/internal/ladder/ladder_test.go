@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 func TestCopiesAndSoundAloneAreLeftOut(t *testing.T) {

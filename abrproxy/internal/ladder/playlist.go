@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // Playlist is one rendition's media playlist. It is immutable.

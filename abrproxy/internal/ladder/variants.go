@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // maxRenditions is twice the longest ladders in use.

@@ -10,8 +10,8 @@ import (
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/chunklog"
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/fault"
-	"reeltree/internal/token"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/security/token"
 )
 
 // chunk is a segment or fragment at the bitrate that was chosen for a viewer.

@@ -13,9 +13,9 @@ import (
 
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/pop"
-	"reeltree/internal/token"
+	"reeltree/internal/security/token"
 )
 
 // exchange is one request from a player.

@@ -15,8 +15,8 @@ import (
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/hds"
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/fault"
-	"reeltree/internal/lru"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 
 	"reeltree/abrproxy/internal/hds"
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 // serveManifest keeps a manifest's bitrates, and gives the player the manifest that has none.

@@ -12,8 +12,8 @@ import (
 
 	"reeltree/abrproxy/internal/ladder"
 	"reeltree/abrproxy/internal/upstream"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/dvr"
-	"reeltree/internal/fault"
 )
 
 // ownRoute is where the proxy serves what it makes: ID/index.m3u8 and ID/NUMBER.SUFFIX. The ID is the stream's

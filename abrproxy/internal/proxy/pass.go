@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 // maxMultivariant is a hundred times the largest in use. A longer playlist is passed on unread.

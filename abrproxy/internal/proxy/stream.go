@@ -14,10 +14,10 @@ import (
 	"reeltree/abrproxy/internal/adapt"
 	"reeltree/abrproxy/internal/ladder"
 	"reeltree/abrproxy/internal/upstream"
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
-	"reeltree/internal/lru"
-	"reeltree/internal/token"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/lru"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/security/token"
 )
 
 const (

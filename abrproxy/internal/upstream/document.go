@@ -9,8 +9,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/textfile"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 const (

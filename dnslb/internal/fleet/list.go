@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"reeltree/dnslb/internal/policy"
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"github.com/oschwald/maxminddb-golang/v2"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode"
 
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
 )
 
 // maxFileSize is room for a million nodes, or for many rounds of advertisements from fewer.

@@ -16,9 +16,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/overlay/route"
-	"reeltree/internal/pagefile"
 	"reeltree/internal/timeline"
 )
 

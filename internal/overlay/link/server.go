@@ -12,9 +12,9 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/overlay/route"
-	"reeltree/internal/pagefile"
 	"reeltree/internal/timeline"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 const (

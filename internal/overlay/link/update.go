@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"reeltree/internal/pagefile"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/timeline"
 )
 

@@ -14,7 +14,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 
 	"github.com/gofrs/flock"
 	"golang.org/x/time/rate"

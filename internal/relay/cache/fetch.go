@@ -10,7 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/timeline"
 )
 

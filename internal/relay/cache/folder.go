@@ -13,7 +13,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/lru"
+	"reeltree/internal/base/lru"
 
 	"github.com/gofrs/flock"
 )

@@ -10,7 +10,7 @@ import (
 
 	"gonum.org/v1/plot/plotter"
 
-	"reeltree/internal/chart"
+	"reeltree/internal/base/chart"
 )
 
 //go:embed report.html

@@ -12,9 +12,9 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 	"reeltree/loadtest/internal/report"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/loadtest/internal/report"
 )
 

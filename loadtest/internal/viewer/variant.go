@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // Choice is how a viewer picks its variant: auto, random, highest, lowest, or a position in the playlist from 1.

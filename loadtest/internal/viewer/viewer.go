@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/loadtest/internal/report"
 )
 

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"sync"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/delivery"
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 // Open opens RECORDING/PATH. It must be like a file that the recording's playlist names.

@@ -15,8 +15,8 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

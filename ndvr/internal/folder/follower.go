@@ -8,8 +8,8 @@ import (
 	"io"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"reeltree/internal/fault"
-	"reeltree/internal/hls"
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/base/textfile"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 )
 
 const (

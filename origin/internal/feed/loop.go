@@ -6,7 +6,7 @@ import (
 	"io"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 )
 
 const (

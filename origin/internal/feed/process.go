@@ -10,9 +10,9 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/ffmpeg"
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
+	"reeltree/internal/base/ffmpeg"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 )
 
 // conversion says which tracks have to be encoded anew, because HLS or browsers cannot take them as they are.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"time"
 
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 )
 
 // output is a rendition that ffmpeg makes.

@@ -8,7 +8,7 @@ import (
 	"log/slog"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/origin/internal/ladder"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 )
 
 const (

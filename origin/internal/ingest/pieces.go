@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/internal/timeline"
 	"reeltree/origin/internal/ladder"

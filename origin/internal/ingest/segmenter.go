@@ -9,8 +9,8 @@ import (
 	"os"
 	"time"
 
-	"reeltree/internal/ffmpeg"
-	"reeltree/internal/media"
+	"reeltree/internal/base/ffmpeg"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 )
 

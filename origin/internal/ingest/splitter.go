@@ -3,7 +3,7 @@ package ingest
 import (
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"

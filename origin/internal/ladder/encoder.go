@@ -10,9 +10,9 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/ffmpeg"
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
+	"reeltree/internal/base/ffmpeg"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 )
 
 // Encoder is one of ffmpeg's H.264 encoders, set up to add no delay and to make keyframes only when told.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 
 	"github.com/abema/go-mp4"
 	"github.com/bluenviron/gortmplib/pkg/message"

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 
 	"github.com/bluenviron/gortmplib"
 	"github.com/bluenviron/gortmplib/pkg/amf0"

@@ -11,9 +11,9 @@ import (
 	"strconv"
 	"time"
 
-	"reeltree/internal/ffmpeg"
-	"reeltree/internal/hls"
-	"reeltree/internal/media"
+	"reeltree/internal/base/ffmpeg"
+	"reeltree/internal/format/hls"
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/internal/timeline"
 )

@@ -18,7 +18,7 @@ import (
 
 	"reeltree/abrproxy"
 	"reeltree/dnslb"
-	"reeltree/internal/ffmpeg"
+	"reeltree/internal/base/ffmpeg"
 	"reeltree/origin"
 
 	"golang.org/x/sync/errgroup"

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/ffmpeg"
+	"reeltree/internal/base/ffmpeg"
 )
 
 const (

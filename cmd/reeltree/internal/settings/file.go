@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/textfile"
 
 	"github.com/alecthomas/kong"
 	"github.com/pelletier/go-toml/v2"

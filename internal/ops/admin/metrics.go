@@ -9,8 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"reeltree/internal/traffic"
-	"reeltree/internal/version"
+	"reeltree/internal/base/version"
+	"reeltree/internal/ops/traffic"
 )
 
 // Metrics takes a server's figures during a scrape. Names are given without "reeltree_", and labels as names and values

@@ -11,8 +11,8 @@ import (
 	"net"
 	"net/http"
 
-	"reeltree/internal/reload"
-	"reeltree/internal/textfile"
+	"reeltree/internal/base/reload"
+	"reeltree/internal/base/textfile"
 )
 
 const maxFileSize = 4 << 20

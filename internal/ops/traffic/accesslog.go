@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"reeltree/internal/dvr"
-	"reeltree/internal/token"
+	"reeltree/internal/security/token"
 )
 
 const (

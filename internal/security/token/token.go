@@ -15,7 +15,7 @@ import (
 	"sync"
 	"time"
 
-	"reeltree/internal/fault"
+	"reeltree/internal/base/fault"
 )
 
 // Route is what a signed path begins with.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

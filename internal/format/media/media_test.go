@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/media"
+	"reeltree/internal/format/media"
 	"reeltree/internal/testkit"
 
 	"github.com/stretchr/testify/assert"

@@ -1,4 +1,5 @@
-package traffic
+// Package flow measures how fast bytes are arriving.
+package flow
 
 import (
 	"sync"

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/testkit"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/pagefile"
+	"reeltree/internal/format/pagefile"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/testkit"
 
 	"github.com/stretchr/testify/assert"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-chi/chi/v5/middleware"
 
-	"reeltree/internal/token"
+	"reeltree/internal/security/token"
 )
 
 // Kind is a kind of request.

@@ -6,7 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 
-	"reeltree/internal/hls"
+	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"reeltree/internal/address"
-	"reeltree/internal/fault"
-	"reeltree/internal/token"
+	"reeltree/internal/base/address"
+	"reeltree/internal/base/fault"
+	"reeltree/internal/security/token"
 )
 
 const (
