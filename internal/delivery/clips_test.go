@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/delivery"
+	"reeltree/internal/source"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
 	"reeltree/web"
@@ -19,21 +20,21 @@ import (
 
 // stuck is a source whose files never come.
 type stuck struct {
-	delivery.Source
+	source.Source
 	asked chan struct{}
 }
 
-func (s stuck) Open(ctx context.Context, _ string, _ bool) (delivery.File, error) {
+func (s stuck) Open(ctx context.Context, _ string, _ bool) (source.File, error) {
 	s.asked <- struct{}{}
 	<-ctx.Done()
-	return delivery.File{}, errors.New("stopped")
+	return source.File{}, errors.New("stopped")
 }
 
 func TestClipLimits(t *testing.T) {
 	o, _ := start(t)
 	testnode.Publish(t, o.Store, "long", time.Minute).Grow(200)
-	source := stuck{o.Store, make(chan struct{})}
-	s, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: source, Web: web.Files(), Log: o.Log, Clips: t.TempDir()})
+	never := stuck{o.Store, make(chan struct{})}
+	s, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: never, Web: web.Files(), Log: o.Log, Clips: t.TempDir()})
 	require.NoError(t, err)
 	testnode.Serve(t, s.Run)
 
@@ -47,7 +48,7 @@ func TestClipLimits(t *testing.T) {
 		ctx, hangUp := context.WithCancel(t.Context())
 		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprint(s.URL(), "/clip/s.mp4?duration=5&start=", n), nil)
 		go http.DefaultClient.Do(request) //nolint:errcheck // it never gets an answer
-		<-source.asked
+		<-never.asked
 		hangUp()
 	}
 	third := testkit.Get(s.URL() + "/clip/s.mp4?duration=9")

@@ -10,22 +10,11 @@ import (
 
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/overlay/link"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
 const forEver = "public, max-age=31536000, immutable"
-
-// File is an open segment, key or init section.
-type File struct {
-	Content io.ReadSeekCloser // an *os.File is sent with sendfile
-	ETag    string            // with its quotes
-	Growing bool              // its writer may still add to it
-}
-
-// OwnFile returns one of our own recordings' files. Its name is enough of an ETag, since its bytes never change.
-func OwnFile(f timeline.File, content io.ReadSeekCloser) File {
-	return File{Content: content, ETag: `"` + f.Recording + "-" + f.Rendition + "-" + f.Name() + `"`}
-}
 
 // mediaTypes never gives a type that a browser would run.
 var mediaTypes = map[string]string{
@@ -44,14 +33,14 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	defer f.Content.Close()
-	if f.describe(w.Header(), name); r.Header.Get(link.SignatureHeader) != "" {
+	if describeFile(w.Header(), f, name); r.Header.Get(link.SignatureHeader) != "" {
 		w.Header().Set("Cache-Control", "private") // a cache in front would hand it to those who cannot sign
 	}
 	serveContent(w, r, f.Content)
 	return nil
 }
 
-func (f *File) describe(h http.Header, name string) {
+func describeFile(h http.Header, f source.File, name string) {
 	suffix := strings.ToLower(path.Ext(name))
 	h.Set("Content-Type", cmp.Or(mediaTypes[suffix], "application/octet-stream"))
 	h.Set("ETag", f.ETag)

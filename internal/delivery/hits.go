@@ -82,7 +82,7 @@ func (s *Server) hitFile(name string) (front.Hit, error) {
 			return front.Hit{}, f.Content.Close()
 		}
 		h := http.Header{}
-		f.describe(h, name)
+		describeFile(h, f, name)
 		open = s.front.Keep(name, file, info.Size(), wire(h, info.Size()))
 	}
 	return front.Hit{Header: open.Header, File: open}, nil

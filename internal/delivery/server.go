@@ -25,6 +25,7 @@ import (
 	"reeltree/internal/ops/traffic"
 	"reeltree/internal/security/certs"
 	"reeltree/internal/security/token"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -46,16 +47,6 @@ func Check(plain, secure string, maxConnections int) error {
 	return cmp.Or(address.Check("--http", plain), address.Check("--https", secure))
 }
 
-// Source is where a server gets what it serves. Errors from package fault are passed on to the viewer.
-type Source interface {
-	// Streams lists the streams by name.
-	Streams(ctx context.Context) ([]timeline.Summary, error)
-	// Stream returns the current state of one recording of a stream, or with no id, of the source's choice of them.
-	Stream(ctx context.Context, name, id string) (*timeline.Recording, error)
-	// Open opens what is at path under timeline.FilesRoute. Unless whole is set, the content may still be arriving.
-	Open(ctx context.Context, path string, whole bool) (File, error)
-}
-
 // Options is what a server is made of.
 type Options struct {
 	Web   fs.FS         // the player's files
@@ -74,7 +65,7 @@ type Options struct {
 
 	// The rest may be set between Listen and Run.
 
-	Source Source
+	Source source.Source
 	// Link, if set, returns the handler for children under /link/, given the one for their files.
 	Link func(files http.Handler) http.Handler
 	// Live, if set, is told each time a viewer gets a playlist that is still growing.

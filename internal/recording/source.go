@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 
 	"reeltree/internal/base/fault"
-	"reeltree/internal/delivery"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -53,21 +53,21 @@ func (s *Store) Stream(ctx context.Context, stream, id string) (*timeline.Record
 }
 
 // Open opens a segment or key.
-func (s *Store) Open(ctx context.Context, path string, _ bool) (delivery.File, error) {
+func (s *Store) Open(ctx context.Context, path string, _ bool) (source.File, error) {
 	f, err := timeline.ParseFile(path, timeline.SegmentSuffix, timeline.KeySuffix)
 	if err != nil {
-		return delivery.File{}, err
+		return source.File{}, err
 	}
 	r, err := s.Stream(ctx, f.Stream, f.Recording)
 	if err == nil {
 		_, err = r.Locate(f)
 	}
 	if err != nil {
-		return delivery.File{}, err
+		return source.File{}, err
 	}
 	content, err := os.Open(filepath.Join(pageDir(s.renditionDir(f.Place), f.Number/timeline.PageLength), f.Name()))
 	if errors.Is(err, os.ErrNotExist) {
 		err = fault.NotFound("%s is not on the origin's disk", f.Name())
 	}
-	return delivery.OwnFile(f, content), err
+	return source.OwnFile(f, content), err
 }

@@ -9,10 +9,10 @@ import (
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/base/lru"
-	"reeltree/internal/delivery"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -28,10 +28,10 @@ const (
 )
 
 // Open returns a segment or key. What the cache has is served whatever the state of the parent.
-func (r *Relay) Open(ctx context.Context, path string, whole bool) (delivery.File, error) {
+func (r *Relay) Open(ctx context.Context, path string, whole bool) (source.File, error) {
 	f, err := timeline.ParseFile(path, timeline.SegmentSuffix, timeline.KeySuffix)
 	if err != nil {
-		return delivery.File{}, err
+		return source.File{}, err
 	}
 	if r.local != nil {
 		if _, err := r.local.Stream(ctx, f.Stream, f.Recording); err == nil {
@@ -42,7 +42,7 @@ func (r *Relay) Open(ctx context.Context, path string, whole bool) (delivery.Fil
 	if known := r.known(keyOf(f)); known != nil {
 		if latest := known.feed.Latest(); latest != nil {
 			if x, err = latest.Locate(f); fault.IsGone(err) {
-				return delivery.File{}, err
+				return source.File{}, err
 			}
 		}
 	}
@@ -59,7 +59,7 @@ func (r *Relay) Open(ctx context.Context, path string, whole bool) (delivery.Fil
 	default:
 		content, err = r.fetchSegment(ctx, x, f, whole)
 	}
-	return delivery.OwnFile(f, content), err
+	return source.OwnFile(f, content), err
 }
 
 // held returns a file that the node has, or nil.

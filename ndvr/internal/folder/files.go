@@ -11,12 +11,12 @@ import (
 	"sync"
 
 	"reeltree/internal/base/fault"
-	"reeltree/internal/delivery"
+	"reeltree/internal/source"
 	"reeltree/internal/format/hls"
 )
 
 // Open opens RECORDING/PATH. It must be like a file that the recording's playlist names.
-func (f *Folder) Open(_ context.Context, route string, _ bool) (delivery.File, error) {
+func (f *Folder) Open(_ context.Context, route string, _ bool) (source.File, error) {
 	id, name, _ := strings.Cut(route, "/")
 	f.mu.RLock()
 	p := f.byID[id]
@@ -24,11 +24,11 @@ func (f *Folder) Open(_ context.Context, route string, _ bool) (delivery.File, e
 	if p != nil && f.location == "" {
 		if s := p.current(); s.id == id && s.kinds.has(name) {
 			if file, info, err := f.openFile(name); err == nil {
-				return delivery.File{Content: file, ETag: fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size()), Growing: s.growing}, nil
+				return source.File{Content: file, ETag: fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size()), Growing: s.growing}, nil
 			}
 		}
 	}
-	return delivery.File{}, fault.NotFound("no file is called %.200q; take its URL from a playlist", route)
+	return source.File{}, fault.NotFound("no file is called %.200q; take its URL from a playlist", route)
 }
 
 // openFile opens a regular file. Opening anything else, such as a pipe, could block.
