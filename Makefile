@@ -10,7 +10,7 @@ BIN           := bin
 PREFIX        ?= /usr/local
 PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-.PHONY: build demo install dist stage test check-deploy bench alpha soak lint format fuzz clean help
+.PHONY: build demo install dist stage test test-quick check-deploy bench alpha soak lint format fuzz clean help
 
 build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
 	CGO_ENABLED=0 go build -trimpath -ldflags "$(STRIP) -X reeltree/internal/base/version.Name=$(VERSION)" -o $(BIN)/ ./cmd/...
@@ -37,6 +37,12 @@ test: ## Run every test
 	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
 	node --test web/*.test.js
 	go test -race -parallel 6 -timeout 20m ./...
+
+test-quick: ## Run the tests that need no browser and no real-time wait (under a minute)
+	@scripts/need ffmpeg npm
+	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
+	node --test web/*.test.js
+	go test -short $$(go list ./... | grep -v '/e2e$$')
 
 check-deploy: build ## Check the files in deploy/ with their own validators (Linux)
 	@scripts/need systemd-analyze docker-compose promtool
