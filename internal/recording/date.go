@@ -13,17 +13,21 @@ type dater struct {
 	arrived  time.Time
 }
 
+// next returns the date of the next segment, given when its first frame arrived.
 func (d *dater) next(arrived time.Time, duration time.Duration) time.Time {
 	wall := arrived.UTC().Truncate(time.Millisecond)
 	date := d.end
-	switch drift := wall.Sub(d.end); {
+	drift := wall.Sub(d.end)
+	startsStretch := d.duration == 0
+	switch {
 	case arrived.Sub(d.arrived) < d.duration/2:
 		// A file, or a backlog, is arriving faster than it plays: the moment of arrival says nothing.
-	case drift > maxDrift, drift > 0 && d.duration == 0:
+	case drift > maxDrift, drift > 0 && startsStretch:
 		date = wall
 	case drift < -maxDrift:
+		// Dates are ahead of the clock. They fall back by at most a quarter of a segment at a time.
 		date = d.end.Add(max(drift, -d.duration/4)).Truncate(time.Millisecond)
 	}
-	*d = dater{date.Add(duration), duration, arrived}
+	*d = dater{end: date.Add(duration), duration: duration, arrived: arrived}
 	return date
 }

@@ -28,9 +28,11 @@ func claim(dir string) (*flock.Flock, error) {
 		return nil, err
 	}
 	lock := flock.New(filepath.Join(dir, lockFile))
-	if locked, err := lock.TryLock(); err != nil {
+	locked, err := lock.TryLock()
+	if err != nil {
 		return nil, fmt.Errorf("lock %s: %w", lock.Path(), err)
-	} else if !locked {
+	}
+	if !locked {
 		return nil, fmt.Errorf("%s is in use by another origin; stop that one, or give this one its own --data", dir)
 	}
 	if err := prepare(dir); err != nil {
@@ -61,7 +63,8 @@ func checkFormat(path string) error {
 		return fmt.Errorf("%s:1: expected %q; got %.60q", path, fmt.Sprintf(formatLine, Version), text)
 	}
 	if version > Version {
-		return fmt.Errorf("%s:1: the folder has recording format %d and this program reads up to %d; run a newer reeltree",
+		return fmt.Errorf(
+			"%s:1: the folder has recording format %d and this program reads up to %d; run a newer reeltree",
 			path, version, Version)
 	}
 	return nil

@@ -16,7 +16,9 @@ type keyring struct {
 // encrypt returns a segment encrypted, and adds to files a key that it has had to make. A key serves at most
 // rotation segments, all on one page, so that pages can be deleted one by one.
 func (k *keyring) encrypt(number int64, data []byte, rotation int64, files map[string][]byte) ([]byte, timeline.Key) {
-	if !k.name.Used || number-k.name.Number >= rotation || number/timeline.PageLength != k.name.Number/timeline.PageLength {
+	usedUp := number-k.name.Number >= rotation
+	otherPage := number/timeline.PageLength != k.name.Number/timeline.PageLength
+	if !k.name.Used || usedUp || otherPage {
 		k.name = timeline.Key{Used: true, Number: number}
 		rand.Read(k.value[:])
 		files[k.name.FileName()] = append([]byte(nil), k.value[:]...)

@@ -17,15 +17,15 @@ import (
 
 // load reads the header of each closed page and the whole of the last, and undoes what a crash left half done.
 func (x *rendition) load() error {
-	indexes, err := numbered(x.dir, "")
+	folders, err := numbered(x.dir, "")
 	if err != nil {
 		return err
 	}
 	// A page's folder is made before its playlist is, and a crash may leave an expired page half deleted.
-	ends := indexes
-	indexes = slices.DeleteFunc(slices.Clone(indexes), func(index int64) bool {
+	indexes := slices.DeleteFunc(slices.Clone(folders), func(index int64) bool {
 		_, err := os.Stat(x.indexPath(index))
-		return errors.Is(err, os.ErrNotExist) && (index == ends[0] || index == ends[len(ends)-1])
+		firstOrLast := index == folders[0] || index == folders[len(folders)-1]
+		return firstOrLast && errors.Is(err, os.ErrNotExist)
 	})
 	if len(indexes) == 0 {
 		return nil
@@ -48,6 +48,7 @@ func (x *rendition) load() error {
 	return x.findOldest()
 }
 
+// loadOpenPage reads the last page, and cuts off an entry that a crash left half written.
 func (x *rendition) loadOpenPage(index int64) error {
 	path := x.indexPath(index)
 	text, err := readUpTo(path, pagefile.MaxSize)
@@ -56,20 +57,25 @@ func (x *rendition) loadOpenPage(index int64) error {
 	}
 	file, err := pagefile.Decode(path, text)
 	rest := text[file.Whole:]
+	torn := rest != "" && strings.TrimSpace(rest) != strings.TrimSpace(pagefile.EndLine)
 	switch {
 	case err != nil && (len(file.Segments) == 0 || strings.Count(rest, timeline.SegmentSuffix) > 1):
 		return err // more than a torn tail: cutting here would drop segments that were listed
 	case len(file.Segments) == 0:
 		return fmt.Errorf("%s: the page has no segment", path)
-	case rest != "" && strings.TrimSpace(rest) != strings.TrimSpace(pagefile.EndLine):
+	case torn:
 		x.store.log.Warn("repaired a torn page", "file", path, "dropped_bytes", len(rest))
 		if err := writeAt(path, int64(file.Whole), nil); err != nil {
 			return err
 		}
 		file.Ended = false
 	}
-	x.Open, x.Target, x.Raised, x.Ended = *file.Page(), file.Target, file.Raised, file.Ended
-	x.indexSize, x.indexTarget = int64(file.Whole), file.Target
+	x.Open = *file.Page()
+	x.Target = file.Target
+	x.Raised = file.Raised
+	x.Ended = file.Ended
+	x.indexSize = int64(file.Whole)
+	x.indexTarget = file.Target
 	for _, s := range file.Segments {
 		x.Measure(s.Size, s.Duration, x.TargetDuration())
 	}
@@ -110,7 +116,8 @@ func numbered(dir, suffix string) ([]int64, error) {
 	}
 	var numbers []int64
 	for _, entry := range entries {
-		if n, err := strconv.ParseUint(strings.TrimSuffix(entry.Name(), suffix), 10, 63); err == nil && filepath.Ext(entry.Name()) == suffix {
+		n, err := strconv.ParseUint(strings.TrimSuffix(entry.Name(), suffix), 10, 63)
+		if err == nil && filepath.Ext(entry.Name()) == suffix {
 			numbers = append(numbers, int64(n))
 		}
 	}

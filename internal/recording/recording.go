@@ -66,7 +66,8 @@ func (r *Recording) load() error {
 	if err := json.Unmarshal(text, &m); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	r.id, r.saved = m.ID, text
+	r.id = m.ID
+	r.saved = text
 	for _, entry := range m.Renditions {
 		if err := errors.Join(timeline.CheckName(m.ID), timeline.CheckName(entry.Name)); err != nil {
 			return fmt.Errorf("%s: %w", path, err)
@@ -89,11 +90,15 @@ func (r *Recording) load() error {
 func (r *Recording) save() error {
 	m := manifest{ID: r.id}
 	for _, x := range r.renditions {
-		m.Renditions = append(m.Renditions, manifestEntry{x.Name, x.Formats})
+		m.Renditions = append(m.Renditions, manifestEntry{Name: x.Name, Formats: x.Formats})
 	}
 	text, err := json.MarshalIndent(m, "", "  ")
-	if text = append(text, '\n'); err != nil || slices.Equal(text, r.saved) {
+	if err != nil {
 		return err
+	}
+	text = append(text, '\n')
+	if slices.Equal(text, r.saved) {
+		return nil
 	}
 	if err := makeDir(r.dir()); err != nil {
 		return err
@@ -121,26 +126,31 @@ func (r *Recording) snapshot() *timeline.Recording {
 
 func (r *Recording) publish() { r.feed.Publish(r.snapshot()) }
 
+// endIdle ends the renditions that have had no writer since the given time.
 func (r *Recording) endIdle(before time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.endWhere(func(x *rendition) bool { return !x.idleSince.After(before) }) {
-		r.publish()
-		if r.feed.Latest().Lead().Ended {
-			r.store.log.Info("recording ended", "stream", r.stream)
-		}
+	idle := func(x *rendition) bool { return !x.idleSince.After(before) }
+	if !r.endWhere(idle) {
+		return
+	}
+	r.publish()
+	if r.feed.Latest().Lead().Ended {
+		r.store.log.Info("recording ended", "stream", r.stream)
 	}
 }
 
 // endWhere ends the live renditions without a writer that chosen picks, and reports whether there were any.
 func (r *Recording) endWhere(chosen func(*rendition) bool) (found bool) {
 	for _, x := range r.renditions {
-		if x.writer == nil && x.recorded() && !x.Ended && chosen(x) {
-			found = true
-			if err := x.end(); err != nil {
-				// Viewers are told all the same. After a restart it counts as live for one more reconnect period.
-				r.store.log.Warn("could not mark the recording as ended on disk", "stream", r.stream, "err", err)
-			}
+		live := x.recorded() && !x.Ended
+		if !live || x.writer != nil || !chosen(x) {
+			continue
+		}
+		found = true
+		if err := x.end(); err != nil {
+			// Viewers are told all the same. After a restart it counts as live for one more reconnect period.
+			r.store.log.Warn("could not mark the recording as ended on disk", "stream", r.stream, "err", err)
 		}
 	}
 	return found

@@ -12,15 +12,15 @@ import (
 // Delete removes a stream's recording, which nothing may be writing. The name can then be recorded anew, under
 // another id.
 func (s *Store) Delete(stream string) error {
-	trash, err := s.takeOut(stream)
+	trash, err := s.moveToTrash(stream)
 	if trash != "" {
 		go os.RemoveAll(trash) // it may take minutes, and what it leaves goes at the next start
 	}
 	return err
 }
 
-// takeOut moves a recording into the scratch folder in one step, so that a crash leaves all of it or none.
-func (s *Store) takeOut(stream string) (trash string, err error) {
+// moveToTrash moves a recording into the scratch folder in one step, so that a crash leaves all of it or none.
+func (s *Store) moveToTrash(stream string) (trash string, err error) {
 	s.expiring.Lock()
 	defer s.expiring.Unlock()
 	s.mu.Lock()
@@ -30,7 +30,8 @@ func (s *Store) takeOut(stream string) (trash string, err error) {
 	case r == nil && s.damaged[stream] == nil:
 		return "", fault.NotFound("this origin has no recording of %.80q", stream)
 	case r != nil && r.writers > 0:
-		return "", fault.New(http.StatusConflict, "stream %q is being recorded; stop or drop its publisher first", stream)
+		return "", fault.New(http.StatusConflict,
+			"stream %q is being recorded; stop or drop its publisher first", stream)
 	}
 	if trash, err = os.MkdirTemp(s.Scratch(), "deleted-"); err != nil {
 		return "", err
@@ -40,11 +41,13 @@ func (s *Store) takeOut(stream string) (trash string, err error) {
 		defer r.mu.Unlock()
 	}
 	streams := filepath.Join(s.dir, streamsDir)
-	if err := os.Rename(filepath.Join(streams, stream), filepath.Join(trash, stream)); err != nil && !errors.Is(err, os.ErrNotExist) {
+	err = os.Rename(filepath.Join(streams, stream), filepath.Join(trash, stream))
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return trash, err
 	}
 	delete(s.recordings, stream)
-	if delete(s.damaged, stream); r != nil {
+	delete(s.damaged, stream)
+	if r != nil {
 		r.renditions = nil // a background step that already has it must find nothing to write
 		r.feed.Publish(nil)
 	}

@@ -30,8 +30,14 @@ type rendition struct {
 
 func (r *Recording) newRendition(name string, from timeline.Mark) *rendition {
 	place := timeline.Place{Stream: r.stream, Recording: r.id, Rendition: name}
-	x := &rendition{store: r.store, place: place, dir: r.store.renditionDir(place), idleSince: time.Now()}
-	x.Name, x.Base = name, place.Base()
+	x := &rendition{
+		store:     r.store,
+		place:     place,
+		dir:       r.store.renditionDir(place),
+		idleSince: time.Now(),
+	}
+	x.Name = name
+	x.Base = place.Base()
 	x.Timeline = timeline.New(r.id, from, r.store.pages.Loader(place, x.readPage))
 	return x
 }
@@ -44,6 +50,7 @@ func (x *rendition) indexPath(index int64) string {
 	return filepath.Join(pageDir(x.dir, index), indexFile)
 }
 
+// openIndex returns the index of the open page: the last one, to which segments are appended.
 func (x *rendition) openIndex() int64 { return x.Open.From.Number / timeline.PageLength }
 
 // recorded reports whether the rendition has ever had a segment.
@@ -97,7 +104,8 @@ func (x *rendition) appendToPage(entries []entry) error {
 		if err := replace(path, text); err != nil {
 			return err
 		}
-		x.indexSize, x.indexTarget = int64(len(text)), next.Target
+		x.indexSize = int64(len(text))
+		x.indexTarget = next.Target
 	} else {
 		text := pagefile.EncodeMore(&next.Open, first)
 		if err := writeAt(path, x.indexSize, text); err != nil {
@@ -111,13 +119,17 @@ func (x *rendition) appendToPage(entries []entry) error {
 
 // beginPage closes the open page on disk and makes the next one's folder.
 func (x *rendition) beginPage(dir string) error {
-	var err error
 	if x.recorded() {
-		err = x.writeEndLine()
-	} else if err = os.RemoveAll(x.dir); err == nil { // nothing in it was ever listed
-		err = makeDir(x.dir)
+		if err := x.writeEndLine(); err != nil {
+			return err
+		}
+		return makeDir(dir)
 	}
-	if err != nil {
+	// This is the first page, so nothing in the rendition's folder was ever listed.
+	if err := os.RemoveAll(x.dir); err != nil {
+		return err
+	}
+	if err := makeDir(x.dir); err != nil {
 		return err
 	}
 	return makeDir(dir)

@@ -29,12 +29,16 @@ func (s *Store) Expire(now time.Time, policy Retention) {
 	for _, c := range cursors {
 		if policy.Age > 0 {
 			// A file pushed faster than it plays has dates in the future; it gets no more for that.
-			c.passBefore(slices.MaxFunc([]time.Time{now, c.End().Clock}, time.Time.Compare).Add(-policy.Age))
+			latest := now
+			if c.End().Clock.After(now) {
+				latest = c.End().Clock
+			}
+			c.skipBefore(latest.Add(-policy.Age))
 		}
 		listed += c.End().Bytes - c.at.Bytes
 	}
 	if policy.Size > 0 {
-		passOldest(cursors, listed-policy.Size)
+		skipOldest(cursors, listed-policy.Size)
 	}
 	for _, c := range cursors {
 		c.commit(now, now.Add(-policy.Grace))
@@ -66,22 +70,28 @@ func (s *Store) freeSpace(segment int64) {
 	if s.Spare != nil && s.lacking(segment) > 0 {
 		s.Spare()
 	}
-	for _, expire := range []bool{false, true} {
-		lacking := s.lacking(segment)
-		if lacking <= 0 {
-			return
-		}
-		cursors, now := s.cursors(), time.Now()
-		if expire {
-			passOldest(cursors, lacking)
-			if now.Sub(s.warnedFull) > time.Hour {
-				s.warnedFull = now
-				s.log.Warn("the disk is nearly full, so the oldest segments are being deleted early", "data", s.dir)
-			}
-		}
-		for _, c := range cursors {
-			c.commit(now, now)
-		}
+	if s.lacking(segment) <= 0 {
+		return
+	}
+	commitWithoutGrace(s.cursors(), time.Now())
+
+	lacking := s.lacking(segment)
+	if lacking <= 0 {
+		return
+	}
+	cursors := s.cursors()
+	now := time.Now()
+	skipOldest(cursors, lacking)
+	if now.Sub(s.warnedFull) > time.Hour {
+		s.warnedFull = now
+		s.log.Warn("the disk is nearly full, so the oldest segments are being deleted early", "data", s.dir)
+	}
+	commitWithoutGrace(cursors, now)
+}
+
+func commitWithoutGrace(cursors []*cursor, now time.Time) {
+	for _, c := range cursors {
+		c.commit(now, now)
 	}
 }
 
@@ -90,9 +100,9 @@ type cursor struct {
 	timeline.Timeline
 	recording *Recording
 	rendition *rendition
-	at        timeline.Mark
-	limit     int64     // the first segment that must stay
-	ends      time.Time // the date at which the segment after at does
+	at        timeline.Mark // the point before the oldest segment that it has not skipped
+	limit     int64         // the first segment that must stay
+	ends      time.Time     // the date at which the oldest segment that it has not skipped ends
 }
 
 func (s *Store) cursors() (cursors []*cursor) {
@@ -104,7 +114,8 @@ func (s *Store) cursors() (cursors []*cursor) {
 		r.mu.Unlock()
 	}
 	for _, c := range cursors {
-		if c.limit = c.End().Number; !c.Ended {
+		c.limit = c.End().Number
+		if !c.Ended {
 			c.limit -= keptLive
 		}
 		c.moveTo(c.Oldest)
@@ -115,7 +126,8 @@ func (s *Store) cursors() (cursors []*cursor) {
 func (c *cursor) more() bool { return c.at.Number < c.limit }
 
 func (c *cursor) moveTo(m timeline.Mark) {
-	if c.at = m; !c.more() {
+	c.at = m
+	if !c.more() {
 		return
 	}
 	if s, err := c.Timing(context.Background(), m.Number); err == nil {
@@ -125,8 +137,8 @@ func (c *cursor) moveTo(m timeline.Mark) {
 	}
 }
 
-// pass moves past one segment, or past the rest of a page that cannot be read.
-func (c *cursor) pass() {
+// skip moves past one segment, or past the rest of a page that cannot be read.
+func (c *cursor) skip() {
 	if s, err := c.Segment(context.Background(), c.at.Number); err == nil {
 		c.moveTo(c.at.After(s))
 	} else {
@@ -141,20 +153,20 @@ func (c *cursor) nextPage() timeline.Mark {
 	return c.Open.From
 }
 
-// passBefore moves past the segments that end by cutoff, without reading the pages that do so whole.
-func (c *cursor) passBefore(cutoff time.Time) {
+// skipBefore moves past the segments that end by cutoff, without reading the pages that do so whole.
+func (c *cursor) skipBefore(cutoff time.Time) {
 	for _, page := range slices.Backward(c.Closed) {
 		if page.Number > c.at.Number && page.Number <= c.limit && !page.Clock.After(cutoff) {
 			c.moveTo(page.Mark)
 		}
 	}
 	for c.more() && !c.ends.After(cutoff) {
-		c.pass()
+		c.skip()
 	}
 }
 
-// passOldest moves past the oldest segments of all, until they add up to size. Renditions go together.
-func passOldest(cursors []*cursor, size int64) {
+// skipOldest moves past the oldest segments of all, until they add up to size. Renditions go together.
+func skipOldest(cursors []*cursor, size int64) {
 	var reached time.Time
 	for {
 		var oldest *cursor
@@ -163,12 +175,15 @@ func passOldest(cursors []*cursor, size int64) {
 				oldest = c
 			}
 		}
-		if oldest == nil || size <= 0 && oldest.ends.After(reached) {
+		if oldest == nil {
 			return
+		}
+		if size <= 0 && oldest.ends.After(reached) {
+			return // enough has gone, and no other rendition has a segment as old as the last that went
 		}
 		before := oldest.at.Bytes
 		reached = oldest.ends
-		oldest.pass()
+		oldest.skip()
 		size -= oldest.at.Bytes - before
 	}
 }

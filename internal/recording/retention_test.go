@@ -17,11 +17,14 @@ import (
 	"reeltree/internal/testkit/testnode"
 )
 
+const fillsAPage = "it syncs a page of a thousand segments to the disk"
+
 var segmentSize = int64(len(testkit.SegmentBytes(0)))
 
 func after(segments int) time.Time { return testkit.Epoch.Add(time.Duration(segments) * length) }
 
 func TestExpiryByAgeLeavesAGracePeriod(t *testing.T) {
+	testkit.Slow(t, fillsAPage)
 	f := newFolder(t)
 	f.publish().Grow(1300)
 	policy := recording.Retention{Age: 200 * length, Grace: 30 * time.Second}
@@ -44,6 +47,7 @@ func TestExpiryByAgeLeavesAGracePeriod(t *testing.T) {
 }
 
 func TestNumberingOutlivesEverySegment(t *testing.T) {
+	testkit.Slow(t, fillsAPage)
 	f := newFolder(t)
 	s := f.publish().Grow(1000)
 	policy := recording.Retention{Age: time.Minute}
@@ -71,7 +75,9 @@ func TestExpiryBySizeTakesTheOldestOfAllStreamsAndRenditionsTogether(t *testing.
 	f.Expire(after(50), recording.Retention{Size: 91 * segmentSize})
 	short, err := f.Stream(t.Context(), "short", "")
 	require.NoError(t, err)
-	assert.Equal(t, []int64{10, 10, 10}, []int64{f.rendition("hi").Oldest.Number, f.rendition("lo").Oldest.Number, short.Lead().Oldest.Number})
+	assert.EqualValues(t, 10, f.rendition("hi").Oldest.Number)
+	assert.EqualValues(t, 10, f.rendition("lo").Oldest.Number)
+	assert.EqualValues(t, 10, short.Lead().Oldest.Number)
 }
 
 func TestAFullDiskCostsTheOldestSegmentsAtOnce(t *testing.T) {
@@ -116,6 +122,7 @@ func TestRenditionsKeepEqualNumbersWhenOneIsAway(t *testing.T) {
 }
 
 func TestKeysRotateAndNeverSpanPages(t *testing.T) {
+	testkit.Slow(t, fillsAPage)
 	f := newFolder(t)
 	f.publish().Grow(995).Close()
 	testnode.PublishWith(t, f.Store, "s", length, func(w *recording.Writer) { w.KeyRotation = 3 }).Grow(9)
@@ -135,6 +142,7 @@ func TestKeysRotateAndNeverSpanPages(t *testing.T) {
 }
 
 func TestAPageThatCannotBeReadIsNotTakenForOld(t *testing.T) {
+	testkit.Slow(t, fillsAPage)
 	f := newFolder(t)
 	f.publish().Grow(1100)
 	f.edit("main/000000/index.m3u8", func(text string) string { return strings.Replace(text, "\n500.ts", "\nx.ts", 1) })

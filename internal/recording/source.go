@@ -35,7 +35,8 @@ func (s *Store) Follow(_ context.Context, stream, id string) (feed *timeline.Fee
 		return &r.feed, func() {}, nil
 	}
 	if s.damaged[stream] != nil {
-		return nil, nil, fault.Upstream("the recording of %q is damaged; the origin's log names the file and line", stream)
+		return nil, nil, fault.Upstream(
+			"the recording of %q is damaged; the origin's log names the file and line", stream)
 	}
 	return nil, nil, fault.NoStream(stream)
 }
@@ -59,13 +60,14 @@ func (s *Store) Open(ctx context.Context, path string, _ bool) (source.File, err
 		return source.File{}, err
 	}
 	r, err := s.Stream(ctx, f.Stream, f.Recording)
-	if err == nil {
-		_, err = r.Locate(f)
-	}
 	if err != nil {
 		return source.File{}, err
 	}
-	content, err := os.Open(filepath.Join(pageDir(s.renditionDir(f.Place), f.Number/timeline.PageLength), f.Name()))
+	if _, err := r.Locate(f); err != nil {
+		return source.File{}, err
+	}
+	dir := pageDir(s.renditionDir(f.Place), f.Number/timeline.PageLength)
+	content, err := os.Open(filepath.Join(dir, f.Name()))
 	if errors.Is(err, os.ErrNotExist) {
 		err = fault.NotFound("%s is not on the origin's disk", f.Name())
 	}

@@ -81,7 +81,8 @@ func (f *folder) edit(name string, change func(string) string) {
 func TestARestartKeepsEverything(t *testing.T) {
 	f := newFolder(t)
 	f.publish().Grow(999).Grow(1).Grow(5)
-	before, format := f.lines("main"), f.rendition("main").Format
+	before := f.lines("main")
+	format := f.rendition("main").Format
 
 	f.reopen()
 	assert.Equal(t, before, f.lines("main"))
@@ -135,7 +136,14 @@ func TestATornTailIsRepaired(t *testing.T) {
 	f := newFolder(t)
 	f.publish().Grow(3)
 	want := f.lines("main")
-	for _, tail := range []string{"#REELTREE-SEG", "#EXTINF:2.000,\n3.t", "\x00\x00\x00\x00\n\x00", "#EXTINF:2.000,\n3.ts\n", "#EXT-X-END"} {
+	tails := []string{
+		"#REELTREE-SEG",
+		"#EXTINF:2.000,\n3.t",
+		"\x00\x00\x00\x00\n\x00",
+		"#EXTINF:2.000,\n3.ts\n",
+		"#EXT-X-END",
+	}
+	for _, tail := range tails {
 		f.edit("main/000000/index.m3u8", func(text string) string { return text + tail })
 		require.NoError(t, os.WriteFile(f.path("main/000000/3.ts"), []byte("never listed"), 0o600))
 		require.NoError(t, os.MkdirAll(f.path("main/000001"), 0o700))
@@ -178,7 +186,8 @@ func TestFoldersThatAreRefused(t *testing.T) {
 	assert.ErrorContains(t, err, "in use by another origin")
 
 	newer := t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(newer, "reeltree-format"), []byte("reeltree recording format 99\n"), 0o600))
+	format := []byte("reeltree recording format 99\n")
+	require.NoError(t, os.WriteFile(filepath.Join(newer, "reeltree-format"), format, 0o600))
 	_, err = recording.Open(newer, f.log.Logger())
 	assert.ErrorContains(t, err, "has recording format 99")
 }
@@ -211,9 +220,14 @@ seg/s/0123456789abcdef/main/999.ts
 seg/s/0123456789abcdef/main/1000.ts
 `, f.lines("main"))
 	x := f.rendition("main")
-	assert.Equal(t, timeline.Format{Bandwidth: 1500000, Codecs: "avc1.64001f,mp4a.40.2", Width: 1280, Height: 720}, x.Format)
+	format := timeline.Format{Bandwidth: 1500000, Codecs: "avc1.64001f,mp4a.40.2", Width: 1280, Height: 720}
+	assert.Equal(t, format, x.Format)
 	assert.Equal(t, timeline.Mark{
-		Number: 1001, Start: 2002002 * time.Millisecond, Discontinuities: 3, Bytes: 5009, Clock: testkit.Epoch.Add(3602002 * time.Millisecond),
+		Number:          1001,
+		Start:           2002002 * time.Millisecond,
+		Discontinuities: 3,
+		Bytes:           5009,
+		Clock:           testkit.Epoch.Add(3602002 * time.Millisecond),
 	}, x.End())
 	assert.True(t, x.Ended)
 	data, err := f.read("main", "1000.ts")
