@@ -19,12 +19,15 @@ func Check() error {
 	if _, err := exec.LookPath("ffmpeg"); err == nil {
 		return nil
 	}
-	install := map[string]string{
-		"darwin":  "brew install ffmpeg",
-		"windows": "winget install ffmpeg",
-	}[runtime.GOOS]
-	if install == "" {
-		install = "sudo apt install ffmpeg (Debian, Ubuntu), sudo dnf install ffmpeg (Fedora) or apk add ffmpeg (Alpine)"
+	var install string
+	switch runtime.GOOS {
+	case "darwin":
+		install = "brew install ffmpeg"
+	case "windows":
+		install = "winget install ffmpeg"
+	default:
+		install = "sudo apt install ffmpeg (Debian, Ubuntu), sudo dnf install ffmpeg (Fedora) " +
+			"or apk add ffmpeg (Alpine)"
 	}
 	return errors.New("ffmpeg is not on the PATH; install version 5.1 or later with: " + install)
 }
@@ -50,7 +53,8 @@ func Probe(ctx context.Context, args ...string) ([]byte, error) {
 }
 
 func command(ctx context.Context, tool string, args []string) *Process {
-	p := &Process{Cmd: exec.CommandContext(ctx, tool, append([]string{"-hide_banner", "-v", "error"}, args...)...)}
+	args = append([]string{"-hide_banner", "-v", "error"}, args...)
+	p := &Process{Cmd: exec.CommandContext(ctx, tool, args...)}
 	p.Stderr = &p.stderr
 	p.WaitDelay = time.Second
 	p.SysProcAttr = TiedToUs()
@@ -85,13 +89,14 @@ type tail struct {
 
 const tailSize = 1024
 
-// address is the part of ffmpeg's prefixes that would make the same complaint look new each time.
-var address = regexp.MustCompile(` @ (0x)?[0-9a-f]+`)
+// memoryAddress is the part of ffmpeg's prefixes that would make the same complaint look new each time.
+var memoryAddress = regexp.MustCompile(` @ (0x)?[0-9a-f]+`)
 
 func (t *tail) Write(b []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.text += string(b); len(t.text) > tailSize {
+	t.text += string(b)
+	if len(t.text) > tailSize {
 		_, t.text, _ = strings.Cut(t.text[len(t.text)-tailSize:], "\n")
 	}
 	return len(b), nil
@@ -100,5 +105,6 @@ func (t *tail) Write(b []byte) (int, error) {
 func (t *tail) String() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return strings.ReplaceAll(address.ReplaceAllString(strings.TrimSpace(t.text), ""), "\n", "; ")
+	text := memoryAddress.ReplaceAllString(strings.TrimSpace(t.text), "")
+	return strings.ReplaceAll(text, "\n", "; ")
 }

@@ -46,7 +46,10 @@ const (
 
 // Ticks converts to the 90 kHz clock of MPEG-TS, wrapped as it is there.
 func Ticks(d time.Duration) int64 {
-	return (int64(d/time.Second)*ticksPerSecond + int64(d%time.Second)*ticksPerSecond/int64(time.Second)) & (tickRange - 1)
+	// Whole seconds are converted apart from the rest, so that the product cannot overflow.
+	whole := int64(d/time.Second) * ticksPerSecond
+	fraction := int64(d%time.Second) * ticksPerSecond / int64(time.Second)
+	return (whole + fraction) & (tickRange - 1)
 }
 
 // TicksBetween returns the time from one MPEG-TS timestamp to another, the short way round.
@@ -54,8 +57,14 @@ func TicksBetween(from, to int64) time.Duration {
 	return fromTicks(tickDelta(from, to))
 }
 
-func tickDelta(from, to int64) int64 { return (to-from+tickRange/2)&(tickRange-1) - tickRange/2 }
+// tickDelta returns the ticks from one wrapped timestamp to another, forward or back, whichever is nearer.
+func tickDelta(from, to int64) int64 {
+	const half = tickRange / 2
+	return (to-from+half)&(tickRange-1) - half
+}
 
 func fromTicks(n int64) time.Duration {
-	return time.Duration(n/ticksPerSecond)*time.Second + time.Duration(n%ticksPerSecond)*time.Second/ticksPerSecond
+	whole := time.Duration(n/ticksPerSecond) * time.Second
+	fraction := time.Duration(n%ticksPerSecond) * time.Second / ticksPerSecond
+	return whole + fraction
 }

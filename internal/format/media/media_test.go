@@ -16,7 +16,8 @@ import (
 )
 
 func encode(t testing.TB, options string) string {
-	return testkit.FFmpeg(t, "-f lavfi -i testsrc=s=160x90:r=10 -f lavfi -i sine=r=48000 -t 0.5 -pix_fmt yuv420p "+options+" -f mpegts -")
+	const input = "-f lavfi -i testsrc=s=160x90:r=10 -f lavfi -i sine=r=48000 -t 0.5 -pix_fmt yuv420p "
+	return testkit.FFmpeg(t, input+options+" -f mpegts -")
 }
 
 func TestProbe(t *testing.T) {
@@ -33,19 +34,26 @@ func TestProbe(t *testing.T) {
 
 func TestFramesSurviveMPEGTSAndItsWrap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		at := time.Duration(rapid.SampledFrom([]int{1, 95443}).Draw(t, "start")) * time.Second
+		const justBeforeWrap = 95443 // seconds
+		at := time.Duration(rapid.SampledFrom([]int{1, justBeforeWrap}).Draw(t, "start")) * time.Second
 		muxer := media.NewMuxer(media.Tracks{Video: media.Track{Codec: media.H264}})
 		var ts []byte
 		var want []media.Frame
 		latest := at
 		for range rapid.IntRange(1, 20).Draw(t, "count") {
+			delay := time.Duration(rapid.IntRange(0, 300).Draw(t, "delay")) * time.Millisecond
 			f := media.Frame{
-				Codec: media.H264, DTS: at, PTS: at + time.Duration(rapid.IntRange(0, 300).Draw(t, "delay"))*time.Millisecond,
-				Key: rapid.Bool().Draw(t, "key"), Data: bytes.Repeat([]byte{1}, rapid.IntRange(1, 900).Draw(t, "size")),
+				Codec: media.H264,
+				DTS:   at,
+				PTS:   at + delay,
+				Key:   rapid.Bool().Draw(t, "key"),
+				Data:  bytes.Repeat([]byte{1}, rapid.IntRange(1, 900).Draw(t, "size")),
 			}
 			packets, err := muxer.Pack(f)
 			require.NoError(t, err)
-			ts, want, latest = append(ts, packets...), append(want, f), max(latest, f.PTS)
+			ts = append(ts, packets...)
+			want = append(want, f)
+			latest = max(latest, f.PTS)
 			at += 100 * time.Millisecond
 		}
 		last, _ := media.LastPicture(ts)

@@ -1,7 +1,6 @@
 package media
 
 import (
-	"fmt"
 	"io"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
@@ -22,7 +21,7 @@ func ProbeInit(r io.ReadSeeker) Tracks {
 		case *codecs.H265:
 			tracks.Video = describeSPS(HEVC, c.SPS)
 		case *codecs.MPEG4Audio:
-			tracks.Audio = Track{AAC, fmt.Sprintf("mp4a.40.%d", c.Config.Type), 0, 0, c.Config.SampleRate, int(c.Config.ChannelConfig)}
+			tracks.Audio = aacTrack(c.Config.Type, c.Config.SampleRate, int(c.Config.ChannelConfig))
 		default:
 			return Tracks{} // a list of codecs that lacks one misleads a player more than none does
 		}

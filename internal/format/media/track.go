@@ -50,7 +50,7 @@ func Describe(f Frame) Track {
 		var packets mpeg4audio.ADTSPackets
 		if packets.Unmarshal(f.Data) == nil && len(packets) > 0 {
 			p := packets[0]
-			return Track{Codec: AAC, Name: fmt.Sprintf("mp4a.40.%d", p.Type), Rate: p.SampleRate, Channels: int(p.ChannelConfig)}
+			return aacTrack(p.Type, p.SampleRate, int(p.ChannelConfig))
 		}
 	case MP3:
 		var h mpeg1audio.FrameHeader
@@ -62,13 +62,17 @@ func Describe(f Frame) Track {
 			return t
 		}
 	case H264, HEVC:
-		for unit := range units(f.Data) {
+		for unit := range nalUnits(f.Data) {
 			if f.Codec.IsSPS(unit) {
 				return describeSPS(f.Codec, unit)
 			}
 		}
 	}
 	return Track{}
+}
+
+func aacTrack(objectType mpeg4audio.ObjectType, rate, channels int) Track {
+	return Track{Codec: AAC, Name: fmt.Sprintf("mp4a.40.%d", objectType), Rate: rate, Channels: channels}
 }
 
 // describeSPS reads the format from a sequence parameter set. The track is absent if that is malformed.
@@ -78,7 +82,8 @@ func describeSPS(c Codec, unit []byte) Track {
 		if sps.Unmarshal(unit) != nil {
 			return Track{}
 		}
-		return Track{Codec: H264, Name: fmt.Sprintf("avc1.%x", unit[1:4]), Width: sps.Width(), Height: sps.Height()}
+		name := fmt.Sprintf("avc1.%x", unit[1:4]) // the profile, the constraint flags and the level
+		return Track{Codec: H264, Name: name, Width: sps.Width(), Height: sps.Height()}
 	}
 	var sps h265.SPS
 	if sps.Unmarshal(unit) != nil {
@@ -87,29 +92,43 @@ func describeSPS(c Codec, unit []byte) Track {
 	return Track{Codec: HEVC, Name: hevcName(&sps.ProfileTierLevel), Width: sps.Width(), Height: sps.Height()}
 }
 
-// hevcName follows ISO/IEC 14496-15 §E.3.
+// hevcName returns the name for the CODECS attribute. ISO/IEC 14496-15 §E.3 joins with dots the profile, the
+// compatibility flags in reverse bit order, the tier with the level, and the constraint flags.
 func hevcName(p *h265.SPS_ProfileTierLevel) string {
-	constraints := packBits(p.GeneralProgressiveSourceFlag, p.GeneralInterlacedSourceFlag, p.GeneralNonPackedConstraintFlag,
-		p.GeneralFrameOnlyConstraintFlag, p.GeneralMax12bitConstraintFlag, p.GeneralMax10bitConstraintFlag,
-		p.GeneralMax8bitConstraintFlag, p.GeneralMax422ChromeConstraintFlag)
-	return fmt.Sprintf("hvc1.%s%d.%X.%c%d.%02X", [...]string{"", "A", "B", "C"}[p.GeneralProfileSpace&3], p.GeneralProfileIdc,
-		bits.Reverse32(packBits(p.GeneralProfileCompatibilityFlag[:]...)), "LH"[p.GeneralTierFlag&1], p.GeneralLevelIdc, constraints)
+	space := [...]string{"", "A", "B", "C"}[p.GeneralProfileSpace&3]
+	compatibility := bits.Reverse32(packBits(p.GeneralProfileCompatibilityFlag[:]...))
+	tier := "LH"[p.GeneralTierFlag&1]
+	constraints := packBits(
+		p.GeneralProgressiveSourceFlag,
+		p.GeneralInterlacedSourceFlag,
+		p.GeneralNonPackedConstraintFlag,
+		p.GeneralFrameOnlyConstraintFlag,
+		p.GeneralMax12bitConstraintFlag,
+		p.GeneralMax10bitConstraintFlag,
+		p.GeneralMax8bitConstraintFlag,
+		p.GeneralMax422ChromeConstraintFlag,
+	)
+	return fmt.Sprintf("hvc1.%s%d.%X.%c%d.%02X",
+		space, p.GeneralProfileIdc, compatibility, tier, p.GeneralLevelIdc, constraints)
 }
 
+// packBits returns a number with one bit for each flag, the first flag highest.
 func packBits(flags ...bool) (n uint32) {
 	for _, set := range flags {
-		if n <<= 1; set {
+		n <<= 1
+		if set {
 			n |= 1
 		}
 	}
 	return n
 }
 
-// units yields the NAL units of Annex B data.
-func units(data []byte) iter.Seq[[]byte] {
+// nalUnits yields the NAL units of Annex B data.
+func nalUnits(data []byte) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		for unit := range bytes.SplitSeq(data, []byte{0, 0, 1}) {
-			if unit = bytes.TrimRight(unit, "\x00"); len(unit) > 0 && !yield(unit) {
+			unit = bytes.TrimRight(unit, "\x00")
+			if len(unit) > 0 && !yield(unit) {
 				return
 			}
 		}
@@ -118,13 +137,26 @@ func units(data []byte) iter.Seq[[]byte] {
 
 // IsSPS reports whether a NAL unit, which must not be empty, is a sequence parameter set.
 func (c Codec) IsSPS(unit []byte) bool {
-	return c == H264 && h264.NALUType(unit[0]&0x1f) == h264.NALUTypeSPS ||
-		c == HEVC && h265.NALUType(unit[0]>>1&0x3f) == h265.NALUType_SPS_NUT
+	switch c {
+	case H264:
+		return h264.NALUType(unit[0]&0x1f) == h264.NALUTypeSPS
+	case HEVC:
+		return h265.NALUType(unit[0]>>1&0x3f) == h265.NALUType_SPS_NUT
+	default:
+		return false
+	}
 }
 
 // IsRandomAccess reports whether decoding can begin at a picture made of these NAL units.
 func (c Codec) IsRandomAccess(picture [][]byte) bool {
-	return c == H264 && h264.IsRandomAccess(picture) || c == HEVC && h265.IsRandomAccess(picture)
+	switch c {
+	case H264:
+		return h264.IsRandomAccess(picture)
+	case HEVC:
+		return h265.IsRandomAccess(picture)
+	default:
+		return false
+	}
 }
 
 // Delimiter returns an access unit delimiter, with which MPEG-TS begins each picture.

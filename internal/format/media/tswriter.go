@@ -35,8 +35,8 @@ func NewMuxer(tracks Tracks) *Muxer {
 	m.ts = astits.NewMuxer(context.Background(), &m.out)
 	for _, t := range []Track{tracks.Video, tracks.Audio} {
 		if t.Present() {
-			// This fails only for a PID given twice.
-			_ = m.ts.AddElementaryStream(astits.PMTElementaryStream{ElementaryPID: pid(t.Codec), StreamType: streamTypes[t.Codec]})
+			stream := astits.PMTElementaryStream{ElementaryPID: pid(t.Codec), StreamType: streamTypes[t.Codec]}
+			_ = m.ts.AddElementaryStream(stream) // it fails only for a PID given twice
 		}
 	}
 	m.ts.SetPCRPID(pid(cmp.Or(tracks.Video.Codec, tracks.Audio.Codec)))
@@ -53,17 +53,21 @@ func pid(c Codec) uint16 {
 // Pack returns the packets for a frame. They are valid until the next call.
 func (m *Muxer) Pack(f Frame) ([]byte, error) {
 	m.out.Reset()
-	data := astits.MuxerData{PID: pid(f.Codec), PES: &astits.PESData{Data: f.Data, Header: &astits.PESHeader{
-		StreamID: 0xc0,
+	header := &astits.PESHeader{
+		StreamID: audioStreamID,
 		OptionalHeader: &astits.PESOptionalHeader{
 			MarkerBits:      2,
 			PTSDTSIndicator: astits.PTSDTSIndicatorBothPresent,
 			PTS:             &astits.ClockReference{Base: Ticks(f.PTS)},
 			DTS:             &astits.ClockReference{Base: Ticks(f.DTS)},
 		},
-	}}}
+	}
+	data := astits.MuxerData{
+		PID: pid(f.Codec),
+		PES: &astits.PESData{Header: header, Data: f.Data},
+	}
 	if f.Codec.IsVideo() {
-		data.PES.Header.StreamID = 0xe0
+		header.StreamID = videoStreamID
 		if f.Key {
 			data.AdaptationField = &astits.PacketAdaptationField{RandomAccessIndicator: true}
 		}

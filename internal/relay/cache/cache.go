@@ -27,11 +27,11 @@ type Cache struct {
 	log   *slog.Logger
 	index *lru.Cache[id, *entry]
 
-	ctx     context.Context // ends the fetches
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-	started atomic.Uint64
-	crowded rate.Sometimes // warns of a full disk
+	ctx         context.Context // ends the fetches
+	cancel      context.CancelFunc
+	running     sync.WaitGroup
+	started     atomic.Uint64  // counts the fetches
+	fullWarning rate.Sometimes // limits how often a full disk is logged
 
 	mu      sync.Mutex
 	fetches map[id]*fetch
@@ -52,10 +52,11 @@ type entry struct {
 	state atomic.Int32
 }
 
+// The states of an entry.
 const (
 	filling   = iota // a fetch is writing it
 	unchecked        // an earlier process left it, perhaps half written: nothing here is ever synced
-	sound
+	verified         // it is whole, and has the right digest
 )
 
 func (c *Cache) path(e *entry) string {
@@ -73,14 +74,23 @@ func (c *Cache) Open(key string) *os.File {
 		return nil
 	}
 	if e.state.Load() == unchecked {
-		digest := sha256.New()
-		if _, err := io.Copy(digest, io.NewSectionReader(f, 0, 1<<62)); err != nil || [sha256.Size]byte(digest.Sum(nil)) != e.sum {
+		if !hasDigest(f, e.sum) {
 			_ = f.Close()
 			return nil // the fetch that follows replaces it
 		}
-		e.state.Store(sound)
+		e.state.Store(verified)
 	}
 	return f
+}
+
+// hasDigest reports whether a file can be read and has the given SHA-256. It does not move the file's offset.
+func hasDigest(f *os.File, want [sha256.Size]byte) bool {
+	const wholeFile = 1 << 62
+	digest := sha256.New()
+	if _, err := io.Copy(digest, io.NewSectionReader(f, 0, wholeFile)); err != nil {
+		return false
+	}
+	return [sha256.Size]byte(digest.Sum(nil)) == want
 }
 
 // Delete deletes the segment under key, if there is one.
@@ -101,8 +111,9 @@ func (c *Cache) withRoom(write func() error) error {
 		if err := write(); !errors.Is(err, syscall.ENOSPC) || used == 0 {
 			return err
 		}
-		c.crowded.Do(func() {
-			c.log.Warn("the cache's disk is full, so it keeps less; free some space or lower --cache-size", "cache", c.dir, "bytes", used)
+		c.fullWarning.Do(func() {
+			c.log.Warn("the cache's disk is full, so it keeps less; free some space or lower --cache-size",
+				"cache", c.dir, "bytes", used)
 		})
 		c.index.Shrink(used * 9 / 10)
 	}

@@ -36,7 +36,7 @@ type fetch struct {
 	entry *entry
 	size  int64
 	file  *os.File
-	users atomic.Int32 // of file
+	users atomic.Int32 // the download and its readers; the last to leave closes file
 
 	mu       sync.Mutex
 	readable int64 // stays short of size until the digest has proved right
@@ -47,7 +47,9 @@ type fetch struct {
 // Fetch returns the segment under key: from the cache, from a download under way, or from one that it starts with
 // get. It returns once there is something to read or, if whole is set, once all of it is there. Reads wait for the
 // download for as long as ctx lasts, and never reach the end of a segment that differs from sum.
-func (c *Cache) Fetch(ctx context.Context, key string, sum timeline.Checksum, whole bool, get Getter) (io.ReadSeekCloser, error) {
+func (c *Cache) Fetch(
+	ctx context.Context, key string, sum timeline.Checksum, whole bool, get Getter,
+) (io.ReadSeekCloser, error) {
 	c.mu.Lock()
 	f := c.fetches[idOf(key)]
 	if f == nil {
@@ -76,7 +78,7 @@ func (c *Cache) Fetch(ctx context.Context, key string, sum timeline.Checksum, wh
 	return &reader{fetch: f, ctx: ctx}, nil
 }
 
-// start is called with c.mu held.
+// start begins a download. It is called with c.mu held.
 func (c *Cache) start(key string, sum timeline.Checksum, get Getter) (*fetch, error) {
 	if len(c.fetches) >= maxFetches || c.ctx.Err() != nil {
 		return nil, fault.Busy("this edge is fetching all that it can at once; try again")
@@ -95,7 +97,13 @@ func (c *Cache) start(key string, sum timeline.Checksum, get Getter) (*fetch, er
 		c.index.Remove(e.id)
 		return nil, err
 	}
-	f := &fetch{cache: c, entry: e, size: sum.Size, file: file, progress: make(chan struct{})}
+	f := &fetch{
+		cache:    c,
+		entry:    e,
+		size:     sum.Size,
+		file:     file,
+		progress: make(chan struct{}),
+	}
 	f.users.Add(1)
 	c.fetches[e.id] = f
 	c.started.Add(1)
@@ -116,10 +124,11 @@ func (c *Cache) create(e *entry) (*os.File, error) {
 	return os.OpenFile(c.path(e), os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o600)
 }
 
+// finish keeps the file of a download that has succeeded, deletes any other, and tells the readers.
 func (c *Cache) finish(f *fetch, err error) {
 	c.mu.Lock()
 	if _, kept := c.index.Get(f.entry.id); err == nil && kept {
-		f.entry.state.Store(sound)
+		f.entry.state.Store(verified)
 	} else {
 		c.index.Remove(f.entry.id)
 		c.delete(f.entry)
@@ -142,14 +151,17 @@ func (f *fetch) download(ctx context.Context, get Getter) error {
 		if err != nil {
 			return err
 		}
-		_, broke := io.CopyBuffer(out, io.LimitReader(body, f.size+1-out.written), make([]byte, 64<<10))
+		rest := io.LimitReader(body, f.size+1-out.written) // one byte more shows a body that is too long
+		_, copyErr := io.CopyBuffer(out, rest, make([]byte, 64<<10))
 		_ = body.Close()
+		brokeOff := copyErr != nil && out.written < f.size
 		switch {
 		case out.err != nil:
 			return out.err
-		case broke != nil && out.written < f.size && resumes < maxResumes:
-		case broke != nil && out.written < f.size:
-			return fmt.Errorf("%w: %w", fault.Upstream("the parent broke off while sending the segment"), broke)
+		case brokeOff && resumes < maxResumes:
+			continue
+		case brokeOff:
+			return fmt.Errorf("%w: %w", fault.Upstream("the parent broke off while sending the segment"), copyErr)
 		case out.written != f.size || [sha256.Size]byte(out.digest.Sum(nil)) != f.entry.sum:
 			body.Spoiled()
 			return fault.Upstream("the parent sent other bytes than the origin recorded")
@@ -176,16 +188,19 @@ func (w *filler) Write(b []byte) (int, error) {
 		return 0, w.err
 	}
 	w.digest.Write(b)
-	if w.written += int64(len(b)); w.written < w.fetch.size {
+	w.written += int64(len(b))
+	if w.written < w.fetch.size {
 		w.fetch.report(w.written, nil)
 	}
 	return len(b), nil
 }
 
+// report wakes the readers with how many bytes they may read, or with why the download failed.
 func (f *fetch) report(readable int64, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.readable, f.err = readable, err
+	f.readable = readable
+	f.err = err
 	close(f.progress)
 	f.progress = make(chan struct{})
 }
@@ -194,7 +209,9 @@ func (f *fetch) report(readable int64, err error) {
 func (f *fetch) wait(ctx context.Context, n int64) (int64, error) {
 	for {
 		f.mu.Lock()
-		readable, err, progress := f.readable, f.err, f.progress
+		readable := f.readable
+		err := f.err
+		progress := f.progress
 		f.mu.Unlock()
 		if err != nil || readable >= n {
 			return readable, err

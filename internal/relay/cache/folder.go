@@ -16,6 +16,7 @@ import (
 	"reeltree/internal/base/lru"
 
 	"github.com/gofrs/flock"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -26,8 +27,8 @@ const (
 	maxDefaultFolders = 1000
 )
 
-// ours matches the only files that the cache ever deletes, so it is safe in a folder that holds others.
-var ours = regexp.MustCompile(`^([0-9a-f]{32})-([0-9a-f]{64})\.segment$`)
+// segmentName matches the only files that the cache ever deletes, so it is safe in a folder that holds others.
+var segmentName = regexp.MustCompile(`^([0-9a-f]{32})-([0-9a-f]{64})\.segment$`)
 
 var errInUse = errors.New("is in use by another node; give this edge its own --cache")
 
@@ -53,14 +54,24 @@ func open(dir string, size int64, log *slog.Logger) (*Cache, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("%w; name a folder that can be written with --cache", err)
 	}
-	c := &Cache{dir: dir, lock: flock.New(filepath.Join(dir, lockFile)), log: log, fetches: map[id]*fetch{}}
-	if locked, err := c.lock.TryLock(); err != nil {
+	lock := flock.New(filepath.Join(dir, lockFile))
+	locked, err := lock.TryLock()
+	if err != nil {
 		return nil, err
-	} else if !locked {
+	}
+	if !locked {
 		return nil, fmt.Errorf("%s %w", dir, errInUse)
 	}
-	c.ctx, c.cancel = context.WithCancel(context.Background())
-	c.crowded.Interval = time.Hour
+	ctx, cancel := context.WithCancel(context.Background())
+	c := &Cache{
+		dir:         dir,
+		lock:        lock,
+		log:         log,
+		ctx:         ctx,
+		cancel:      cancel,
+		fullWarning: rate.Sometimes{Interval: time.Hour},
+		fetches:     map[id]*fetch{},
+	}
 	c.index = lru.New(size, func(_ id, e *entry) { c.delete(e) })
 	if err := c.adopt(); err != nil {
 		return nil, errors.Join(err, c.Close())
@@ -76,13 +87,13 @@ func (c *Cache) adopt() error {
 	entries, err := os.ReadDir(c.dir)
 	var files []fs.FileInfo
 	for _, entry := range entries {
-		if info, err := entry.Info(); err == nil && ours.MatchString(entry.Name()) {
+		if info, err := entry.Info(); err == nil && segmentName.MatchString(entry.Name()) {
 			files = append(files, info)
 		}
 	}
 	slices.SortFunc(files, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
 	for _, info := range files {
-		parts := ours.FindStringSubmatch(info.Name())
+		parts := segmentName.FindStringSubmatch(info.Name())
 		e := &entry{}
 		_, _ = hex.Decode(e.id[:], []byte(parts[1])) // the pattern has checked the digits
 		_, _ = hex.Decode(e.sum[:], []byte(parts[2]))
