@@ -27,6 +27,14 @@ func playlists(t *testing.T) []string {
 	return files
 }
 
+// keptHeaderTags are in a cut just as they are in its source.
+var keptHeaderTags = []string{
+	"#EXT-X-INDEPENDENT-SEGMENTS",
+	"#EXT-X-I-FRAMES-ONLY",
+	"#EXT-X-DEFINE",
+	"#EXT-X-ALLOW-CACHE",
+}
+
 func TestACutAtAnySegmentMeansTheSameToAPlayer(t *testing.T) {
 	const location = "https://cdn.example/@/"
 	s := start(t, location)
@@ -40,10 +48,11 @@ func TestACutAtAnySegmentMeansTheSameToAPlayer(t *testing.T) {
 			require.Equal(t, 200, r.Status, "%s?%s: %s", file, query, r.Body)
 			got := testkit.Interpret(strings.ReplaceAll(r.Body, location, ""))
 			require.Equal(t, want, got.Segments, "%s?%s", file, query)
-			for _, tag := range []string{"#EXT-X-INDEPENDENT-SEGMENTS", "#EXT-X-I-FRAMES-ONLY", "#EXT-X-DEFINE", "#EXT-X-ALLOW-CACHE"} {
+			for _, tag := range keptHeaderTags {
 				value, has := source.Header[tag]
 				_, kept := got.Header[tag]
-				require.True(t, has == kept && value == got.Header[tag], "%s: %s", file, tag)
+				require.Equal(t, has, kept, "%s: %s", file, tag)
+				require.Equal(t, value, got.Header[tag], "%s: %s", file, tag)
 			}
 			for _, line := range source.Ranges {
 				if slices.ContainsFunc(want, func(s testkit.SegmentMeaning) bool { return inRange(s, line) }) {

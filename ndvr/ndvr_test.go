@@ -80,7 +80,8 @@ func TestTimeCountsFromTheFirstSegmentSeenAndWhatHasLeftIsExpired(t *testing.T) 
 
 func TestADiscontinuityThatSlidesOutIsCountedThoughTheWriterDoesNot(t *testing.T) {
 	s := start(t, "")
-	s.write("s.m3u8", bytes.ReplaceAll(testkit.ForeignPlaylist(0, 3), []byte("s0.ts\n"), []byte("s0.ts\n#EXT-X-DISCONTINUITY\n")))
+	plain := testkit.ForeignPlaylist(0, 3)
+	s.write("s.m3u8", bytes.ReplaceAll(plain, []byte("s0.ts\n"), []byte("s0.ts\n#EXT-X-DISCONTINUITY\n")))
 	s.await("/dvr/s", "s0.ts s1.ts s2.ts")
 	s.write("s.m3u8", testkit.ForeignPlaylist(2, 2))
 	s.await("/dvr/s", "s2.ts s3.ts")
@@ -88,6 +89,7 @@ func TestADiscontinuityThatSlidesOutIsCountedThoughTheWriterDoesNot(t *testing.T
 }
 
 func TestAWriterThatStartsAgainMakesANewRecordingWithNewURLs(t *testing.T) {
+	testkit.Slow(t, "a playlist that is cut short or missing is believed only after half a second")
 	s := start(t, "")
 	s.write("s0.ts", []byte("old"))
 	s.write("s.m3u8", testkit.ForeignPlaylist(0, 3))
@@ -142,8 +144,11 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(clean)
 	require.NoError(t, err)
 	for i, content := range [][]byte{
-		wide, append([]byte("\uFEFF"), clean...), bytes.TrimSpace(clean),
-		bytes.ReplaceAll(clean, []byte("\n"), []byte(" \r\n\r\n ")), bytes.ReplaceAll(clean, []byte("\n"), []byte("\r")),
+		wide,
+		append([]byte("\uFEFF"), clean...),
+		bytes.TrimSpace(clean),
+		bytes.ReplaceAll(clean, []byte("\n"), []byte(" \r\n\r\n ")),
+		bytes.ReplaceAll(clean, []byte("\n"), []byte("\r")),
 	} {
 		s.write(fmt.Sprint(i, ".m3u8"), content)
 		assert.Equal(t, s.get("/dvr/clean").Body, s.get(fmt.Sprint("/dvr/", i)).Body, i)
@@ -152,7 +157,10 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 
 func TestNothingIsServedButWhatPlaylistsNameInsideTheFolder(t *testing.T) {
 	s := start(t, "")
-	for _, name := range []string{"../outside.ts", "../outside.m3u8", "notes.txt", ".hidden/a.ts", "a b/ü.ts", "shared.ts", "other/a.ts"} {
+	files := []string{
+		"../outside.ts", "../outside.m3u8", "notes.txt", ".hidden/a.ts", "a b/ü.ts", "shared.ts", "other/a.ts",
+	}
+	for _, name := range files {
 		s.write(name, testkit.ForeignPlaylist(0, 1))
 	}
 	require.NoError(t, os.Symlink("../outside.ts", filepath.Join(s.dir, "link.ts")))
@@ -169,7 +177,11 @@ func TestNothingIsServedButWhatPlaylistsNameInsideTheFolder(t *testing.T) {
 		assert.Contains(t, r.Header.Get("Cache-Control"), "immutable")
 	}
 	base := strings.TrimSuffix(uris[1], "shared.ts")
-	for _, name := range []string{"../outside.ts", "..%2Foutside.ts", "link.ts", "pipe.ts", "notes.txt", "other/a.ts", ".hidden/a.ts", "a%20b/index.m3u8", "a%20b"} {
+	refused := []string{
+		"../outside.ts", "..%2Foutside.ts", "link.ts", "pipe.ts",
+		"notes.txt", "other/a.ts", ".hidden/a.ts", "a%20b/index.m3u8", "a%20b",
+	}
+	for _, name := range refused {
 		assert.Equal(t, http.StatusNotFound, testkit.Get(base+name).Status, name)
 	}
 	for _, name := range []string{"../outside", "..%2Foutside", "link", "pipe"} {
@@ -190,26 +202,36 @@ unwritten.m3u8
 #EXT-X-STREAM-INF:BANDWIDTH=300
 https://elsewhere.example/lo.m3u8
 `))
-	s.write("show/hi.m3u8", []byte("#EXTM3U\n#EXT-X-KEY:METHOD=AES-128,URI=\"k.key\"\n#EXT-X-MAP:URI=\"i.mp4\"\n#EXTINF:2,\n0.m4s\n#EXTINF:2,\n1.m4s\n"))
+	s.write("show/hi.m3u8", []byte(`#EXTM3U
+#EXT-X-KEY:METHOD=AES-128,URI="k.key"
+#EXT-X-MAP:URI="i.mp4"
+#EXTINF:2,
+0.m4s
+#EXTINF:2,
+1.m4s
+`))
 	s.write("show/en/index.m3u8", testkit.ForeignPlaylist(0, 3))
 	s.write("subs.m3u8", testkit.ForeignPlaylist(0, 3))
 
 	master := s.get("/dvr/show/master?start=2&duration=2")
+	const sameCut = "../../dvr/show/master.m3u8?start=2&duration=2"
 	assert.Equal(t, `#EXTM3U
 #EXT-X-SESSION-KEY:METHOD=AES-128,URI="https://cdn.example/hls/show/k.key"
-#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="English",URI="../../dvr/show/master.m3u8?start=2&duration=2&rendition=show%2Fen%2Findex"
-#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="English",URI="../../dvr/show/master.m3u8?start=2&duration=2&rendition=subs"
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="English",URI="`+sameCut+`&rendition=show%2Fen%2Findex"
+#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="English",URI="`+sameCut+`&rendition=subs"
 #EXT-X-STREAM-INF:BANDWIDTH=900,AUDIO="a",SUBTITLES="s"
-../../dvr/show/master.m3u8?start=2&duration=2&rendition=show%2Fhi
+`+sameCut+`&rendition=show%2Fhi
 #EXT-X-STREAM-INF:BANDWIDTH=300
 https://elsewhere.example/lo.m3u8
 `, master.Body)
-	assert.Contains(t, testkit.Get(master.URIs()[0]).Body, `#EXT-X-KEY:METHOD=AES-128,URI="https://cdn.example/hls/show/k.key"
+	variant := testkit.Get(master.URIs()[0])
+	assert.Contains(t, variant.Body, `#EXT-X-KEY:METHOD=AES-128,URI="https://cdn.example/hls/show/k.key"
 #EXT-X-MAP:URI="https://cdn.example/hls/show/i.mp4"
 #EXTINF:2,
 https://cdn.example/hls/show/1.m4s
 `)
-	assert.Equal(t, []string{"https://cdn.example/hls/show/en/s2.ts"}, s.get("/dvr/show?window=1&rendition=show/en/index").URIs())
+	audio := s.get("/dvr/show?window=1&rendition=show/en/index")
+	assert.Equal(t, []string{"https://cdn.example/hls/show/en/s2.ts"}, audio.URIs())
 	testkit.Eventually(t, "only the whole is listed", func() bool {
 		list := s.get("/api/streams").Body
 		return strings.Count(list, `"name"`) == 1 && strings.Contains(list, "show/master")

@@ -11,8 +11,8 @@ import (
 	"sync"
 
 	"reeltree/internal/base/fault"
-	"reeltree/internal/source"
 	"reeltree/internal/format/hls"
+	"reeltree/internal/source"
 )
 
 // Open opens RECORDING/PATH. It must be like a file that the recording's playlist names.
@@ -21,14 +21,23 @@ func (f *Folder) Open(_ context.Context, route string, _ bool) (source.File, err
 	f.mu.RLock()
 	p := f.byID[id]
 	f.mu.RUnlock()
-	if p != nil && f.location == "" {
-		if s := p.current(); s.id == id && s.kinds.has(name) {
-			if file, info, err := f.openFile(name); err == nil {
-				return source.File{Content: file, ETag: fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size()), Growing: s.growing}, nil
-			}
-		}
+	if p == nil || f.location != "" {
+		return source.File{}, noFile(route)
 	}
-	return source.File{}, fault.NotFound("no file is called %.200q; take its URL from a playlist", route)
+	s := p.current()
+	if s.id != id || !s.kinds.has(name) {
+		return source.File{}, noFile(route)
+	}
+	file, info, err := f.openFile(name)
+	if err != nil {
+		return source.File{}, noFile(route)
+	}
+	etag := fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size())
+	return source.File{Content: file, ETag: etag, Growing: s.growing}, nil
+}
+
+func noFile(route string) error {
+	return fault.NotFound("no file is called %.200q; take its URL from a playlist", route)
 }
 
 // openFile opens a regular file. Opening anything else, such as a pipe, could block.
@@ -64,13 +73,15 @@ func withoutQuery(uri string) string {
 // kinds is the folders and suffixes of the files that a playlist names. Only such files are served, so that whatever
 // else lies about stays private; to remember each name would double the memory of a long playlist.
 type kinds struct {
-	set  sync.Map
-	last [2]string // the kind of the last URI added, as written
+	set  sync.Map // its keys are of type kind
+	last kind     // of the last URI added, as written
 }
 
-func kindOf(name string) [2]string {
+type kind struct{ dir, suffix string }
+
+func kindOf(name string) kind {
 	dir, file := path.Split(name)
-	return [2]string{dir, path.Ext(file)}
+	return kind{dir: dir, suffix: path.Ext(file)}
 }
 
 func (k *kinds) has(name string) bool {
@@ -81,7 +92,9 @@ func (k *kinds) has(name string) bool {
 // add notes the relative URIs in a playlist's tags, and uri.
 func (k *kinds) add(p *playlist, tags []string, uri string) {
 	note := func(uri string) string {
-		if written := kindOf(withoutQuery(uri)); written != k.last || written == [2]string{} {
+		// Most URIs are of the same kind as the one before, and need not be resolved.
+		written := kindOf(withoutQuery(uri))
+		if written != k.last || written == (kind{}) {
 			k.last = written
 			k.set.Store(kindOf(p.resolve(uri)), nil)
 		}

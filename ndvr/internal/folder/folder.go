@@ -48,7 +48,13 @@ func Open(dir, location string, log *slog.Logger) (*Folder, error) {
 	if location != "" && !strings.HasSuffix(location, "/") && !strings.HasSuffix(location, "=") {
 		location += "/"
 	}
-	return &Folder{root: root, location: location, log: log, playlists: map[string]*playlist{}, byID: map[string]*playlist{}}, nil
+	return &Folder{
+		root:      root,
+		location:  location,
+		log:       log,
+		playlists: map[string]*playlist{},
+		byID:      map[string]*playlist{},
+	}, nil
 }
 
 // Close closes the folder.
@@ -84,7 +90,8 @@ func (f *Folder) find(name string) (*playlist, error) {
 func (f *Folder) all() []*playlist {
 	f.mu.RLock()
 	defer f.mu.RUnlock()
-	return slices.SortedFunc(maps.Values(f.playlists), func(a, b *playlist) int { return strings.Compare(a.name, b.name) })
+	byName := func(a, b *playlist) int { return strings.Compare(a.name, b.name) }
+	return slices.SortedFunc(maps.Values(f.playlists), byName)
 }
 
 // current returns the state of the playlist with exactly this name.
@@ -100,16 +107,19 @@ func (f *Folder) current(name string) (*state, error) {
 // Stream returns a stream as it is now. A folder's name stands for the playlist in it that has a customary name.
 func (f *Folder) Stream(_ context.Context, name, _ string) (*timeline.Recording, error) {
 	for _, file := range []string{"", "/master", "/index", "/playlist"} {
-		if s, err := f.current(name + file); fault.Status(err) != http.StatusNotFound {
-			if err != nil {
-				return nil, err
-			}
-			return f.recording(name, s)
+		s, err := f.current(name + file)
+		if fault.Status(err) == http.StatusNotFound {
+			continue
 		}
+		if err != nil {
+			return nil, err
+		}
+		return f.recording(name, s)
 	}
 	return nil, fault.NoStream(name)
 }
 
+// recording makes a recording of a media playlist, or of a multivariant playlist and the renditions written so far.
 func (f *Folder) recording(name string, s *state) (*timeline.Recording, error) {
 	r := &timeline.Recording{Stream: name, ID: s.id, Listing: s.listing}
 	if s.listing == nil {
@@ -127,7 +137,8 @@ func (f *Folder) recording(name string, s *state) (*timeline.Recording, error) {
 		}
 	}
 	if len(r.Renditions) == 0 {
-		return nil, fault.NotFound("stream %.80q has not started: none of the playlists that it lists is in the folder", name)
+		return nil, fault.NotFound(
+			"stream %.80q has not started: none of the playlists that it lists is in the folder", name)
 	}
 	return r, nil
 }
@@ -135,16 +146,21 @@ func (f *Folder) recording(name string, s *state) (*timeline.Recording, error) {
 // Streams lists the streams that have something to play, but not those that are renditions of another.
 func (f *Folder) Streams(context.Context) ([]timeline.Summary, error) {
 	f.search()
-	summaries, members := []timeline.Summary{}, map[string]bool{}
+	summaries := []timeline.Summary{}
+	members := map[string]bool{} // the playlists that a multivariant playlist lists
 	for _, p := range f.all() {
 		s := p.latest()
 		if s.err != nil {
 			continue
 		}
-		if r, err := f.recording(p.name, s); err == nil && !r.Lead().Empty() {
-			summaries = append(summaries, r.Summary())
+		r, err := f.recording(p.name, s)
+		if err != nil || r.Lead().Empty() {
+			continue
+		}
+		summaries = append(summaries, r.Summary())
+		if s.listing != nil {
 			for _, x := range r.Renditions {
-				members[x.Name] = members[x.Name] || s.listing != nil
+				members[x.Name] = true
 			}
 		}
 	}

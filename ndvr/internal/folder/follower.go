@@ -27,12 +27,13 @@ type follower struct {
 	meter     meter
 }
 
+// read adds what is new in the file to the timeline, and expires what has left it.
 func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
 	if err := f.tail.Read(file, size, f.add); err != nil {
 		return nil, err
 	}
 	// A writer that reuses a few names in turn rewrites only files that have left its playlist.
-	if f.meter.witness.Number >= f.tail.First() && f.meter.rewritten(f.playlist) {
+	if f.meter.finished.Number >= f.tail.First() && f.meter.rewritten(f.playlist) {
 		return nil, hls.ErrRestarted
 	}
 	x := &f.rendition
@@ -49,10 +50,17 @@ func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
 		}
 		x.Expire(oldest)
 	}
-	x.Header, x.Ended, x.Trailer = f.tail.Header, f.tail.Ended, f.tail.Trailer
+	x.Header = f.tail.Header
+	x.Ended = f.tail.Ended
+	x.Trailer = f.tail.Trailer
 	x.Format = f.meter.measure(f.playlist, x.TargetDuration())
 	f.kinds.add(f.playlist, x.Trailer, "")
-	return &state{id: x.ID, rendition: new(*x), kinds: &f.kinds, growing: f.ranged && !x.Ended}, nil
+	return &state{
+		id:        x.ID,
+		rendition: new(*x),
+		kinds:     &f.kinds,
+		growing:   f.ranged && !x.Ended,
+	}, nil
 }
 
 func (f *follower) add(s *hls.Segment) {
@@ -61,10 +69,11 @@ func (f *follower) add(s *hls.Segment) {
 	case x.ID == "":
 		from := timeline.Mark{Number: s.Number, Discontinuities: f.tail.Header.DiscontinuitySequence}
 		x.Timeline = timeline.New(f.identify(s), from, nil)
-		x.Name, x.Base = f.name, f.folder.base(f.name, x.ID)
+		x.Name = f.name
+		x.Base = f.folder.base(f.name, x.ID)
 	case s.Number > x.End().Number:
 		target := x.Target
-		x.Timeline = timeline.New(x.ID, f.bridge(s), nil)
+		x.Timeline = timeline.New(x.ID, f.markAfterGap(s), nil)
 		x.Raise(target)
 	}
 	x.Raise(f.tail.Header.Target)
@@ -74,16 +83,18 @@ func (f *follower) add(s *hls.Segment) {
 	f.meter.note(s)
 }
 
-// bridge returns the point before s when segments have come and gone unseen. Their length is told by the dates if
-// there are any, and otherwise taken to be the target duration.
-func (f *follower) bridge(s *hls.Segment) timeline.Mark {
+// markAfterGap returns the point before s when segments have come and gone unseen. Their length is told by the dates
+// if there are any, and otherwise taken to be the target duration.
+func (f *follower) markAfterGap(s *hls.Segment) timeline.Mark {
 	m := f.rendition.End()
 	const longest = 24 * time.Hour // numbers that leap further are a new numbering, not lost time
-	missed := time.Duration(min(s.Number-m.Number, int64(longest/time.Second))) * f.rendition.TargetDuration()
+	count := min(s.Number-m.Number, int64(longest/time.Second))
+	missed := time.Duration(count) * f.rendition.TargetDuration()
 	if !s.Date.IsZero() && !m.Clock.IsZero() {
 		missed = max(0, s.Date.Sub(m.Clock))
 	}
-	m.Number, m.Start = s.Number, m.Start+min(missed, longest)
+	m.Number = s.Number
+	m.Start += min(missed, longest)
 	m.Discontinuities = max(m.Discontinuities, f.tail.Header.DiscontinuitySequence)
 	return m
 }
@@ -96,10 +107,10 @@ func (f *follower) identify(first *hls.Segment) string {
 		written = info.ModTime().UnixNano()
 	}
 	id := newID(f.name, first.Number, first.URI, first.Length, first.Date, written)
-	if id == f.beginning { // the file was cut short, or its segments are elsewhere
+	if id == f.lastID { // the file was cut short, or its segments are elsewhere
 		return newID(id, time.Now())
 	}
-	f.beginning = id
+	f.lastID = id
 	return id
 }
 

@@ -23,18 +23,25 @@ const (
 
 // meter measures the format of a media playlist from its files.
 type meter struct {
-	format  timeline.Format
-	fresh   []hls.Segment // not yet measured, after the newest that was
-	init    string        // the latest EXT-X-MAP line
-	witness hls.Segment   // a finished segment, with the size that its file had
-	probed  bool          // since the last discontinuity
+	format   timeline.Format
+	pending  []hls.Segment // the newest segment that was measured, and then those that have not been
+	init     string        // the latest EXT-X-MAP line
+	finished hls.Segment   // one whose file should never change again, with the size that the file had
+	probed   bool          // the tracks have been read since the last discontinuity
 }
 
+// note queues a new segment to be measured.
 func (m *meter) note(s *hls.Segment) {
-	if len(m.fresh) == samples {
-		m.fresh = slices.Delete(m.fresh, 0, 1)
+	if len(m.pending) == samples {
+		m.pending = slices.Delete(m.pending, 0, 1)
 	}
-	m.fresh = append(m.fresh, hls.Segment{Number: s.Number, URI: s.URI, Duration: s.Duration, Offset: s.Offset, Length: s.Length})
+	m.pending = append(m.pending, hls.Segment{
+		Number:   s.Number,
+		URI:      s.URI,
+		Duration: s.Duration,
+		Offset:   s.Offset,
+		Length:   s.Length,
+	})
 	m.probed = m.probed && s.Discontinuities == 0
 	for _, line := range s.Tags {
 		if hls.TagName(line) == hls.TagMap {
@@ -43,26 +50,31 @@ func (m *meter) note(s *hls.Segment) {
 	}
 }
 
+// measure looks at the files of the pending segments, newest first, and returns the format so far.
 func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
-	for i, s := range slices.Backward(m.fresh) {
+	for i, s := range slices.Backward(m.pending) {
 		file, info, err := p.folder.openFile(p.resolve(s.URI))
 		if err != nil {
 			continue
 		}
 		if s.Length == 0 {
-			if s.Length = info.Size(); i == len(m.fresh)-2 { // the newest may still be open
-				m.witness = s
+			s.Length = info.Size()
+			if i == len(m.pending)-2 { // the newest may still be open
+				m.finished = s
 			}
 		}
 		m.format.Measure(s.Length, s.Duration, target)
 		if !m.probed {
 			peak := m.format.Bandwidth
-			m.format = timeline.FormatOf(m.probe(p, io.NewSectionReader(file, s.Offset, min(s.Length, probeSize))))
-			m.format.Bandwidth, m.probed = peak, true
+			head := io.NewSectionReader(file, s.Offset, min(s.Length, probeSize))
+			m.format = timeline.FormatOf(m.probe(p, head))
+			m.format.Bandwidth = peak
+			m.probed = true
 		}
 		_ = file.Close()
 	}
-	m.fresh = m.fresh[:copy(m.fresh, m.fresh[max(0, len(m.fresh)-1):])]
+	// The newest stays, to be measured again when it is finished.
+	m.pending = slices.Delete(m.pending, 0, max(0, len(m.pending)-1))
 	if m.format.Bandwidth == 0 {
 		return timeline.Format{Bandwidth: nominalBandwidth}
 	}
@@ -72,14 +84,14 @@ func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
 // rewritten reports whether a finished segment's file has changed. A writer that starts again may write the very same
 // playlist, and then nothing else shows it.
 func (m *meter) rewritten(p *playlist) bool {
-	if m.witness.Length == 0 {
+	if m.finished.Length == 0 {
 		return false
 	}
-	info, err := p.folder.root.Stat(p.resolve(m.witness.URI))
-	return err == nil && info.Size() != m.witness.Length
+	info, err := p.folder.root.Stat(p.resolve(m.finished.URI))
+	return err == nil && info.Size() != m.finished.Length
 }
 
-// probe finds no tracks in what is encrypted.
+// probe reads the tracks from a segment, or from its init section if it has one. It finds none in what is encrypted.
 func (m *meter) probe(p *playlist, segment io.Reader) media.Tracks {
 	if m.init == "" {
 		return media.Probe(segment)

@@ -40,11 +40,11 @@ type playlist struct {
 	state   atomic.Pointer[state]
 	checked atomic.Pointer[time.Time]
 
-	mu        sync.Mutex
-	seen      fs.FileInfo // the version of the file that has been read
-	doubted   time.Time   // since when the file has been missing or too short
-	follower  *follower
-	beginning string // identifies the first segment of the latest recording
+	mu           sync.Mutex
+	seen         fs.FileInfo // the version of the file that has been read
+	missingSince time.Time   // since when the file has been missing or too short
+	follower     *follower
+	lastID       string // what the first segment of the latest recording gave as an id
 }
 
 // state is what a playlist last said. Unless err is set, it has a rendition or a listing.
@@ -53,7 +53,7 @@ type state struct {
 	rendition *timeline.Rendition
 	listing   *timeline.Listing
 	kinds     *kinds
-	growing   bool // those files may still be added to
+	growing   bool // the files that it names may still be added to
 	err       error
 }
 
@@ -86,13 +86,14 @@ func (p *playlist) poll() (gone bool) {
 		p.check()
 	}
 	// It is remembered for a while, so that a successor under the same name gets another id.
-	return p.follower == nil && !p.doubted.IsZero() && time.Since(p.doubted) > dormantAfter
+	return p.follower == nil && !p.missingSince.IsZero() && time.Since(p.missingSince) > dormantAfter
 }
 
+// check reads the file if it has changed, and publishes what it says.
 func (p *playlist) check() {
 	p.checked.Store(new(time.Now()))
 	info, err := p.folder.root.Stat(p.name + suffix)
-	if err == nil && p.seen != nil && os.SameFile(info, p.seen) && info.Size() == p.seen.Size() && info.ModTime().Equal(p.seen.ModTime()) {
+	if err == nil && p.alreadyRead(info) {
 		return
 	}
 	if err == nil && !info.Mode().IsRegular() {
@@ -103,17 +104,23 @@ func (p *playlist) check() {
 		s, err = p.read()
 	}
 	missing := errors.Is(err, fs.ErrNotExist)
-	if doubtful := missing || errors.Is(err, hls.ErrShorter); !doubtful {
-		p.doubted = time.Time{}
-	} else if p.seen = nil; !p.settled() {
-		return
-	}
-	if missing || errors.Is(err, hls.ErrShorter) || errors.Is(err, hls.ErrRestarted) {
-		if p.follower = nil; !missing {
-			p.folder.log.Info("the writer has started again; this is a new recording", "file", p.name+suffix)
-			p.doubted = time.Time{}
-			s, err = p.read()
+	shorter := errors.Is(err, hls.ErrShorter)
+	if missing || shorter {
+		p.seen = nil
+		if !p.settled() {
+			return
 		}
+	} else {
+		p.missingSince = time.Time{}
+	}
+	switch {
+	case missing:
+		p.follower = nil
+	case shorter, errors.Is(err, hls.ErrRestarted):
+		p.folder.log.Info("the writer has started again; this is a new recording", "file", p.name+suffix)
+		p.follower = nil
+		p.missingSince = time.Time{}
+		s, err = p.read()
 	}
 	if err != nil {
 		s = p.failure(err)
@@ -121,15 +128,24 @@ func (p *playlist) check() {
 	p.publish(s)
 }
 
-// settled reports whether the file has been missing or too short for long enough to be believed.
-func (p *playlist) settled() bool {
-	if p.doubted.IsZero() {
-		p.doubted = time.Now()
+// alreadyRead reports whether info is of the version of the file that was read last.
+func (p *playlist) alreadyRead(info fs.FileInfo) bool {
+	if p.seen == nil || !os.SameFile(info, p.seen) {
+		return false
 	}
-	return p.state.Load() == nil || time.Since(p.doubted) >= settleTime
+	return info.Size() == p.seen.Size() && info.ModTime().Equal(p.seen.ModTime())
 }
 
-// failure describes an error to viewers, and logs it if it is news. The files stay within their reach meanwhile.
+// settled reports whether the file has been missing or too short for long enough to be believed.
+func (p *playlist) settled() bool {
+	if p.missingSince.IsZero() {
+		p.missingSince = time.Now()
+	}
+	return p.state.Load() == nil || time.Since(p.missingSince) >= settleTime
+}
+
+// failure returns a state that tells viewers of an error, and logs the error if it is new. The state keeps the last
+// one's id, so segments that were listed can still be fetched.
 func (p *playlist) failure(err error) *state {
 	if errors.Is(err, fs.ErrNotExist) {
 		return &state{err: fault.NoStream(p.name)}
@@ -150,6 +166,7 @@ func (p *playlist) failure(err error) *state {
 	return &s
 }
 
+// publish makes s the current state, and keeps the folder's index by id in step.
 func (p *playlist) publish(s *state) {
 	old := p.state.Load()
 	if old != nil && old.id == s.id {
@@ -178,20 +195,18 @@ func (p *playlist) read() (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	if p.seen = info; time.Since(info.ModTime()).Abs() < clockTick {
+	p.seen = info
+	if time.Since(info.ModTime()).Abs() < clockTick {
 		p.seen = nil
 	}
-	var content interface {
-		io.ReaderAt
-		Size() int64
-	} = io.NewSectionReader(file, 0, info.Size())
+	content := io.NewSectionReader(file, 0, info.Size())
 	head := make([]byte, 256)
 	if n, _ := file.ReadAt(head, 0); !textfile.Plain(head[:n]) {
 		text, err := readWhole(file, info.Size())
 		if err != nil {
 			return nil, err
 		}
-		content = strings.NewReader(text)
+		content = io.NewSectionReader(strings.NewReader(text), 0, int64(len(text)))
 	}
 	if p.follower == nil {
 		p.follower = &follower{playlist: p}
@@ -222,7 +237,11 @@ func (p *playlist) readListing(text string) (*state, error) {
 	}
 	s := &state{id: newID(p.name), kinds: &kinds{}}
 	s.kinds.add(p, m.Tags(), "")
-	s.listing = &timeline.Listing{Multivariant: m, Base: p.folder.base(p.name, s.id), Renditions: map[string]string{}}
+	s.listing = &timeline.Listing{
+		Multivariant: m,
+		Base:         p.folder.base(p.name, s.id),
+		Renditions:   map[string]string{},
+	}
 	for _, uri := range m.Playlists() {
 		s.listing.Renditions[uri] = strings.TrimSuffix(p.resolve(uri), suffix)
 	}
