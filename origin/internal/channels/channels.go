@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 )
 
@@ -22,7 +21,7 @@ type Folder struct {
 	Play func(ctx context.Context, stream, path string)
 
 	files   map[string]*file
-	failing bool
+	failing bool // the last scan could not read the folder, and has said so
 }
 
 type file struct {
@@ -38,7 +37,8 @@ func (f *Folder) Scan(ctx context.Context, now time.Time) {
 	if err != nil && !f.failing {
 		f.Log.Warn("cannot read the media folder; its channels play on as far as they can", "err", err)
 	}
-	if f.failing = err != nil; f.failing {
+	f.failing = err != nil
+	if f.failing {
 		return
 	}
 	before := f.files
@@ -52,35 +52,50 @@ func (f *Folder) Scan(ctx context.Context, now time.Time) {
 		}
 		order = append(order, name)
 		f.files[name] = &file{info: info, since: now}
-		if old := before[name]; old != nil && same(old.info, info) {
+		old := before[name]
+		switch {
+		case old == nil:
+		case unchanged(old.info, info):
 			f.files[name] = old
 			delete(before, name)
-		} else if old != nil {
-			f.files[name].stream = old.stream
+		default:
+			f.files[name].stream = old.stream // a new version plays under the same name
 		}
 	}
-	for _, changed := range before {
-		changed.halt()
+	for _, changedOrGone := range before {
+		changedOrGone.halt()
 	}
 	for _, name := range order {
-		if c := f.files[name]; c.stop == nil && now.Sub(c.since) >= stillFor {
+		c := f.files[name]
+		if c.stop == nil && now.Sub(c.since) >= stillFor {
 			f.start(ctx, name, c)
 		}
 	}
 }
 
-func same(a, b fs.FileInfo) bool {
-	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
+func unchanged(a, b fs.FileInfo) bool {
+	sameContent := a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+	return os.SameFile(a, b) && sameContent && a.Mode() == b.Mode()
+}
+
+// freeName returns the best stream name for a file that no other channel has.
+func (f *Folder) freeName(fileName string) string {
+	taken := map[string]bool{}
+	for _, other := range f.files {
+		taken[other.stream] = true
+	}
+	candidates := names(fileName)
+	for _, stream := range candidates {
+		if !taken[stream] {
+			return stream
+		}
+	}
+	return candidates[len(candidates)-1]
 }
 
 func (f *Folder) start(ctx context.Context, name string, c *file) {
 	if c.stream == "" {
-		free := names(name)
-		unique := free[len(free)-1]
-		for _, other := range f.files {
-			free = slices.DeleteFunc(free, func(stream string) bool { return stream == other.stream })
-		}
-		c.stream = append(free, unique)[0]
+		c.stream = f.freeName(name)
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	done := make(chan struct{})

@@ -23,14 +23,8 @@ func playlistDigest(ctx context.Context, u *url.URL) string {
 	ctx, cancel := context.WithTimeout(ctx, playlistTimeout)
 	defer cancel()
 	text, u := fetch(ctx, u)
-	if _, variants, ok := strings.Cut(text, "#EXT-X-STREAM-INF"); ok {
-		_, variants, _ = strings.Cut(variants, "\n")
-		for line := range strings.Lines(variants) {
-			if variant, err := u.Parse(strings.TrimSpace(line)); err == nil && strings.TrimSpace(line) != "" && line[0] != '#' {
-				text, _ = fetch(ctx, variant)
-				break
-			}
-		}
+	if variant := firstVariant(text, u); variant != nil {
+		text, _ = fetch(ctx, variant)
 	}
 	if !strings.Contains(text, hls.TagDuration) {
 		return ""
@@ -41,6 +35,22 @@ func playlistDigest(ctx context.Context, u *url.URL) string {
 		_, _ = io.WriteString(digest, line)
 	}
 	return hex.EncodeToString(digest.Sum(nil))
+}
+
+// firstVariant returns the URL of the first variant in a playlist that came from base, or nil if it lists none.
+func firstVariant(text string, base *url.URL) *url.URL {
+	_, variants, _ := strings.Cut(text, "#EXT-X-STREAM-INF")
+	_, variants, _ = strings.Cut(variants, "\n")
+	for line := range strings.Lines(variants) {
+		uri := strings.TrimSpace(line)
+		if uri == "" || line[0] == '#' {
+			continue
+		}
+		if variant, err := base.Parse(uri); err == nil {
+			return variant
+		}
+	}
+	return nil
 }
 
 // fetch returns a body and the URL that it came from after redirects.

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	filePatience = 30 * time.Second
+	fileTimeout = 30 * time.Second
 	// A loop that has fallen maxBehind, as when its machine was suspended, goes on from there rather than catch up.
 	maxBehind = 5 * time.Second
 	// A file's sound may outlast its pictures by this much and be cut, so that the pictures loop without a pause.
@@ -34,9 +34,10 @@ type Loop struct {
 
 // progress is how far a track has got.
 type progress struct {
-	first      time.Duration // in the first pass
-	last, step time.Duration
-	begun      bool
+	first time.Duration // in the first pass
+	last  time.Duration
+	step  time.Duration // between the last two frames
+	begun bool
 }
 
 func (p *progress) advance(dts time.Duration) {
@@ -45,7 +46,8 @@ func (p *progress) advance(dts time.Duration) {
 	} else if dts > p.last {
 		p.step = dts - p.last
 	}
-	p.last, p.begun = dts, true
+	p.last = dts
+	p.begun = true
 }
 
 // played returns the length of all passes so far.
@@ -68,17 +70,20 @@ func (l *Loop) ReadFrame() (media.Frame, error) {
 			track = &l.video
 		}
 		if !l.shiftSet {
-			l.shift, l.shiftSet = l.nextShift(f.DTS), true
+			l.shift = l.nextShift(f.DTS)
+			l.shiftSet = true
 		}
 		f.DTS += l.shift
 		f.PTS += l.shift
-		if track == &l.audio && track.begun && f.DTS < track.last+track.step/2 {
-			continue
+		overlaps := track.begun && f.DTS < track.last+track.step/2
+		if overlaps && !f.Codec.IsVideo() {
+			continue // the last pass's sound has played this far already
 		}
 		track.advance(f.DTS)
 		wait := time.Until(l.epoch.Add(f.DTS))
 		if wait.Abs() > maxBehind+l.video.step {
-			l.epoch, wait = l.epoch.Add(-wait), 0
+			l.epoch = l.epoch.Add(-wait)
+			wait = 0
 		}
 		return f, pause(l.ctx, wait)
 	}
@@ -97,14 +102,20 @@ func (l *Loop) read() (f media.Frame, err error) {
 	for {
 		if l.pass == nil {
 			l.shiftSet = false
-			if l.pass, err = start(l.ctx, filePatience, l.file.input(), []string{"-map", "0:V:0?", "-map", "0:a:0?"}, l.file.convert.options(l.segment)); err != nil {
+			firstTracks := []string{"-map", "0:V:0?", "-map", "0:a:0?"}
+			l.pass, err = start(l.ctx, fileTimeout, l.file.input(), firstTracks, l.file.convert.options(l.segment))
+			if err != nil {
 				return f, err
 			}
 		}
-		if f, err = l.pass.ReadFrame(); !errors.Is(err, io.EOF) {
+		f, err = l.pass.ReadFrame()
+		if !errors.Is(err, io.EOF) {
 			return f, err
 		}
-		if l.pass = nil; !l.shiftSet || l.video.step+l.audio.step == 0 {
+		l.pass = nil
+		hadFrames := l.shiftSet
+		hasLength := l.video.step+l.audio.step != 0
+		if !hadFrames || !hasLength {
 			return f, errors.New("it has no video or audio that can be played")
 		}
 	}

@@ -1,7 +1,6 @@
 package feed
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -29,6 +28,7 @@ func (f File) input() []string {
 // Converts reports whether the file's video has to be encoded as it plays.
 func (f File) Converts() bool { return f.convert.video }
 
+// probed is ffprobe's answer.
 type probed struct {
 	Format struct {
 		Name string `json:"format_name"`
@@ -45,41 +45,69 @@ type probedStream struct {
 	Disposition struct {
 		Cover int `json:"attached_pic"`
 	}
-	SideData []struct{ Rotation float64 } `json:"side_data_list"`
+	SideData []sideData `json:"side_data_list"`
 }
+
+type sideData struct{ Rotation float64 }
+
+// probedEntries asks ffprobe for the fields of probed.
+const probedEntries = "format=format_name" +
+	":stream=codec_type,codec_name,pix_fmt,channels,sample_rate" +
+	":stream_disposition=attached_pic" +
+	":stream_side_data=rotation"
 
 // Probe finds out whether a file can be played, and what of it can be copied.
 func Probe(ctx context.Context, path string) (File, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	f := File{path: path}
-	out, err := ffmpeg.Probe(ctx, append(f.input(), "-of", "json", "-show_entries", "format=format_name:"+
-		"stream=codec_type,codec_name,pix_fmt,channels,sample_rate:stream_disposition=attached_pic:stream_side_data=rotation")...)
-	var p probed
-	if err = cmp.Or(err, json.Unmarshal(out, &p)); err != nil {
+	out, err := ffmpeg.Probe(ctx, append(f.input(), "-of", "json", "-show_entries", probedEntries)...)
+	if err != nil {
 		return f, err
 	}
-	first := func(kind string) *probedStream {
-		if i := slices.IndexFunc(p.Streams, func(s probedStream) bool { return s.Kind == kind && s.Disposition.Cover == 0 }); i >= 0 {
-			return &p.Streams[i]
-		}
-		return nil
+	var p probed
+	if err := json.Unmarshal(out, &p); err != nil {
+		return f, err
 	}
-	video, audio := first("video"), first("audio")
-	still := p.Format.Name == "image2" || p.Format.Name == "tty" || strings.HasSuffix(p.Format.Name, "_pipe")
-	if video == nil && audio == nil || still {
+	video := p.first("video")
+	audio := p.first("audio")
+	noTracks := video == nil && audio == nil
+	if noTracks || p.isStill() {
 		return f, errors.New("it has no video or audio")
 	}
-	if video != nil {
-		// MPEG-TS cannot say that a picture is to be turned, as a phone's often is.
-		turned := slices.ContainsFunc(video.SideData, func(d struct{ Rotation float64 }) bool { return d.Rotation != 0 })
-		// AVI and raw streams have no presentation times, which reordered frames need.
-		untimed := p.Format.Name == "avi" || p.Format.Name == "h264"
-		f.convert.video = video.Codec != "h264" || video.Pixels != "yuv420p" && video.Pixels != "yuvj420p" || turned || untimed
-	}
-	if audio != nil {
-		rate, _ := strconv.Atoi(audio.Rate)
-		f.convert.audio = audio.Channels > 2 || audio.Codec != "aac" && (audio.Codec != "mp3" || rate < 16000)
+	f.convert = conversion{
+		video: video != nil && !video.canCopyVideo(p.Format.Name),
+		audio: audio != nil && !audio.canCopyAudio(),
 	}
 	return f, nil
+}
+
+// first returns the first stream of a kind that is not cover art, or nil.
+func (p *probed) first(kind string) *probedStream {
+	for i, s := range p.Streams {
+		if s.Kind == kind && s.Disposition.Cover == 0 {
+			return &p.Streams[i]
+		}
+	}
+	return nil
+}
+
+// isStill reports whether the file is an image or a text, which ffmpeg also takes for video.
+func (p *probed) isStill() bool {
+	return p.Format.Name == "image2" || p.Format.Name == "tty" || strings.HasSuffix(p.Format.Name, "_pipe")
+}
+
+func (s *probedStream) canCopyVideo(container string) bool {
+	playable := s.Codec == "h264" && (s.Pixels == "yuv420p" || s.Pixels == "yuvj420p")
+	// MPEG-TS cannot say that a picture is to be turned, as a phone's often is.
+	turned := slices.ContainsFunc(s.SideData, func(d sideData) bool { return d.Rotation != 0 })
+	// AVI and raw streams have no presentation times, which reordered frames need.
+	untimed := container == "avi" || container == "h264"
+	return playable && !turned && !untimed
+}
+
+func (s *probedStream) canCopyAudio() bool {
+	rate, _ := strconv.Atoi(s.Rate)
+	playable := s.Codec == "aac" || (s.Codec == "mp3" && rate >= 16000)
+	return playable && s.Channels <= 2
 }

@@ -38,19 +38,22 @@ var errSilent = errors.New("nothing came")
 // process is an ffmpeg that turns its input into frames.
 type process struct {
 	*media.Demuxer
-	cmd      *ffmpeg.Process
-	ctx      context.Context
-	kill     context.CancelCauseFunc
-	patience time.Duration
-	ended    error
+	cmd     *ffmpeg.Process
+	ctx     context.Context
+	kill    context.CancelCauseFunc
+	timeout time.Duration
+	ended   error // why ffmpeg ended; nil while it runs
 }
 
-// start runs ffmpeg with options for its input and its tracks. Reading fails if no frame comes within patience.
-func start(ctx context.Context, patience time.Duration, options ...[]string) (*process, error) {
-	p := &process{patience: patience}
+// start runs ffmpeg with options for its input and its tracks. Reading fails if no frame comes within timeout.
+func start(ctx context.Context, timeout time.Duration, options ...[]string) (*process, error) {
+	p := &process{timeout: timeout}
 	p.ctx, p.kill = context.WithCancelCause(ctx)
-	p.cmd = ffmpeg.Command(p.ctx, append(slices.Concat(options...),
-		"-max_interleave_delta", "1000000", "-pes_payload_size", "0", "-flush_packets", "1", "-f", "mpegts", "pipe:1")...)
+	output := []string{
+		"-max_interleave_delta", "1000000", "-pes_payload_size", "0", "-flush_packets", "1",
+		"-f", "mpegts", "pipe:1",
+	}
+	p.cmd = ffmpeg.Command(p.ctx, append(slices.Concat(options...), output...)...)
 	out, err := p.cmd.StdoutPipe()
 	if err == nil {
 		err = p.cmd.Start()
@@ -68,7 +71,8 @@ func (p *process) ReadFrame() (media.Frame, error) {
 	if p.ended != nil {
 		return media.Frame{}, p.ended
 	}
-	defer time.AfterFunc(p.patience, func() { p.kill(fmt.Errorf("%w for %s", errSilent, p.patience)) }).Stop()
+	watchdog := time.AfterFunc(p.timeout, func() { p.kill(fmt.Errorf("%w for %s", errSilent, p.timeout)) })
+	defer watchdog.Stop()
 	f, err := p.Demuxer.ReadFrame()
 	if err != nil {
 		if !errors.Is(err, io.EOF) {
@@ -82,7 +86,8 @@ func (p *process) ReadFrame() (media.Frame, error) {
 }
 
 func (p *process) close() {
-	if p.kill(nil); p.ended == nil {
+	p.kill(nil)
+	if p.ended == nil {
 		p.ended = cmp.Or(p.cmd.Wait(), io.EOF)
 	}
 }

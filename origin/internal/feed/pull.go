@@ -14,12 +14,15 @@ import (
 )
 
 const (
-	streamPatience = 15 * time.Second
-	hlsPatience    = 45 * time.Second // it arrives a whole segment at a time
+	// How long a source may send no frame.
+	streamTimeout = 15 * time.Second
+	hlsTimeout    = 45 * time.Second // it arrives a whole segment at a time
 
 	// protocols leaves out files and pipes, which a playlist could otherwise name.
 	protocols = "http,https,httpproxy,tcp,tls,crypto,data,rtmp,rtmps,rtsp,rtsps,rtp,srtp,udp,srt"
 )
+
+var schemes = []string{"http", "https", "rtmp", "rtmps", "rtsp", "rtsps", "srt"}
 
 // Remote is a stream on another server.
 type Remote struct {
@@ -35,8 +38,9 @@ type Remote struct {
 func NewRemote(raw string) (*Remote, error) {
 	raw = strings.TrimSpace(raw)
 	u, err := url.Parse(raw)
-	if err != nil || u.Host == "" || !slices.Contains([]string{"http", "https", "rtmp", "rtmps", "rtsp", "rtsps", "srt"}, u.Scheme) {
-		return nil, errors.New("a source is a URL that begins with http://, https://, rtmp://, rtmps://, rtsp://, rtsps:// or srt://")
+	if err != nil || u.Host == "" || !slices.Contains(schemes, u.Scheme) {
+		return nil, errors.New(
+			"a source is a URL that begins with http://, https://, rtmp://, rtmps://, rtsp://, rtsps:// or srt://")
 	}
 	return &Remote{url: u, raw: u.Scheme + raw[len(u.Scheme):]}, nil
 }
@@ -55,24 +59,28 @@ var (
 
 // Read connects, and hands the frames to record until the source fails or ctx ends. It always returns why.
 func (r *Remote) Read(ctx context.Context, segment time.Duration, record func(media.Source) error) error {
-	input, patience := []string{"-protocol_whitelist", protocols, "-analyzeduration", "2M"}, streamPatience
+	input := []string{"-protocol_whitelist", protocols, "-analyzeduration", "2M"}
+	timeout := streamTimeout
 	switch {
 	case r.isHLS():
 		// ffmpeg would read an ended playlist, or the tail of one that has stalled, again and again.
 		if r.Played != "" && r.Played == playlistDigest(ctx, r.url) {
 			return ErrEnded
 		}
-		patience = hlsPatience
+		timeout = hlsTimeout
 	case strings.HasPrefix(r.url.Scheme, "rtsp"):
 		input = append(input, "-rtsp_transport", "tcp")
 	}
-	p, err := start(ctx, patience, input, []string{"-i", r.raw}, r.convert.options(segment))
+	p, err := start(ctx, timeout, input, []string{"-i", r.raw}, r.convert.options(segment))
 	if err != nil {
 		return err
 	}
 	defer p.close()
-	err = record(&connection{p, r})
-	if video, audio, _ := p.Found(); r.isHLS() && (video || audio) && (err == nil || errors.Is(err, errSilent)) {
+	err = record(&connection{process: p, remote: r})
+	video, audio, _ := p.Found()
+	hadTracks := video || audio
+	readToEnd := err == nil || errors.Is(err, errSilent)
+	if r.isHLS() && hadTracks && readToEnd {
 		r.Played = playlistDigest(ctx, r.url)
 	}
 	if err != nil {
@@ -89,11 +97,17 @@ type connection struct {
 
 func (c *connection) ReadFrame() (media.Frame, error) {
 	f, err := c.process.ReadFrame()
-	if video, audio, others := c.Found(); others {
-		if needed := (conversion{c.remote.convert.video || !video, c.remote.convert.audio || !audio}); needed != c.remote.convert {
-			c.remote.convert = needed
-			return media.Frame{}, ErrConverting
-		}
+	video, audio, others := c.Found()
+	if !others {
+		return f, err
+	}
+	needed := conversion{
+		video: c.remote.convert.video || !video,
+		audio: c.remote.convert.audio || !audio,
+	}
+	if needed != c.remote.convert {
+		c.remote.convert = needed
+		return media.Frame{}, ErrConverting
 	}
 	return f, err
 }

@@ -3,6 +3,7 @@ package ingest
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"reeltree/internal/format/hls"
@@ -28,12 +29,20 @@ func segmenterArgs(tracks media.Tracks, outputs []output, length, first time.Dur
 	}
 	args := []string{
 		// Probing stops as soon as both tracks have shown a frame; the limits only allow for one that is late.
-		"-f", "mpegts", "-scan_all_pmts", "0", "-fpsprobesize", rateProbe, "-analyzeduration", "20M", "-probesize", strconv.Itoa(2 * maxHeldBytes),
+		"-f", "mpegts", "-scan_all_pmts", "0", "-fpsprobesize", rateProbe,
+		"-analyzeduration", "20M", "-probesize", strconv.Itoa(2 * maxHeldBytes),
 		"-copyts", "-itsoffset", hls.Seconds(-media.TimeBase), "-i", "pipe:0",
 	}
 	if tracks.Video.Present() {
 		length = everyKeyframe
 	}
+	muxerOptions := strings.Join([]string{
+		"flush_packets=1", // ffmpeg lists a piece before it closes the file, so nothing may be left in its buffer
+		"mpegts_copyts=1",
+		"mpegts_flags=+initial_discontinuity",
+		"avoid_negative_ts=disabled",
+		"output_ts_offset=" + hls.Seconds(first),
+	}, ":")
 	for i, o := range outputs {
 		args = append(args, "-map", "0", "-c", "copy")
 		args = append(args, o.encode...)
@@ -47,8 +56,7 @@ func segmenterArgs(tracks media.Tracks, outputs []output, length, first time.Dur
 			"-segment_list", "pipe:1", "-segment_list_type", "csv",
 			"-individual_header_trailer", "0", // one muxer throughout, so that continuity counters run on
 			"-segment_format", "mpegts",
-			// ffmpeg lists a piece before it closes the file, so nothing may be left in its buffer.
-			"-segment_format_options", "flush_packets=1:mpegts_copyts=1:mpegts_flags=+initial_discontinuity:avoid_negative_ts=disabled:output_ts_offset="+hls.Seconds(first),
+			"-segment_format_options", muxerOptions,
 			fmt.Sprintf("%d-%%d.ts", i),
 		)
 	}

@@ -37,34 +37,40 @@ type Options struct {
 func Record(source media.Source, w *recording.Writer, o Options) error {
 	out := &recorder{Options: o, writer: w}
 	frames := splitter{out: out}
-	failures, skip := 0, backlog{}
+	failures := 0
+	var skip skippedSpan
 	for {
 		f, err := source.ReadFrame()
 		if errors.Is(err, io.EOF) {
 			return frames.flush()
-		} else if err != nil {
+		}
+		if err != nil {
 			return errors.Join(err, frames.flush())
 		}
 		if skip.covers(f) {
 			continue
 		}
 		f.Arrived = time.Now()
-		if err = frames.push(f); err == nil {
+		err = frames.push(f)
+		if err == nil {
 			continue
 		}
 		if out.appended {
-			failures, out.appended = 0, false
+			failures = 0
+			out.appended = false
 		}
-		switch failures++; {
+		failures++
+		switch {
 		case errors.Is(err, errNoKeyframe):
 			return err
 		case failures == maxFailures:
 			return fmt.Errorf("recording failed %d times in a row: %w", failures, err)
 		case errors.Is(err, errTooSlow):
-			skip = backlog{f.DTS - maxSkew, f.DTS + maxLag}
+			skip = skippedSpan{from: f.DTS - maxSkew, to: f.DTS + maxLag}
 		case len(o.Ladder) > 0 && out.Encoder != ladder.Software:
 			// A card takes only so many streams at once, which no trial shows.
-			o.Log.Warn("the hardware encoder may be at fault; this stream goes on in software", "encoder", out.Encoder.Name)
+			o.Log.Warn("the hardware encoder may be at fault; this stream goes on in software",
+				"encoder", out.Encoder.Name)
 			out.Encoder = ladder.Software
 		}
 		o.Log.Warn("restarting ffmpeg; viewers will cross a discontinuity", "err", err)
@@ -72,12 +78,15 @@ func Record(source media.Source, w *recording.Writer, o Options) error {
 	}
 }
 
-// backlog is the decode times of frames that a transcoder has fallen too far behind to take.
-type backlog struct{ from, to time.Duration }
+// skippedSpan is the decode times of frames that a transcoder has fallen too far behind to take.
+type skippedSpan struct{ from, to time.Duration }
 
-func (b *backlog) covers(f media.Frame) bool {
-	if f.Codec.IsVideo() && f.Data != nil && (f.DTS < b.from || f.DTS >= b.to) {
-		*b = backlog{}
+// covers reports whether f is to be skipped. The first picture outside the span ends the skipping.
+func (s *skippedSpan) covers(f media.Frame) bool {
+	inside := f.DTS >= s.from && f.DTS < s.to
+	isPicture := f.Codec.IsVideo() && f.Data != nil
+	if isPicture && !inside {
+		*s = skippedSpan{}
 	}
-	return f.DTS >= b.from && f.DTS < b.to
+	return inside
 }

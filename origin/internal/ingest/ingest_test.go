@@ -23,7 +23,8 @@ type slides struct {
 }
 
 func (s *slides) ReadFrame() (media.Frame, error) {
-	if s.left--; s.left < 0 {
+	s.left--
+	if s.left < 0 {
 		return media.Frame{}, io.EOF
 	}
 	s.frame.PTS += s.interval
@@ -32,11 +33,18 @@ func (s *slides) ReadFrame() (media.Frame, error) {
 }
 
 func newSlides(t *testing.T, count int, interval time.Duration) *slides {
-	picture := testkit.FFmpeg(t, "-f lavfi -i color=s=32x32 -frames:v 1 -c:v libx264 -bsf:v filter_units=remove_types=6 -f h264 -")
-	return &slides{media.Frame{Codec: media.H264, Key: true, Data: []byte("\x00\x00\x00\x01\x09\xf0" + picture)}, interval, count}
+	const delimiter = "\x00\x00\x00\x01\x09\xf0"
+	picture := testkit.FFmpeg(t,
+		"-f lavfi -i color=s=32x32 -frames:v 1 -c:v libx264 -bsf:v filter_units=remove_types=6 -f h264 -")
+	return &slides{
+		frame:    media.Frame{Codec: media.H264, Key: true, Data: []byte(delimiter + picture)},
+		interval: interval,
+		left:     count,
+	}
 }
 
-func TestADayAndMoreCrossesShiftsAndTheTimestampWrapUnbroken(t *testing.T) {
+func TestADayAndMoreIsUnbrokenByANewFFmpegAndByTheTimestampWrap(t *testing.T) {
+	testkit.Slow(t, "it records seven hours of slides, in 2,520 pieces")
 	log := testkit.NewLog(t, "ingest")
 	store, err := recording.Open(t.TempDir(), log.Logger())
 	require.NoError(t, err)
@@ -50,13 +58,22 @@ func TestADayAndMoreCrossesShiftsAndTheTimestampWrapUnbroken(t *testing.T) {
 	require.NoError(t, w.Describe(timeline.Format{}))
 	require.NoError(t, w.Append(recording.Slice{Data: [][]byte{{0}}, Duration: before}))
 	require.NoError(t, Record(newSlides(t, segments*6, 10*time.Second), w, Options{
-		Segment: time.Minute, Rendition: "main", Scratch: store.Scratch(), Log: log.Logger(),
+		Segment:   time.Minute,
+		Rendition: "main",
+		Scratch:   store.Scratch(),
+		Log:       log.Logger(),
 	}))
 
 	r, err := store.Stream(t.Context(), "s", "")
 	require.NoError(t, err)
 	x := r.Lead()
-	assert.Equal(t, timeline.Mark{Number: 1 + segments, Start: before + 7*time.Hour, Discontinuities: 1, Bytes: x.End().Bytes, Clock: x.End().Clock}, x.End())
+	assert.Equal(t, timeline.Mark{
+		Number:          1 + segments,
+		Start:           before + 7*time.Hour,
+		Discontinuities: 1,
+		Bytes:           x.End().Bytes,
+		Clock:           x.End().Clock,
+	}, x.End())
 	for s, err := range x.Segments(t.Context(), 1, x.End().Number) {
 		require.NoError(t, err)
 		require.Equal(t, time.Minute, s.Duration, s.Number)
@@ -66,7 +83,8 @@ func TestADayAndMoreCrossesShiftsAndTheTimestampWrapUnbroken(t *testing.T) {
 		require.NoError(t, err)
 		require.NoError(t, file.Content.Close())
 		last, _ := media.LastPicture(data)
-		require.Equal(t, media.Ticks(media.TimeBase+s.End()-10*time.Second), last, "timestamps are media time, in segment %d", s.Number)
+		want := media.Ticks(media.TimeBase + s.End() - 10*time.Second)
+		require.Equal(t, want, last, "timestamps are media time, in segment %d", s.Number)
 	}
 	assert.NotContains(t, log.String(), "WARN")
 }

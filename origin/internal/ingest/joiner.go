@@ -20,7 +20,7 @@ type joiner struct {
 // add takes a piece and returns the segments that it completes.
 func (j *joiner) add(piece recording.Slice) (done []recording.Slice) {
 	j.longest = max(j.longest, piece.Duration)
-	if j.exceeds(j.held.Duration + piece.Duration) {
+	if j.raisesTarget(j.held.Duration + piece.Duration) {
 		done = j.flush()
 	}
 	if j.held.Data == nil {
@@ -31,21 +31,24 @@ func (j *joiner) add(piece recording.Slice) (done []recording.Slice) {
 			j.held.Data[i] = append(j.held.Data[i], data...)
 		}
 	}
-	if j.held.Duration >= j.length-j.length/20 || j.exceeds(j.held.Duration+j.longest) {
+	longEnough := j.held.Duration >= j.length-j.length/20
+	noRoomForNext := j.raisesTarget(j.held.Duration + j.longest)
+	if longEnough || noRoomForNext {
 		done = append(done, j.flush()...)
 	}
 	return done
 }
 
-// exceeds reports whether a segment of duration d would need a higher target duration than one of the set length.
-func (j *joiner) exceeds(d time.Duration) bool {
+// raisesTarget reports whether a segment of duration d needs a higher target duration than one of the set length.
+func (j *joiner) raisesTarget(d time.Duration) bool {
 	return d.Round(time.Second) > max(time.Second, j.length.Round(time.Second))
 }
 
 // flush returns what is held, as a segment.
 func (j *joiner) flush() []recording.Slice {
 	held := j.held
-	if j.held = (recording.Slice{}); held.Data == nil {
+	j.held = recording.Slice{}
+	if held.Data == nil {
 		return nil
 	}
 	return []recording.Slice{held}

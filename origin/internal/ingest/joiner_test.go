@@ -22,7 +22,11 @@ func TestJoiner(t *testing.T) {
 		j := joiner{length: 2 * time.Second}
 		var segments []recording.Slice
 		for _, ms := range c.pieces {
-			segments = append(segments, j.add(recording.Slice{Duration: time.Duration(ms) * time.Millisecond, Data: [][]byte{make([]byte, ms)}})...)
+			piece := recording.Slice{
+				Duration: time.Duration(ms) * time.Millisecond,
+				Data:     [][]byte{make([]byte, ms)},
+			}
+			segments = append(segments, j.add(piece)...)
 		}
 		var got []int
 		for _, s := range append(segments, j.flush()...) {

@@ -51,9 +51,10 @@ func (l *ledger) settle(upTo time.Duration) (arrived time.Time, end time.Duratio
 	})
 	slices.Sort(done)
 	for _, at := range done {
-		l.previous, l.last = l.last, at
+		l.previous = l.last
+		l.last = at
 	}
-	end = 2*l.last - l.previous
+	end = l.last + (l.last - l.previous) // if no frame is left, the last lasts as long as the one before
 	for i, f := range l.frames {
 		if i == 0 || f.at < end {
 			end = f.at
@@ -77,9 +78,10 @@ func (l *ledger) backlog() time.Duration {
 	keys := 0
 	for _, f := range l.frames {
 		if f.key {
-			if keys++; keys == 3 {
-				return l.frames[len(l.frames)-1].at - f.at
-			}
+			keys++
+		}
+		if keys == 3 {
+			return l.frames[len(l.frames)-1].at - f.at
 		}
 	}
 	return 0

@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// How much media to see before deciding what tracks a stretch has. These hide inside the first segment's own
-	// length, apart from the last, which applies only to a track that was announced and is late.
+	// How much media to see before deciding what tracks a stretch has. The first two delay no viewer, being shorter
+	// than the first segment. The last applies only to a track that was announced and is late.
 	withBothTracks = 500 * time.Millisecond
 	withOneTrack   = 1500 * time.Millisecond
 	withLateTrack  = 5 * time.Second
@@ -23,57 +23,84 @@ const (
 
 // opening gathers the first frames of a stretch until its tracks are clear.
 type opening struct {
-	video, audio             media.Track
-	pictures, sounds         []media.Frame // pictures begin with a keyframe
-	expectVideo, expectAudio bool
-	midPicture               bool // video is flowing, but has not reached a keyframe
-	bytes                    int
+	video, audio heldTrack // the frames of video begin with a keyframe
+	midPicture   bool      // video is flowing, but has not reached a keyframe
+	bytes        int
+}
+
+// heldTrack is what an opening has of one track.
+type heldTrack struct {
+	expected bool // the source has announced it, or has sent some of it
+	format   media.Track
+	frames   []media.Frame
+}
+
+// lastDTS returns the decode time of the newest frame, of which there must be one.
+func (t *heldTrack) lastDTS() time.Duration { return t.frames[len(t.frames)-1].DTS }
+
+// continuedBy reports whether f has the clock and the format of the frames held, of which there must be some.
+func (t *heldTrack) continuedBy(f media.Frame) bool {
+	newClock := jumped(f.DTS, t.lastDTS(), t.lastDTS())
+	newFormat := f.Key && differs(f, t.format)
+	return !newClock && !newFormat
 }
 
 func (o *opening) add(f media.Frame) {
-	frames, track, expect := &o.sounds, &o.audio, &o.expectAudio
+	track := &o.audio
 	if f.Codec.IsVideo() {
-		frames, track, expect = &o.pictures, &o.video, &o.expectVideo
+		track = &o.video
 	}
-	*expect = true
+	track.expected = true
 	if f.Data == nil {
 		return
 	}
-	if n := len(*frames); n > 0 && (jumped(f.DTS, (*frames)[n-1].DTS, (*frames)[n-1].DTS) || f.Key && differs(f, *track)) {
-		*frames = nil // the newer clock or format is the one that goes on
+	if len(track.frames) > 0 && !track.continuedBy(f) {
+		track.frames = nil // the newer clock or format is the one that goes on
 	}
-	if len(*frames) == 0 {
-		if *track = media.Describe(f); !f.Key || !track.Present() {
+	if len(track.frames) == 0 {
+		track.format = media.Describe(f)
+		if !f.Key || !track.format.Present() {
 			o.midPicture = o.midPicture || f.Codec.IsVideo()
 			return
 		}
 	}
-	*frames = append((*frames)[max(0, len(*frames)-maxHeldFrames):], f)
+	excess := max(0, len(track.frames)-maxHeldFrames)
+	track.frames = append(track.frames[excess:], f)
 	o.bytes += len(f.Data)
 }
 
 // hasSoundNear reports whether sound is waiting that belongs with a picture at dts.
 func (o *opening) hasSoundNear(dts time.Duration) bool {
-	return len(o.sounds) > 0 && (o.sounds[len(o.sounds)-1].DTS-dts).Abs() < maxSkew
+	return len(o.audio.frames) > 0 && (o.audio.lastDTS()-dts).Abs() < maxSkew
 }
 
+// ready reports whether enough has come to say which tracks the stretch has.
 func (o *opening) ready() bool {
-	seen, otherExpected := span(o.pictures), o.expectAudio
+	pictures := o.video.frames
+	sounds := o.audio.frames
 	switch {
-	case o.bytes > maxHeldBytes, max(len(o.pictures), len(o.sounds)) >= maxHeldFrames:
+	case o.bytes > maxHeldBytes, max(len(pictures), len(sounds)) >= maxHeldFrames:
 		return true
-	case len(o.pictures) == 0 && o.midPicture:
-		return span(o.sounds) >= videoLost
-	case len(o.pictures) == 0:
-		seen, otherExpected = span(o.sounds), o.expectVideo
-	case o.hasSoundNear(o.pictures[0].DTS):
-		if last := o.sounds[len(o.sounds)-1].DTS; last >= o.pictures[0].DTS {
-			return max(seen, last-o.pictures[0].DTS) >= withBothTracks
-		}
+	case len(pictures) == 0 && o.midPicture:
+		return span(sounds) >= videoLost
+	case len(pictures) == 0:
+		return enoughOfOneTrack(span(sounds), o.video.expected)
+	case o.hasSoundNear(pictures[0].DTS) && o.audio.lastDTS() >= pictures[0].DTS:
+		return max(span(pictures), o.audio.lastDTS()-pictures[0].DTS) >= withBothTracks
+	default:
+		return enoughOfOneTrack(span(pictures), o.audio.expected)
 	}
-	return seen >= withLateTrack || seen >= withOneTrack && !otherExpected
 }
 
+// enoughOfOneTrack reports whether so much of one track has been seen that the other is no longer waited for.
+func enoughOfOneTrack(seen time.Duration, otherExpected bool) bool {
+	if otherExpected {
+		return seen >= withLateTrack
+	}
+	return seen >= withOneTrack
+}
+
+// span returns the time from the first of the frames to the last.
 func span(frames []media.Frame) time.Duration {
 	if len(frames) == 0 {
 		return 0
@@ -84,27 +111,35 @@ func span(frames []media.Frame) time.Duration {
 // take empties the opening. It returns the tracks, the time of the first picture or else sound, and the frames in
 // decoding order.
 func (o *opening) take() (tracks media.Tracks, zero time.Duration, frames []media.Frame) {
-	defer func() { *o = opening{} }()
-	sounds := o.sounds
-	if len(o.pictures) > 0 {
-		tracks.Video, zero = o.video, o.pictures[0].PTS
-		if !o.hasSoundNear(o.pictures[len(o.pictures)-1].DTS) {
+	pictures := o.video.frames
+	sounds := o.audio.frames
+	if len(pictures) > 0 {
+		tracks.Video = o.video.format
+		zero = pictures[0].PTS
+		if !o.hasSoundNear(o.video.lastDTS()) {
 			sounds = nil
 		}
-		sounds = slices.DeleteFunc(sounds, func(f media.Frame) bool { return f.DTS < o.pictures[0].DTS-soundLead })
+		sounds = slices.DeleteFunc(sounds, func(f media.Frame) bool { return f.DTS < pictures[0].DTS-soundLead })
 	} else if len(sounds) > 0 {
 		zero = sounds[0].PTS
 	}
 	if len(sounds) > 0 {
-		tracks.Audio = o.audio
+		tracks.Audio = o.audio.format
 	}
-	// Merge rather than sort, so that each track keeps its own order whatever its timestamps do.
-	for pictures := o.pictures; len(pictures)+len(sounds) > 0; {
-		next := &sounds
-		if len(sounds) == 0 || len(pictures) > 0 && pictures[0].DTS <= sounds[0].DTS {
-			next = &pictures
+	*o = opening{}
+	return tracks, zero, interleave(pictures, sounds)
+}
+
+// interleave merges two tracks by decode time. Unlike a sort, it keeps each in its own order whatever its times do.
+func interleave(pictures, sounds []media.Frame) (frames []media.Frame) {
+	for len(pictures) > 0 && len(sounds) > 0 {
+		if pictures[0].DTS <= sounds[0].DTS {
+			frames = append(frames, pictures[0])
+			pictures = pictures[1:]
+		} else {
+			frames = append(frames, sounds[0])
+			sounds = sounds[1:]
 		}
-		frames, *next = append(frames, (*next)[0]), (*next)[1:]
 	}
-	return tracks, zero, frames
+	return slices.Concat(frames, pictures, sounds)
 }

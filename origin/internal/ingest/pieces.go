@@ -41,19 +41,19 @@ func (s *segmenter) collect(list io.Reader) error {
 			continue
 		}
 		piece := recording.Slice{Data: make([][]byte, len(queues))}
-		reckoned := queues[0][0].end
+		listedEnd := queues[0][0].end
 		for i, queue := range queues {
 			if piece.Data[i], err = takeFile(filepath.Join(s.dir, queue[0].file)); err != nil {
 				return err
 			}
 			queues[i] = queue[1:]
 		}
-		last, ok := s.lastFrame(piece.Data[0], reckoned)
+		last, ok := s.lastFrame(piece.Data[0], listedEnd)
 		if !ok {
 			continue
 		}
 		for _, other := range piece.Data[1:] {
-			if same, _ := s.lastFrame(other, reckoned); same != last {
+			if same, _ := s.lastFrame(other, listedEnd); same != last {
 				return errors.New("the encoder put keyframes at different frames in different renditions")
 			}
 		}
@@ -69,23 +69,25 @@ func (s *segmenter) collect(list io.Reader) error {
 	return lines.Err()
 }
 
+// parseListed reads a line of the form OUTPUT-N.ts,START,END, and returns the output's index and the piece.
 func parseListed(line string, outputs int) (int, listed, error) {
 	fields := strings.Split(strings.TrimSpace(line), ",")
 	prefix, _, _ := strings.Cut(line, "-")
 	output, err := strconv.Atoi(prefix)
-	if err != nil || output < 0 || output >= outputs || len(fields) != 3 {
+	knownOutput := err == nil && output >= 0 && output < outputs
+	if !knownOutput || len(fields) != 3 {
 		return 0, listed{}, fmt.Errorf("ffmpeg listed %.80q, which is none of its pieces", line)
 	}
 	end, _ := hls.ParseSeconds(fields[2])
-	return output, listed{fields[0], end}, nil
+	return output, listed{file: fields[0], end: end}, nil
 }
 
 // lastFrame returns a time at or just after which the piece's last frame plays, and false if it has no frame.
-func (s *segmenter) lastFrame(piece []byte, reckoned time.Duration) (time.Duration, bool) {
+func (s *segmenter) lastFrame(piece []byte, listedEnd time.Duration) (time.Duration, bool) {
 	if !s.tracks.Video.Present() {
 		// Several audio frames share one timestamp in MPEG-TS, but their lengths are exact, and so is ffmpeg's sum.
 		const halfFrame = 8 * time.Millisecond
-		return reckoned - halfFrame, reckoned > 0
+		return listedEnd - halfFrame, listedEnd > 0
 	}
 	ticks, found := media.LastPicture(piece)
 	return media.TicksBetween(media.Ticks(s.first), ticks), found
@@ -98,7 +100,8 @@ func takeFile(path string) ([]byte, error) {
 	case err != nil:
 		return nil, err
 	case info.Size() > maxPieceSize:
-		return nil, fmt.Errorf("%d MB came without a keyframe; set the encoder's keyframe interval to 2 s", info.Size()>>20)
+		return nil, fmt.Errorf("%d MB came without a keyframe; set the encoder's keyframe interval to 2 s",
+			info.Size()>>20)
 	case info.Size() == 0 || info.Size()%media.PacketSize != 0:
 		return nil, errors.New("ffmpeg wrote only part of a segment; is the disk full?")
 	}

@@ -16,9 +16,9 @@ const (
 	// maxKeyframeInterval is the longest segment that we are willing to make.
 	maxKeyframeInterval = 2 * time.Minute
 
-	// shiftLength is how long one ffmpeg works before another takes over, unseen by viewers. Its input timestamps
-	// then never come near the point where MPEG-TS wraps.
-	shiftLength = 6 * time.Hour
+	// maxSegmenterRun is how much media one ffmpeg takes before a new one replaces it, unseen by viewers. Its input
+	// timestamps then never come near the point where MPEG-TS wraps.
+	maxSegmenterRun = 6 * time.Hour
 )
 
 var errNoKeyframe = fmt.Errorf("no keyframe for %s; set the encoder's keyframe interval to 2 s", maxKeyframeInterval)
@@ -36,9 +36,9 @@ type recorder struct {
 
 	// These belong to the segmenter's goroutine while it runs.
 	joiner    joiner
-	described bool
-	appended  bool
-	warned    bool
+	described bool // the writer has been told this stretch's formats
+	appended  bool // a segment has been recorded since the last failure
+	warned    bool // the log has said that keyframes are too far apart
 }
 
 func (r *recorder) begin(tracks media.Tracks, zero time.Duration) (err error) {
@@ -51,8 +51,11 @@ func (r *recorder) begin(tracks media.Tracks, zero time.Duration) (err error) {
 		return err
 	}
 	r.Log.Info("recording", "video", tracks.Video, "audio", tracks.Audio, "renditions", names, "from", r.start)
-	r.zero, r.lastKey, r.trimSound = zero, zero, r.start > 0
-	r.joiner, r.described = joiner{length: r.Segment}, false
+	r.zero = zero
+	r.lastKey = zero
+	r.trimSound = r.start > 0
+	r.joiner = joiner{length: r.Segment}
+	r.described = false
 	return r.startSegmenter(tracks, outputs)
 }
 
@@ -61,28 +64,39 @@ func (r *recorder) outputs(video media.Track) (outputs []output) {
 		return []output{{name: r.Rendition}}
 	}
 	for _, rung := range ladder.Fit(r.Ladder, video.Width, video.Height) {
-		outputs = append(outputs, output{rung.Name(), r.Encoder.Options(rung, video.Width, video.Height, r.Segment)})
+		encode := r.Encoder.Options(rung, video.Width, video.Height, r.Segment)
+		outputs = append(outputs, output{name: rung.Name(), encode: encode})
 	}
 	return outputs
 }
 
 func (r *recorder) startSegmenter(tracks media.Tracks, outputs []output) error {
-	s := &segmenter{tracks: tracks, outputs: outputs, length: r.Segment, first: media.TimeBase + r.start}
-	s.deliver = func(piece recording.Slice) error { return r.take(s, piece) }
+	s, err := startSegmenter(segmenterOptions{
+		tracks:  tracks,
+		outputs: outputs,
+		length:  r.Segment,
+		first:   media.TimeBase + r.start,
+		scratch: r.Scratch,
+		deliver: func(piece recording.Slice) error { return r.recordPiece(tracks, outputs, piece) },
+	})
+	if err != nil {
+		return err
+	}
 	r.segmenter = s
-	return s.start(r.Scratch)
+	return nil
 }
 
 func (r *recorder) write(f media.Frame) error {
-	switch leads := r.segmenter.leads(f); {
+	leads := r.segmenter.leads(f)
+	switch {
 	case !leads && r.trimSound && f.PTS < r.zero:
 		return nil
-	case leads && f.Key && f.PTS-r.zero >= shiftLength:
-		if err := r.changeShift(f.PTS); err != nil {
-			return err
-		}
-		fallthrough
 	case leads && f.Key:
+		if f.PTS-r.zero >= maxSegmenterRun {
+			if err := r.replaceSegmenter(f.PTS); err != nil {
+				return err
+			}
+		}
 		r.lastKey = f.PTS
 	case leads && f.PTS-r.lastKey > maxKeyframeInterval:
 		return cmp.Or(r.end(), errNoKeyframe)
@@ -92,15 +106,16 @@ func (r *recorder) write(f media.Frame) error {
 	return r.segmenter.write(f)
 }
 
-// changeShift hands over to a new ffmpeg at the keyframe that plays at the given time.
-func (r *recorder) changeShift(at time.Duration) error {
+// replaceSegmenter hands over to a new ffmpeg at the keyframe that plays at the given time.
+func (r *recorder) replaceSegmenter(at time.Duration) error {
 	old := r.segmenter
 	old.ledger.add(ledgerFrame{at: at - r.zero, arrived: time.Now()}) // it tells the last piece where it ends
 	if err := old.finish(); err != nil {
 		return err
 	}
 	r.start += (at - r.zero).Round(time.Millisecond)
-	r.zero, r.trimSound = at, false
+	r.zero = at
+	r.trimSound = false
 	return r.startSegmenter(old.tracks, old.outputs)
 }
 
@@ -111,18 +126,19 @@ func (r *recorder) end() error {
 	return r.append(r.joiner.flush())
 }
 
-// take records a piece.
-func (r *recorder) take(s *segmenter, piece recording.Slice) error {
+// recordPiece joins a piece to those before it, and records the segments that this completes.
+func (r *recorder) recordPiece(tracks media.Tracks, outputs []output, piece recording.Slice) error {
 	if !r.described {
-		if err := r.writer.Describe(formats(s, piece)...); err != nil {
+		if err := r.writer.Describe(formats(tracks, outputs, piece)...); err != nil {
 			return err
 		}
 		r.described = true
 	}
-	if r.joiner.exceeds(piece.Duration) && !r.warned {
+	if r.joiner.raisesTarget(piece.Duration) && !r.warned {
 		r.warned = true
-		r.Log.Warn(fmt.Sprintf("keyframes are too far apart, which lengthens segments and delays viewers; set the encoder's "+
-			"keyframe interval to %s (OBS: Output, Keyframe Interval; ffmpeg: -g)", r.Segment), "found", piece.Duration)
+		advice := fmt.Sprintf("keyframes are too far apart, which lengthens segments and delays viewers; "+
+			"set the encoder's keyframe interval to %s (OBS: Output, Keyframe Interval; ffmpeg: -g)", r.Segment)
+		r.Log.Warn(advice, "found", piece.Duration)
 	}
 	return r.append(r.joiner.add(piece))
 }
@@ -132,10 +148,13 @@ func (r *recorder) append(segments []recording.Slice) error {
 		return nil
 	}
 	for _, s := range segments {
+		// A player may switch between renditions, whether they come from this ladder or from other publishers.
+		hasSiblings := len(s.Data) > 1 || r.Rendition != recording.MainRendition
+		if !hasSiblings {
+			continue
+		}
 		for i := range s.Data {
-			if len(s.Data) > 1 || r.Rendition != recording.MainRendition {
-				s.Data[i] = media.Spliceable(s.Data[i])
-			}
+			s.Data[i] = media.Spliceable(s.Data[i])
 		}
 	}
 	err := r.writer.Append(segments...)
@@ -144,10 +163,10 @@ func (r *recorder) append(segments []recording.Slice) error {
 }
 
 // formats describes each output: a copy by its source, a transcode by what came out.
-func formats(s *segmenter, piece recording.Slice) []timeline.Format {
-	list := make([]timeline.Format, len(s.outputs))
-	for i, o := range s.outputs {
-		tracks := s.tracks
+func formats(source media.Tracks, outputs []output, piece recording.Slice) []timeline.Format {
+	list := make([]timeline.Format, len(outputs))
+	for i, o := range outputs {
+		tracks := source
 		if o.encode != nil {
 			tracks.Video = media.Probe(bytes.NewReader(piece.Data[i])).Video
 		}

@@ -28,13 +28,19 @@ var (
 	errTooSlow = fmt.Errorf("the transcoder cannot keep up, and has fallen %s behind; take a rung off --ladder", maxLag)
 )
 
-// segmenter is one ffmpeg process. Frames go in with times from zero; pieces come out, one for each keyframe.
-type segmenter struct {
+// segmenterOptions says what a segmenter is given and what it makes.
+type segmenterOptions struct {
 	tracks  media.Tracks
 	outputs []output
-	length  time.Duration // of a segment
-	first   time.Duration // the timestamp that zero gets
-	deliver func(recording.Slice) error
+	length  time.Duration               // of a segment
+	first   time.Duration               // the timestamp that zero gets
+	scratch string                      // where it makes its folder
+	deliver func(recording.Slice) error // called on another goroutine, until the segmenter is done
+}
+
+// segmenter is one ffmpeg process. Frames go in with times from zero; pieces come out, one for each keyframe.
+type segmenter struct {
+	segmenterOptions
 
 	dir    string
 	stdin  *os.File
@@ -44,23 +50,33 @@ type segmenter struct {
 	done   chan struct{}
 	err    error // why it ended; set before done is closed
 
-	lag, lastDTS time.Duration
+	lag     time.Duration // how far a transcoder is behind real time
+	lastDTS time.Duration // of the leading track
 }
 
-// start runs ffmpeg in a new folder under scratch. deliver is then called on another goroutine until done.
-func (s *segmenter) start(scratch string) (err error) {
-	if s.dir, err = os.MkdirTemp(scratch, "pieces-"); err != nil {
-		return err
+// startSegmenter runs ffmpeg in a new folder.
+func startSegmenter(o segmenterOptions) (*segmenter, error) {
+	dir, err := os.MkdirTemp(o.scratch, "pieces-")
+	if err != nil {
+		return nil, err
 	}
 	ctx, kill := context.WithCancelCause(context.Background())
-	process := ffmpeg.Command(ctx, segmenterArgs(s.tracks, s.outputs, s.length, s.first)...)
-	process.Dir = s.dir
-	list, err := s.launch(process)
+	process := ffmpeg.Command(ctx, segmenterArgs(o.tracks, o.outputs, o.length, o.first)...)
+	process.Dir = dir
+	stdin, list, err := startWithPipes(process)
 	if err != nil {
 		kill(err)
-		return errors.Join(err, os.RemoveAll(s.dir))
+		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	s.muxer, s.ledger, s.kill, s.done = media.NewMuxer(s.tracks), newLedger(), kill, make(chan struct{})
+	s := &segmenter{
+		segmenterOptions: o,
+		dir:              dir,
+		stdin:            stdin,
+		muxer:            media.NewMuxer(o.tracks),
+		ledger:           newLedger(),
+		kill:             kill,
+		done:             make(chan struct{}),
+	}
 	go func() {
 		defer close(s.done)
 		if err := s.collect(list); err != nil {
@@ -70,23 +86,25 @@ func (s *segmenter) start(scratch string) (err error) {
 		s.err = cmp.Or(context.Cause(ctx), exit, os.RemoveAll(s.dir))
 		kill(nil)
 	}()
-	return nil
+	return s, nil
 }
 
-func (s *segmenter) launch(process *ffmpeg.Process) (list io.Reader, err error) {
+// startWithPipes starts a process, and returns our ends of its standard input and output.
+func startWithPipes(process *ffmpeg.Process) (stdin *os.File, stdout io.Reader, err error) {
 	input, stdin, err := os.Pipe()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer input.Close()
-	process.Stdin, s.stdin = input, stdin
-	if list, err = process.StdoutPipe(); err == nil {
+	process.Stdin = input
+	stdout, err = process.StdoutPipe()
+	if err == nil {
 		err = process.Start()
 	}
 	if err != nil {
-		return nil, errors.Join(err, stdin.Close())
+		return nil, nil, errors.Join(err, stdin.Close())
 	}
-	return list, nil
+	return stdin, stdout, nil
 }
 
 // leads reports whether f is of the track by which segments are cut and timed.
@@ -95,12 +113,17 @@ func (s *segmenter) leads(f media.Frame) bool { return f.Codec.IsVideo() == s.tr
 // write hands over a frame, and waits if ffmpeg or the disk is behind. After an error, the process has ended.
 func (s *segmenter) write(f media.Frame) error {
 	began := time.Now()
-	if err := s.send(f); err != nil || s.outputs[0].encode == nil {
+	if err := s.send(f); err != nil {
 		return err
 	}
-	// Waiting is only back-pressure while it takes less time than the media lasts.
-	if s.lag += time.Since(began); s.leads(f) {
-		s.lag, s.lastDTS = max(0, s.lag-(f.DTS-s.lastDTS)), f.DTS
+	if s.outputs[0].encode == nil {
+		return nil // only a transcoder can be too slow
+	}
+	// Time spent waiting adds to the lag, and the time that the media lasts comes off it.
+	s.lag += time.Since(began)
+	if s.leads(f) {
+		s.lag = max(0, s.lag-(f.DTS-s.lastDTS))
+		s.lastDTS = f.DTS
 	}
 	if s.lag > maxLag {
 		return s.abort(errTooSlow)
@@ -110,7 +133,7 @@ func (s *segmenter) write(f media.Frame) error {
 
 func (s *segmenter) send(f media.Frame) error {
 	if s.leads(f) {
-		s.ledger.add(ledgerFrame{f.PTS, f.Arrived, f.Key})
+		s.ledger.add(ledgerFrame{at: f.PTS, arrived: f.Arrived, key: f.Key})
 	}
 	f.PTS += media.TimeBase
 	f.DTS += media.TimeBase

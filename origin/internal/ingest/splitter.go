@@ -61,7 +61,8 @@ func (s *splitter) push(f media.Frame) error {
 	if s.running {
 		return nil
 	}
-	if s.opening.add(f); s.opening.ready() {
+	s.opening.add(f)
+	if s.opening.ready() {
 		return s.start()
 	}
 	return nil
@@ -70,7 +71,7 @@ func (s *splitter) push(f media.Frame) error {
 // pass writes a frame that fits, unless it is sound that has run ahead.
 func (s *splitter) pass(f media.Frame) error {
 	if f.Codec.IsVideo() {
-		if err := s.catchUp(); err != nil {
+		if err := s.writeSoundAhead(); err != nil {
 			return err
 		}
 		return s.write(f)
@@ -83,31 +84,39 @@ func (s *splitter) pass(f media.Frame) error {
 	return s.write(f)
 }
 
-func (s *splitter) catchUp() (err error) {
-	for ; len(s.ahead) > 0 && err == nil; s.ahead = s.ahead[1:] {
-		err = s.write(s.ahead[0])
+// writeSoundAhead writes the sound that has waited for pictures.
+func (s *splitter) writeSoundAhead() error {
+	for len(s.ahead) > 0 {
+		f := s.ahead[0]
+		s.ahead = s.ahead[1:]
+		if err := s.write(f); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 // stop ends the stretch. Sound that ran ahead of it starts another, without video.
 func (s *splitter) stop() error {
 	if span(s.ahead) < maxSoundAhead { // too little to be a segment
-		if err := s.catchUp(); err != nil {
+		if err := s.writeSoundAhead(); err != nil {
 			return err
 		}
 	}
-	ahead, waiting := s.ahead, s.opening
-	s.running, s.ahead = false, nil
+	ahead := s.ahead
+	waiting := s.opening
+	s.running = false
+	s.ahead = nil
 	if err := s.out.end(); err != nil || len(ahead) == 0 {
 		return err
 	}
-	s.opening = opening{sounds: ahead, audio: s.tracks.Audio}
+	s.opening = opening{audio: heldTrack{format: s.tracks.Audio, frames: ahead}}
 	err := s.start()
 	s.opening = waiting
 	return err
 }
 
+// verdict is what a frame means for the running stretch.
 type verdict int
 
 const (
@@ -117,30 +126,53 @@ const (
 )
 
 func (s *splitter) judge(f media.Frame) verdict {
-	hasVideo, hasAudio := s.tracks.Video.Present(), s.tracks.Audio.Present()
-	lastAudio := s.lastAudio
-	if n := len(s.ahead); n > 0 {
-		lastAudio = s.ahead[n-1].DTS
-	}
-	afterHole := f.DTS > max(s.lastVideo, lastAudio)+max(minHole, 3*s.step)
 	if f.Codec.IsVideo() {
-		switch {
-		case !hasVideo && !f.Key:
-			return waits
-		case !hasVideo, f.Codec != s.tracks.Video.Codec, jumped(f.DTS, s.lastVideo, lastAudio):
-			return breaks
-		case f.Key && (afterHole || differs(f, s.tracks.Video) || s.opening.hasSoundNear(f.DTS)):
-			return breaks
-		}
-		return fits
+		return s.judgePicture(f)
 	}
-	switch changed := !hasAudio || differs(f, s.tracks.Audio) || afterHole || jumped(f.DTS, lastAudio, s.lastVideo); {
-	case changed && hasVideo && len(s.opening.sounds) < maxHeldFrames:
+	return s.judgeSound(f)
+}
+
+func (s *splitter) judgePicture(f media.Frame) verdict {
+	hasVideo := s.tracks.Video.Present()
+	switch {
+	case !hasVideo && !f.Key:
 		return waits
-	case changed, hasVideo && f.DTS-s.lastVideo > videoLost, len(s.ahead) >= maxHeldFrames:
+	case !hasVideo, f.Codec != s.tracks.Video.Codec, jumped(f.DTS, s.lastVideo, s.newestAudio()):
+		return breaks
+	case !f.Key:
+		return fits // other changes take effect at a keyframe
+	case s.afterHole(f), differs(f, s.tracks.Video), s.opening.hasSoundNear(f.DTS):
 		return breaks
 	}
 	return fits
+}
+
+func (s *splitter) judgeSound(f media.Frame) verdict {
+	hasVideo := s.tracks.Video.Present()
+	newFormat := !s.tracks.Audio.Present() || differs(f, s.tracks.Audio)
+	newClock := s.afterHole(f) || jumped(f.DTS, s.newestAudio(), s.lastVideo)
+	changed := newFormat || newClock
+	videoStopped := hasVideo && f.DTS-s.lastVideo > videoLost
+	switch {
+	case changed && hasVideo && len(s.opening.audio.frames) < maxHeldFrames:
+		return waits
+	case changed, videoStopped, len(s.ahead) >= maxHeldFrames:
+		return breaks
+	}
+	return fits
+}
+
+// newestAudio returns the decode time of the stretch's latest sound, whether that is written or waits for pictures.
+func (s *splitter) newestAudio() time.Duration {
+	if len(s.ahead) > 0 {
+		return s.ahead[len(s.ahead)-1].DTS
+	}
+	return s.lastAudio
+}
+
+// afterHole reports whether all tracks were silent for too long before f.
+func (s *splitter) afterHole(f media.Frame) bool {
+	return f.DTS > max(s.lastVideo, s.newestAudio())+max(minHole, 3*s.step)
 }
 
 // differs reports whether a frame shows a format, and another one than track.
@@ -164,9 +196,11 @@ func (s *splitter) start() error {
 	if err := s.out.begin(tracks, zero); err != nil {
 		return err
 	}
-	s.running, s.tracks = true, tracks
+	s.running = true
+	s.tracks = tracks
 	s.lastVideo = frames[0].DTS - time.Millisecond
-	s.lastAudio, s.step = s.lastVideo, 0
+	s.lastAudio = s.lastVideo
+	s.step = 0
 	for _, f := range frames {
 		if err := s.write(f); err != nil {
 			return err
@@ -179,19 +213,22 @@ func (s *splitter) start() error {
 func (s *splitter) write(f media.Frame) error {
 	last := &s.lastAudio
 	if f.Codec.IsVideo() {
-		last, s.step = &s.lastVideo, f.DTS-s.lastVideo
+		last = &s.lastVideo
+		s.step = f.DTS - s.lastVideo
 	}
 	if f.DTS <= *last {
 		f.DTS = *last + time.Millisecond
 	}
-	*last, f.PTS = f.DTS, max(f.PTS, f.DTS)
+	*last = f.DTS
+	f.PTS = max(f.PTS, f.DTS)
 	return s.out.write(f)
 }
 
 // abandon forgets a stretch that the sink has lost. The next begins at a keyframe.
 func (s *splitter) abandon() {
-	s.running, s.ahead = false, nil
-	s.opening = opening{expectVideo: s.tracks.Video.Present()}
+	s.running = false
+	s.ahead = nil
+	s.opening = opening{video: heldTrack{expected: s.tracks.Video.Present()}}
 }
 
 // flush writes what still waits, and ends the stretch.

@@ -15,8 +15,10 @@ import (
 
 // Just enough of each format for media.Describe.
 var (
-	small   = []byte("\x00\x00\x01\x67\x42\xc0\x0a\xda\x0a\x37\xe4\xc0\x44\x00\x00\x03\x00\x04\x00\x00\x03\x00\x50\x3c\x48\x9a\x80")
-	large   = []byte("\x00\x00\x01\x67\x42\xc0\x28\xd9\x00\x78\x02\x27\xe5\x84\x00\x00\x03\x00\x04\x00\x00\x03\x00\xf0\x3c\x60\xc9\x20")
+	small = []byte("\x00\x00\x01\x67\x42\xc0\x0a\xda\x0a\x37\xe4\xc0\x44\x00" +
+		"\x00\x03\x00\x04\x00\x00\x03\x00\x50\x3c\x48\x9a\x80")
+	large = []byte("\x00\x00\x01\x67\x42\xc0\x28\xd9\x00\x78\x02\x27\xe5\x84" +
+		"\x00\x00\x03\x00\x04\x00\x00\x03\x00\xf0\x3c\x60\xc9\x20")
 	mp3At44 = []byte{0xff, 0xfb, 0x90, 0, 0}
 	mp3At48 = []byte{0xff, 0xfb, 0x94, 0, 0}
 )
@@ -46,23 +48,32 @@ type stretches struct {
 	got    []string
 	tracks media.Tracks
 	zero   time.Duration
-	last   map[bool]time.Duration
-	count  map[bool]int
+	last   map[bool]time.Duration // the latest decode time, by whether the track is video
+	count  map[bool]int           // of frames, likewise
 }
 
 func (s *stretches) begin(tracks media.Tracks, zero time.Duration) error {
 	require.Nil(s.t, s.last, "the stretch before has ended")
-	s.tracks, s.zero, s.last, s.count = tracks, zero, map[bool]time.Duration{}, map[bool]int{}
+	s.tracks = tracks
+	s.zero = zero
+	s.last = map[bool]time.Duration{}
+	s.count = map[bool]int{}
 	return nil
 }
 
 func (s *stretches) write(f media.Frame) error {
 	video := f.Codec.IsVideo()
-	track := map[bool]media.Track{true: s.tracks.Video, false: s.tracks.Audio}[video]
+	track := s.tracks.Audio
+	if video {
+		track = s.tracks.Video
+	}
 	require.Equal(s.t, track.Codec, f.Codec)
 	require.False(s.t, differs(f, track))
-	last, begun := s.last[video]
-	require.True(s.t, begun && f.DTS > last || !begun && f.Key)
+	if last, begun := s.last[video]; begun {
+		require.Greater(s.t, f.DTS, last)
+	} else {
+		require.True(s.t, f.Key, "a track begins with a keyframe")
+	}
 	require.GreaterOrEqual(s.t, f.PTS, f.DTS)
 	s.last[video] = f.DTS
 	s.count[video]++
@@ -70,7 +81,9 @@ func (s *stretches) write(f media.Frame) error {
 }
 
 func (s *stretches) end() error {
-	s.got = append(s.got, fmt.Sprintf("%v: %d at %dp, %d at %d Hz", s.zero, s.count[true], s.tracks.Video.Height, s.count[false], s.tracks.Audio.Rate))
+	summary := fmt.Sprintf("%v: %d at %dp, %d at %d Hz",
+		s.zero, s.count[true], s.tracks.Video.Height, s.count[false], s.tracks.Audio.Rate)
+	s.got = append(s.got, summary)
 	s.last = nil
 	return nil
 }
@@ -94,7 +107,10 @@ func TestSplitter(t *testing.T) {
 	}{
 		"shorter than the wait for tracks": {[][]media.Frame{both(0, 0.3)}, []string{"0s: 3 at 90p, 3 at 44100 Hz"}},
 		"joined between keyframes":         {[][]media.Frame{both(0.1, 4)}, []string{"2s: 20 at 90p, 22 at 44100 Hz"}},
-		"announced audio that never comes": {[][]media.Frame{announce, frames(0, 8, small, nil)}, []string{"0s: 80 at 90p, 0 at 0 Hz"}},
+		"announced audio that never comes": {
+			[][]media.Frame{announce, frames(0, 8, small, nil)},
+			[]string{"0s: 80 at 90p, 0 at 0 Hz"},
+		},
 		"announced audio that is late": {
 			[][]media.Frame{announce, frames(0, 3, small, nil), both(3, 6), announce, both(6, 8)},
 			[]string{"0s: 80 at 90p, 50 at 44100 Hz"},
@@ -134,7 +150,11 @@ func TestSplitter(t *testing.T) {
 		"a small step back": {[][]media.Frame{both(0, 1), both(0.8, 2)}, []string{"0s: 22 at 90p, 22 at 44100 Hz"}},
 		"the clock restarts, and then leaps": {
 			[][]media.Frame{both(0, 4), both(0, 4), both(900, 902)},
-			[]string{"0s: 40 at 90p, 40 at 44100 Hz", "0s: 40 at 90p, 40 at 44100 Hz", "15m0s: 20 at 90p, 20 at 44100 Hz"},
+			[]string{
+				"0s: 40 at 90p, 40 at 44100 Hz",
+				"0s: 40 at 90p, 40 at 44100 Hz",
+				"15m0s: 20 at 90p, 20 at 44100 Hz",
+			},
 		},
 	} {
 		assert.Equal(t, c.want, split(t, c.in...), name)

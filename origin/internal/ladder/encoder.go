@@ -23,15 +23,19 @@ type Encoder struct {
 }
 
 // Software works on any machine. Its quality is constant, up to the rung's bit rate.
-var Software = Encoder{"libx264", "-preset veryfast -tune zerolatency -x264-params force-cfr=0:scenecut=0 -crf 23", "format=yuv420p"}
+var Software = Encoder{
+	Name:    "libx264",
+	options: "-preset veryfast -tune zerolatency -x264-params force-cfr=0:scenecut=0 -crf 23",
+	upload:  "format=yuv420p",
+}
 
 // hardware is in order of preference.
 var hardware = []Encoder{
-	{"h264_nvenc", "-forced-idr 1 -no-scenecut 1 -delay 0", "format=yuv420p"},
-	{"h264_qsv", "-forced_idr 1 -look_ahead 0", "format=nv12"},
-	{"h264_videotoolbox", "-realtime 1", "format=nv12"},
-	{"h264_amf", "-usage lowlatency", "format=nv12"},
-	{"h264_vaapi", "-vaapi_device /dev/dri/renderD128", "format=nv12,hwupload"},
+	{Name: "h264_nvenc", options: "-forced-idr 1 -no-scenecut 1 -delay 0", upload: "format=yuv420p"},
+	{Name: "h264_qsv", options: "-forced_idr 1 -look_ahead 0", upload: "format=nv12"},
+	{Name: "h264_videotoolbox", options: "-realtime 1", upload: "format=nv12"},
+	{Name: "h264_amf", options: "-usage lowlatency", upload: "format=nv12"},
+	{Name: "h264_vaapi", options: "-vaapi_device /dev/dri/renderD128", upload: "format=nv12,hwupload"},
 }
 
 // Options returns ffmpeg's output options that turn video of the given size into a rung, with a keyframe at each
@@ -74,20 +78,31 @@ func Choose(ctx context.Context) Encoder {
 
 // works reports whether the encoder gives back every frame, with keyframes where they were asked for and only there.
 func (e Encoder) works(ctx context.Context) bool {
-	args := append([]string{"-f", "lavfi", "-i", "testsrc=s=640x360:r=10:d=1"}, e.Options(usual(360), 640, 360, 400*time.Millisecond)...)
-	trial := ffmpeg.Command(ctx, append(args, "-f", "mpegts", "pipe:1")...)
+	trial := ffmpeg.Command(ctx, slices.Concat(
+		[]string{"-f", "lavfi", "-i", "testsrc=s=640x360:r=10:d=1"},
+		e.Options(usual(360), 640, 360, 400*time.Millisecond),
+		[]string{"-f", "mpegts", "pipe:1"},
+	)...)
 	var out bytes.Buffer
-	if trial.Stdout = &out; trial.Run() != nil {
+	trial.Stdout = &out
+	if err := trial.Run(); err != nil {
 		return false
 	}
+	return keyframePattern(media.NewDemuxer(&out)) == "K...K...K."
+}
+
+// keyframePattern returns a K for each keyframe that has its parameter sets, and a dot for each other picture.
+func keyframePattern(frames media.Source) string {
 	pattern := ""
-	for frames := media.NewDemuxer(&out); ; {
-		switch f, err := frames.ReadFrame(); {
+	for {
+		f, err := frames.ReadFrame()
+		switch {
 		case err != nil:
-			return pattern == "K...K...K."
-		case f.Data != nil && f.Key && media.Describe(f).Present():
+			return pattern
+		case f.Data == nil: // it only announces the track
+		case f.Key && media.Describe(f).Present():
 			pattern += "K"
-		case f.Data != nil:
+		default:
 			pattern += "."
 		}
 	}

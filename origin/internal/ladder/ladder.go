@@ -25,24 +25,21 @@ func (r Rung) Name() string { return fmt.Sprint(r.Lines, "p") }
 
 var rungPattern = regexp.MustCompile(`^(\d{2,4})p?(?:@(\d{1,5}(?:\.\d+)?)([km]))?$`)
 
+var rateUnits = map[string]float64{"k": 1e3, "m": 1e6}
+
 // Parse reads rungs such as 720p or 720p@2500k, and returns them from the largest down.
 func Parse(list []string) ([]Rung, error) {
 	var rungs []Rung
 	for _, text := range list {
-		parts := rungPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
-		if parts == nil {
-			parts = make([]string, 4)
+		r, ok := parseRung(text)
+		if !ok {
+			return nil, fmt.Errorf(
+				"a rung is an even height, with a bit rate if you like, such as 720p or 720p@2500k; got %.40q", text)
 		}
-		lines, _ := strconv.Atoi(parts[1])
-		r := usual(lines)
-		if rate, err := strconv.ParseFloat(parts[2], 64); err == nil {
-			r.Bitrate = int(rate * map[string]float64{"k": 1e3, "m": 1e6}[parts[3]])
-		}
-		if lines < 16 || lines > 4320 || lines%2 != 0 || r.Bitrate < 10e3 || r.Bitrate > 500e6 {
-			return nil, fmt.Errorf("a rung is an even height, with a bit rate if you like, such as 720p or 720p@2500k; got %.40q", text)
-		}
-		if slices.ContainsFunc(rungs, func(other Rung) bool { return other.Lines == lines }) || len(rungs) == maxRungs {
-			return nil, fmt.Errorf("a ladder has up to %d rungs, each of another height; got %s once too often", maxRungs, r.Name())
+		repeated := slices.ContainsFunc(rungs, func(other Rung) bool { return other.Lines == r.Lines })
+		if repeated || len(rungs) == maxRungs {
+			return nil, fmt.Errorf(
+				"a ladder has up to %d rungs, each of another height; got %s once too often", maxRungs, r.Name())
 		}
 		rungs = append(rungs, r)
 	}
@@ -50,9 +47,26 @@ func Parse(list []string) ([]Rung, error) {
 	return rungs, nil
 }
 
+// parseRung reads one rung, and reports whether it is well formed and within bounds.
+func parseRung(text string) (Rung, bool) {
+	parts := rungPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+	if parts == nil {
+		return Rung{}, false
+	}
+	lines, _ := strconv.Atoi(parts[1]) // the pattern has checked the digits
+	r := usual(lines)
+	if rate, err := strconv.ParseFloat(parts[2], 64); err == nil {
+		r.Bitrate = int(rate * rateUnits[parts[3]])
+	}
+	goodHeight := lines >= 16 && lines <= 4320 && lines%2 == 0
+	goodRate := r.Bitrate >= 10e3 && r.Bitrate <= 500e6
+	return r, goodHeight && goodRate
+}
+
 // usual gives a height the customary bit rate: 5.6 Mbit/s at 1080p, 2.8 at 720p, 1.4 at 480p and 0.86 at 360p.
 func usual(lines int) Rung {
-	return Rung{lines, max(100e3, int(2.8e6*math.Pow(float64(lines)/720, 1.7)))}
+	bitrate := int(2.8e6 * math.Pow(float64(lines)/720, 1.7))
+	return Rung{Lines: lines, Bitrate: max(100e3, bitrate)}
 }
 
 // Fit returns the rungs that do not enlarge a picture. If all would, it returns one of the picture's own size.
@@ -60,7 +74,7 @@ func Fit(rungs []Rung, width, height int) []Rung {
 	lines := min(width, height)
 	fitting := slices.DeleteFunc(slices.Clone(rungs), func(r Rung) bool { return r.Lines > lines })
 	if len(fitting) == 0 {
-		return []Rung{usual(lines &^ 1)}
+		return []Rung{usual(lines &^ 1)} // rounded down to an even height
 	}
 	return fitting
 }

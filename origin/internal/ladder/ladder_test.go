@@ -24,8 +24,10 @@ func TestBadLadders(t *testing.T) {
 
 func TestTheTrialPassesOnlyAnEncoderThatObeys(t *testing.T) {
 	assert.True(t, Software.works(t.Context()))
-	assert.False(t, Encoder{"libx264", "-g 3", "format=yuv420p"}.works(t.Context()))
-	assert.False(t, Encoder{"no_such_encoder", "", "format=yuv420p"}.works(t.Context()))
+	extraKeyframes := Encoder{Name: "libx264", options: "-g 3", upload: "format=yuv420p"}
+	assert.False(t, extraKeyframes.works(t.Context()))
+	missing := Encoder{Name: "no_such_encoder", upload: "format=yuv420p"}
+	assert.False(t, missing.works(t.Context()))
 }
 
 func FuzzParse(f *testing.F) {

@@ -11,15 +11,36 @@ import (
 // The names of what FLV and enhanced RTMP can carry and HLS in MPEG-TS cannot.
 var (
 	videoCodecs = map[uint32]string{
-		1: "JPEG", 2: "Sorenson H.263 (FLV1)", 3: "Screen Video", 4: "VP6", 5: "VP6 with alpha", 6: "Screen Video 2",
-		8: "H.263", 9: "MPEG-4 Part 2",
+		1: "JPEG",
+		2: "Sorenson H.263 (FLV1)",
+		3: "Screen Video",
+		4: "VP6",
+		5: "VP6 with alpha",
+		6: "Screen Video 2",
+		8: "H.263",
+		9: "MPEG-4 Part 2",
 	}
 	audioCodecs = map[uint32]string{
-		0: "PCM", 1: "ADPCM", 3: "PCM", 4: "Nellymoser", 5: "Nellymoser", 6: "Nellymoser", 7: "G.711 A-law (PCM)",
-		8: "G.711 mu-law (PCM)", 11: "Speex", 14: "MP3 at 8 kHz",
+		0:  "PCM",
+		1:  "ADPCM",
+		3:  "PCM",
+		4:  "Nellymoser",
+		5:  "Nellymoser",
+		6:  "Nellymoser",
+		7:  "G.711 A-law (PCM)",
+		8:  "G.711 mu-law (PCM)",
+		11: "Speex",
+		14: "MP3 at 8 kHz",
 	}
 	fourCCs = map[string]string{
-		"av01": "AV1", "vp08": "VP8", "vp09": "VP9", "vvc1": "VVC", "Opus": "Opus", "ac-3": "AC-3", "ec-3": "E-AC-3", "fLaC": "FLAC",
+		"av01": "AV1",
+		"vp08": "VP8",
+		"vp09": "VP9",
+		"vvc1": "VVC",
+		"Opus": "Opus",
+		"ac-3": "AC-3",
+		"ec-3": "E-AC-3",
+		"fLaC": "FLAC",
 	}
 )
 

@@ -3,7 +3,6 @@ package rtmp
 import (
 	"errors"
 	"net"
-	"slices"
 	"sync"
 	"time"
 )
@@ -22,7 +21,8 @@ const (
 	frameTimeout = 30 * time.Second
 
 	// caughtUp is how long a read must wait before we believe that the publisher has nothing queued for us.
-	caughtUp   = 5 * time.Millisecond
+	caughtUp = 5 * time.Millisecond
+	// maxReplies is how many bytes of replies may be held back before they are sent all the same.
 	maxReplies = 64 << 10
 )
 
@@ -53,12 +53,17 @@ func (c *conn) Read(b []byte) (int, error) {
 		return 0, errTooMuch
 	}
 	if c.accepted {
-		_ = c.SetDeadline(slices.MinFunc([]time.Time{c.frameDue, time.Now().Add(silenceTimeout)}, time.Time.Compare))
+		deadline := time.Now().Add(silenceTimeout)
+		if c.frameDue.Before(deadline) {
+			deadline = c.frameDue
+		}
+		_ = c.SetDeadline(deadline)
 		c.mu.Lock()
 		pending := len(c.replies) > 0
 		c.mu.Unlock()
 		if pending {
-			defer time.AfterFunc(caughtUp, c.flush).Stop()
+			flushIfWaiting := time.AfterFunc(caughtUp, c.flush)
+			defer flushIfWaiting.Stop()
 		}
 	}
 	n, err := c.Conn.Read(b[:min(len(b), c.allowance)])
@@ -67,7 +72,10 @@ func (c *conn) Read(b []byte) (int, error) {
 }
 
 // expectFrame renews what the publisher may use up before its next frame.
-func (c *conn) expectFrame() { c.allowance, c.frameDue = frameBytes, time.Now().Add(frameTimeout) }
+func (c *conn) expectFrame() {
+	c.allowance = frameBytes
+	c.frameDue = time.Now().Add(frameTimeout)
+}
 
 func (c *conn) Write(b []byte) (int, error) {
 	if !c.accepted {

@@ -25,6 +25,12 @@ type decoder struct {
 	clock      time.Duration // the latest timestamp, unwrapped
 }
 
+// audioFourCCs gives FLV's numbers for the supported audio codecs the names that they have in enhanced RTMP.
+var audioFourCCs = map[uint8]message.FourCC{
+	message.CodecMPEG4Audio: message.FourCCMP4A,
+	message.CodecMPEG1Audio: message.FourCCMP3,
+}
+
 // decode returns the message's frame, or one without a codec if it has none.
 func (d *decoder) decode(msg message.Message) (media.Frame, error) {
 	switch m := msg.(type) {
@@ -47,7 +53,7 @@ func (d *decoder) decode(msg message.Message) (media.Frame, error) {
 	case *message.AudioExMultitrack:
 		return d.firstTrack(m.TrackID, m.Wrapped)
 	case *message.Audio:
-		code, ok := map[uint8]message.FourCC{message.CodecMPEG4Audio: message.FourCCMP4A, message.CodecMPEG1Audio: message.FourCCMP3}[m.Codec]
+		code, ok := audioFourCCs[m.Codec]
 		if !ok {
 			return media.Frame{}, unsupportedID(audioCodecs, uint32(m.Codec))
 		}
@@ -79,19 +85,30 @@ func (d *decoder) firstTrack(id uint8, wrapped message.Message) (media.Frame, er
 // taken modulo the smaller serve both.
 func (d *decoder) unwrap(timestamp time.Duration) time.Duration {
 	const period = 1 << 31 * time.Millisecond
-	d.clock += ((timestamp-d.clock)%period+period+period/2)%period - period/2
+	step := (timestamp - d.clock) % period
+	// Of the step forward and the step back that lead to this timestamp, take the shorter.
+	switch {
+	case step >= period/2:
+		step -= period
+	case step < -period/2:
+		step += period
+	}
+	d.clock += step
 	return d.clock
 }
 
+// videoHeader keeps the parameter sets of a sequence header, and returns a frame that announces the track.
 func (d *decoder) videoHeader(avc *mp4.AVCDecoderConfiguration, hevc *mp4.HvcC) media.Frame {
 	d.parameters = nil
 	if avc != nil {
-		d.video, d.lengthSize = media.H264, int(avc.LengthSizeMinusOne)+1
+		d.video = media.H264
+		d.lengthSize = int(avc.LengthSizeMinusOne) + 1
 		for _, set := range slices.Concat(avc.SequenceParameterSets, avc.PictureParameterSets) {
 			d.parameters = append(d.parameters, set.NALUnit)
 		}
 	} else {
-		d.video, d.lengthSize = media.HEVC, int(hevc.LengthSizeMinusOne)+1
+		d.video = media.HEVC
+		d.lengthSize = int(hevc.LengthSizeMinusOne) + 1
 		for _, array := range hevc.NaluArrays {
 			for _, unit := range array.Nalus {
 				d.parameters = append(d.parameters, unit.NALUnit)
@@ -107,7 +124,8 @@ func (d *decoder) picture(payload []byte, dts, delay time.Duration, key bool) me
 		return media.Frame{} // nothing can be decoded before a sequence header
 	}
 	delimiter := d.video.Delimiter()
-	units := slices.DeleteFunc(splitUnits(payload, d.lengthSize), func(unit []byte) bool { return unit[0] == delimiter[0] })
+	isDelimiter := func(unit []byte) bool { return unit[0] == delimiter[0] }
+	units := slices.DeleteFunc(splitUnits(payload, d.lengthSize), isDelimiter)
 	if len(units) == 0 {
 		return media.Frame{}
 	}
@@ -116,7 +134,8 @@ func (d *decoder) picture(payload []byte, dts, delay time.Duration, key bool) me
 		units = slices.Concat(d.parameters, units)
 	}
 	dts = d.unwrap(dts)
-	data := bytes.Join(slices.Concat([][]byte{nil, delimiter}, units), []byte{0, 0, 0, 1})
+	startCode := []byte{0, 0, 0, 1}
+	data := bytes.Join(slices.Concat([][]byte{nil, delimiter}, units), startCode) // the nil puts a start code first
 	return media.Frame{Codec: d.video, DTS: dts, PTS: dts + delay, Key: key, Data: data}
 }
 
@@ -128,7 +147,8 @@ func splitUnits(payload []byte, lengthSize int) (units [][]byte) {
 		for _, b := range payload[:lengthSize] {
 			length = length<<8 | int(b)
 		}
-		if payload = payload[lengthSize:]; length < 0 || length > len(payload) {
+		payload = payload[lengthSize:]
+		if length < 0 || length > len(payload) {
 			break
 		}
 		if length > 0 {
@@ -143,10 +163,12 @@ func splitUnits(payload []byte, lengthSize int) (units [][]byte) {
 const maxADTSPayload = 1<<13 - 1 - 7
 
 // sound handles an audio sequence header, which has no payload, or a frame.
-func (d *decoder) sound(code message.FourCC, config *mpeg4audio.AudioSpecificConfig, payload []byte, at time.Duration) (media.Frame, error) {
+func (d *decoder) sound(
+	code message.FourCC, config *mpeg4audio.AudioSpecificConfig, payload []byte, at time.Duration,
+) (media.Frame, error) {
 	f := media.Frame{Codec: media.MP3, Key: true, Data: payload}
 	switch {
-	case code == message.FourCCMP3:
+	case code == message.FourCCMP3: // MPEG-TS carries its frames as they are
 	case code != message.FourCCMP4A:
 		return media.Frame{}, unsupportedFourCC(code)
 	case config != nil:
@@ -154,15 +176,13 @@ func (d *decoder) sound(code message.FourCC, config *mpeg4audio.AudioSpecificCon
 		return media.Frame{Codec: media.AAC}, nil
 	case d.aac == nil || len(payload) > maxADTSPayload:
 		return media.Frame{}, nil
-	case d.aac.ChannelConfig == 0:
-		return media.Frame{}, errors.New("AAC with a custom channel layout is not supported; set the encoder to mono, stereo or 5.1")
 	default:
-		packet := mpeg4audio.ADTSPacket{Type: d.aac.Type, SampleRate: d.aac.SampleRate, ChannelConfig: d.aac.ChannelConfig, AU: payload}
-		var err error
-		if f.Data, err = (mpeg4audio.ADTSPackets{&packet}).Marshal(); err != nil {
-			return media.Frame{}, fmt.Errorf("this kind of AAC is not supported; set the encoder to AAC-LC: %w", err)
+		data, err := withADTSHeader(d.aac, payload)
+		if err != nil {
+			return media.Frame{}, err
 		}
 		f.Codec = media.AAC
+		f.Data = data
 	}
 	if len(payload) == 0 {
 		return media.Frame{}, nil
@@ -170,4 +190,23 @@ func (d *decoder) sound(code message.FourCC, config *mpeg4audio.AudioSpecificCon
 	f.DTS = d.unwrap(at)
 	f.PTS = f.DTS
 	return f, nil
+}
+
+// withADTSHeader returns a raw AAC frame in the form that MPEG-TS carries.
+func withADTSHeader(config *mpeg4audio.AudioSpecificConfig, payload []byte) ([]byte, error) {
+	if config.ChannelConfig == 0 {
+		return nil, errors.New(
+			"AAC with a custom channel layout is not supported; set the encoder to mono, stereo or 5.1")
+	}
+	packet := &mpeg4audio.ADTSPacket{
+		Type:          config.Type,
+		SampleRate:    config.SampleRate,
+		ChannelConfig: config.ChannelConfig,
+		AU:            payload,
+	}
+	data, err := mpeg4audio.ADTSPackets{packet}.Marshal()
+	if err != nil {
+		return nil, fmt.Errorf("this kind of AAC is not supported; set the encoder to AAC-LC: %w", err)
+	}
+	return data, nil
 }
