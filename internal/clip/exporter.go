@@ -65,7 +65,7 @@ type Exporter struct {
 
 	kept      *lru.Cache[string, *time.Timer] // each timer deletes its clip
 	exporting singleflight.Group
-	slots     chan struct{}
+	slots     chan struct{} // holds one value for each export under way
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -74,8 +74,14 @@ type Exporter struct {
 
 // NewExporter returns an exporter that owns dir: it deletes what is there, now and on Close.
 func NewExporter(dir string, read Reader) *Exporter {
-	e := &Exporter{dir: dir, read: read, slots: make(chan struct{}, maxExports)}
-	e.ctx, e.cancel = context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(context.Background())
+	e := &Exporter{
+		dir:    dir,
+		read:   read,
+		slots:  make(chan struct{}, maxExports),
+		ctx:    ctx,
+		cancel: cancel,
+	}
 	e.kept = lru.New(keepSize, func(id string, expiry *time.Timer) {
 		expiry.Stop()
 		_ = os.Remove(e.path(id))
@@ -124,6 +130,7 @@ func (e *Exporter) Open(ctx context.Context, r *Range) (*os.File, error) {
 
 func (e *Exporter) path(id string) string { return filepath.Join(e.dir, id+".mp4") }
 
+// openKept opens a finished clip and keeps it for another keepFor. It returns nil if there is none.
 func (e *Exporter) openKept(id string) *os.File {
 	expiry, ok := e.kept.Get(id)
 	if !ok || !expiry.Reset(keepFor) {
@@ -151,25 +158,32 @@ func (e *Exporter) export(id string, r *Range) error {
 		_ = os.Remove(e.path(id))
 		return err
 	}
-	e.kept.Put(id, time.AfterFunc(keepFor, func() {
+	expiry := time.AfterFunc(keepFor, func() {
 		e.kept.Remove(id)
 		_ = os.Remove(e.path(id))
-	}), r.size())
+	})
+	e.kept.Put(id, expiry, r.size())
 	return nil
 }
 
+// admit refuses a range that is too large, and any range if the node lacks ffmpeg or room on its disk.
 func (e *Exporter) admit(r *Range) error {
 	if r.size() > maxSize {
-		return fault.Invalid("a clip may be %d MB and this one is %d MB; shorten it, or pick a smaller rendition", maxSize>>20, r.size()>>20)
+		return fault.Invalid("a clip may be %d MB and this one is %d MB; shorten it, or pick a smaller rendition",
+			maxSize>>20, r.size()>>20)
 	}
 	if err := ffmpeg.Check(); err != nil {
 		return fault.New(http.StatusNotImplemented, "this node cannot make clips: %v", err)
 	}
-	err := os.MkdirAll(e.dir, 0o700)
-	free, size, spaceErr := disk.Space(e.dir)
-	if err = errors.Join(err, spaceErr); err == nil && free < maxExports*r.size()+disk.Reserve(size) {
-		// An origin would delete the oldest of its recordings to make room, and no viewer may cause that.
-		return fault.New(http.StatusInsufficientStorage, "this node's disk has no room for the clip; shorten it, or ask another node")
+	mkdirErr := os.MkdirAll(e.dir, 0o700)
+	free, diskSize, spaceErr := disk.Space(e.dir)
+	if err := errors.Join(mkdirErr, spaceErr); err != nil {
+		return err
 	}
-	return err
+	if free < maxExports*r.size()+disk.Reserve(diskSize) {
+		// An origin would delete the oldest of its recordings to make room, and no viewer may cause that.
+		return fault.New(http.StatusInsufficientStorage,
+			"this node's disk has no room for the clip; shorten it, or ask another node")
+	}
+	return nil
 }

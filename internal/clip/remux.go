@@ -27,40 +27,50 @@ func remux(ctx context.Context, r *Range, read Reader, path string) error {
 	}
 	tracks := media.Probe(bytes.NewReader(first))
 	lead := r.From - r.Segments[0].Start + soundLead(first, r.Segments[0].Start)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	process := ffmpeg.Command(ctx, remuxArgs(tracks, lead, r.To-r.From, path)...)
+	stdin, err := process.StdinPipe()
+	if err != nil {
+		return err
+	}
+	if err := process.Start(); err != nil {
+		return err
+	}
+	feedErr := in.feed(ctx, stdin, first, tracks)
+	if feedErr != nil {
+		cancel()
+	}
+	_ = stdin.Close()
+	return cmp.Or(feedErr, process.Wait())
+}
+
+// remuxArgs has ffmpeg read MPEG-TS from its standard input, hide the first lead of it, and keep length after that.
+func remuxArgs(tracks media.Tracks, lead, length time.Duration, path string) []string {
 	args := []string{
-		"-f", "mpegts", "-dts_delta_threshold", "3600", "-i", "pipe:0", "-map", "0", "-c", "copy",
-		"-t", hls.Seconds(lead + r.To - r.From), "-output_ts_offset", hls.Seconds(-lead), "-avoid_negative_ts", "disabled",
+		"-f", "mpegts", "-dts_delta_threshold", "3600", "-i", "pipe:0",
+		"-map", "0", "-c", "copy",
+		"-t", hls.Seconds(lead + length),
+		"-output_ts_offset", hls.Seconds(-lead), "-avoid_negative_ts", "disabled",
 		"-fflags", "+bitexact", "-movflags", "+faststart",
 	}
 	if tracks.Video.Codec == media.HEVC {
 		args = append(args, "-tag:v", "hvc1") // the one that Apple's players take
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	process := ffmpeg.Command(ctx, append(args, "-y", "-f", "mp4", "file:"+path)...)
-	stdin, err := process.StdinPipe()
-	if err == nil {
-		err = process.Start()
-	}
-	if err != nil {
-		return err
-	}
-	if err = in.feed(ctx, stdin, first, tracks); err != nil {
-		cancel()
-	}
-	_ = stdin.Close()
-	return cmp.Or(err, process.Wait())
+	return append(args, "-y", "-f", "mp4", "file:"+path)
 }
 
 // soundLead returns how long before the segment's media time its first frame plays. ffmpeg counts from that frame.
 func soundLead(segment []byte, start time.Duration) (lead time.Duration) {
-	for d := media.NewDemuxer(bytes.NewReader(segment)); ; {
+	startTicks := media.Ticks(media.TimeBase + start)
+	d := media.NewDemuxer(bytes.NewReader(segment))
+	for {
 		f, err := d.ReadFrame()
 		if err != nil {
 			return lead
 		}
 		if f.Data != nil {
-			lead = max(lead, media.TicksBetween(media.Ticks(f.PTS), media.Ticks(media.TimeBase+start)))
+			lead = max(lead, media.TicksBetween(media.Ticks(f.PTS), startTicks))
 		}
 	}
 }
@@ -70,21 +80,22 @@ type input struct {
 	*Range
 	read Reader
 
-	keyOf timeline.Key
-	key   hls.Key
+	keyName timeline.Key // which key was read last
+	key     hls.Key
 }
 
-func (in *input) feed(ctx context.Context, w io.Writer, data []byte, tracks media.Tracks) (err error) {
+// feed writes the segments to ffmpeg. The first has been read already, and tracks is its format.
+func (in *input) feed(ctx context.Context, w io.Writer, first []byte, tracks media.Tracks) error {
 	for i, s := range in.Segments {
+		data := first
 		if i > 0 {
+			var err error
 			if data, err = in.segment(ctx, s); err != nil {
 				return err
 			}
-		}
-		if i > 0 && s.Discontinuity {
-			// Pictures carry their own size, but an MP4 has one codec for each track and one sample rate.
-			if next := media.Probe(bytes.NewReader(data)); next.Video.Codec != tracks.Video.Codec || next.Audio != tracks.Audio {
-				return fault.New(http.StatusConflict, "the stream's format changes at %s s, which one MP4 cannot hold; make a clip of each side",
+			if s.Discontinuity && !fitOneMP4(tracks, media.Probe(bytes.NewReader(data))) {
+				return fault.New(http.StatusConflict,
+					"the stream's format changes at %s s, which one MP4 cannot hold; make a clip of each side",
 					hls.Seconds(s.Start))
 			}
 		}
@@ -95,18 +106,25 @@ func (in *input) feed(ctx context.Context, w io.Writer, data []byte, tracks medi
 	return nil
 }
 
+// fitOneMP4 reports whether one file can hold both formats. Pictures carry their own size, but an MP4 has one codec
+// for each track and one sample rate.
+func fitOneMP4(a, b media.Tracks) bool {
+	return a.Video.Codec == b.Video.Codec && a.Audio == b.Audio
+}
+
+// segment reads a segment, and decrypts it if it is encrypted.
 func (in *input) segment(ctx context.Context, s timeline.Segment) ([]byte, error) {
 	data, err := in.read(ctx, timeline.File{Place: in.Place, Number: s.Number, Suffix: timeline.SegmentSuffix})
 	if err != nil || !s.Key.Used {
 		return data, err
 	}
-	if s.Key != in.keyOf {
+	if s.Key != in.keyName {
 		key, err := in.read(ctx, timeline.File{Place: in.Place, Number: s.Key.Number, Suffix: timeline.KeySuffix})
 		if err != nil {
 			return nil, err
 		}
 		copy(in.key[:], key)
-		in.keyOf = s.Key
+		in.keyName = s.Key
 	}
 	return in.key.Decrypt(s.Number, data)
 }
