@@ -55,11 +55,15 @@ func (c Config) Check() error {
 	}
 	for _, address := range append([]string{c.Gossip}, c.Join...) {
 		if strings.Contains(address, "/") {
-			return fmt.Errorf("--gossip and --join take a gossip address such as 192.0.2.1:7946, not a URL; got %.80q", address)
+			return fmt.Errorf("--gossip and --join take a gossip address such as 192.0.2.1:7946, not a URL; got %.80q",
+				address)
 		}
 	}
-	if _, err := link.ParseURL(c.Advertise); c.Advertise != "" && (err != nil || len(c.Advertise) > maxURLLength) {
-		return errors.New("--advertise must be this node's HTTP address, such as http://edge-1.example:8080")
+	if c.Advertise != "" {
+		_, err := link.ParseURL(c.Advertise)
+		if err != nil || len(c.Advertise) > maxURLLength {
+			return errors.New("--advertise must be this node's HTTP address, such as http://edge-1.example:8080")
+		}
 	}
 	return nil
 }
@@ -80,9 +84,17 @@ func Observe(c Config, port string, changed func(), log *slog.Logger) (*gossip.G
 	return c.gossip(c.name(port), func(string) string { return "" }, changed, log)
 }
 
-func (c Config) gossip(name string, url func(ip string) string, changed func(), log *slog.Logger) (*gossip.Group, error) {
+func (c Config) gossip(
+	name string, url func(ip string) string, changed func(), log *slog.Logger,
+) (*gossip.Group, error) {
 	return gossip.Start(gossip.Options{
-		Name: name, Key: c.ClusterKey, Bind: cmp.Or(c.Gossip, ":"+gossip.DefaultPort), Join: c.Join, URL: url, Changed: changed, Log: log,
+		Name:    name,
+		Key:     c.ClusterKey,
+		Bind:    cmp.Or(c.Gossip, ":"+gossip.DefaultPort),
+		Join:    c.Join,
+		URL:     url,
+		Changed: changed,
+		Log:     log,
 	})
 }
 

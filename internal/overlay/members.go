@@ -58,8 +58,8 @@ func (n *Node) Holders(name string) (nodes []*link.Parent, final bool) {
 	return nodes, true
 }
 
-// Deleted reports whether a recording has no route, and is unknown to its origin. Outside a cluster the origin cannot be
-// asked, so it must be unknown to every parent.
+// Deleted reports whether a recording has no route, and is unknown to its origin. Outside a cluster the origin cannot
+// be asked, so it must be unknown to every parent.
 func (n *Node) Deleted(ctx context.Context, origin string, key route.Key) bool {
 	if n.Knows(key) {
 		return false
@@ -70,10 +70,13 @@ func (n *Node) Deleted(ctx context.Context, origin string, key route.Key) bool {
 		witnesses = []*link.Parent{client}
 	}
 	n.mu.Unlock()
-	return len(witnesses) > 0 && !slices.ContainsFunc(witnesses, func(p *link.Parent) bool {
-		_, err := p.Update(ctx, link.Poll{Key: key})
-		return fault.Status(err) != http.StatusNotFound
-	})
+	for _, witness := range witnesses {
+		_, err := witness.Update(ctx, link.Poll{Key: key})
+		if fault.Status(err) != http.StatusNotFound {
+			return false
+		}
+	}
+	return len(witnesses) > 0
 }
 
 // client returns nil for what is not a member. It is called with n.mu held.
@@ -82,7 +85,11 @@ func (n *Node) client(member string) *link.Parent {
 		return nil
 	}
 	url := n.urls[member]
-	if u, err := link.ParseURL(url); n.clients[url] == nil && err == nil {
+	if n.clients[url] == nil {
+		u, err := link.ParseURL(url)
+		if err != nil {
+			return nil
+		}
 		n.clients[url] = link.NewParent(u, n.Credentials)
 	}
 	return n.clients[url]

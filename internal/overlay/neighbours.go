@@ -23,19 +23,25 @@ const (
 
 // watchPlan passes on changes to the neighbours file. A bad version leaves the last good one in force.
 func (n *Node) watchPlan() {
-	last, reported := n.group.Plan().Neighbours, ""
-	for n.Neighbours != "" {
+	if n.Neighbours == "" {
+		return
+	}
+	last := n.group.Plan().Neighbours
+	reported := "" // the error that was last logged
+	for {
 		select {
 		case <-time.After(planInterval):
 		case <-n.ctx.Done():
 			return
 		}
-		switch plan, err := readNeighbours(n.Neighbours); {
+		plan, err := readNeighbours(n.Neighbours)
+		switch {
 		case err != nil && err.Error() != reported:
 			reported = err.Error()
 			n.Log.Warn("cannot use the neighbours file; the last good one stays in force", "err", err)
 		case err == nil && !reflect.DeepEqual(plan, last):
-			last, reported = plan, ""
+			last = plan
+			reported = ""
 			n.group.SetPlan(plan)
 		}
 	}
@@ -64,7 +70,8 @@ func parseNeighbours(text string) (map[string][]string, int, error) {
 		var parts []string
 		line := 1
 		for key := entry.Key(); key.Next(); {
-			parts, line = append(parts, strings.TrimSpace(string(key.Node().Data))), p.Shape(key.Node().Raw).Start.Line
+			parts = append(parts, strings.TrimSpace(string(key.Node().Data)))
+			line = p.Shape(key.Node().Raw).Start.Line
 		}
 		name := strings.Join(parts, ".")
 		if entry.Kind != unstable.KeyValue || entry.Value().Kind != unstable.Array {
@@ -88,14 +95,19 @@ func parseNeighbours(text string) (map[string][]string, int, error) {
 }
 
 // neighbours returns the members that a node may pull from, and whether the operator chose them.
-func neighbours(self string, members []gossip.Member, own []string, plan map[string][]string) (names []string, strict bool) {
+// own is the node's --neighbour flags, which win over the plan.
+func neighbours(
+	self string, members []gossip.Member, own []string, plan map[string][]string,
+) (names []string, strict bool) {
+	listed := own
+	strict = len(own) > 0
 	i := slices.IndexFunc(members, func(m gossip.Member) bool { return m.Name == self })
-	listed, strict := own, len(own) > 0
 	if !strict && i >= 0 {
 		listed, strict = entry(members[i], plan)
 	}
 	for _, m := range members {
-		if m.Name != self && (!strict || slices.Contains(listed, m.Name) || slices.Contains(listed, m.IP)) {
+		allowed := !strict || isListed(m, listed)
+		if m.Name != self && allowed {
 			names = append(names, m.Name)
 		}
 	}
@@ -105,16 +117,21 @@ func neighbours(self string, members []gossip.Member, own []string, plan map[str
 	return names, strict
 }
 
+// isListed reports whether a list has a member, by its name or its address.
+func isListed(m gossip.Member, list []string) bool {
+	return slices.Contains(list, m.Name) || slices.Contains(list, m.IP)
+}
+
 // entry returns a member's line of the plan, by its name or else its address. Without one, its neighbours are those
 // that list it.
 func entry(m gossip.Member, plan map[string][]string) (listed []string, found bool) {
 	for _, key := range []string{m.Name, m.IP} {
-		if listed, found = plan[key]; found {
-			return listed, true
+		if line, ok := plan[key]; ok {
+			return line, true
 		}
 	}
 	for _, key := range slices.Sorted(maps.Keys(plan)) {
-		if slices.Contains(plan[key], m.Name) || slices.Contains(plan[key], m.IP) {
+		if isListed(m, plan[key]) {
 			listed = append(listed, key)
 		}
 	}

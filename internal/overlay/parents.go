@@ -56,7 +56,10 @@ func (n *Node) Parent(ctx context.Context, key route.Key) (Lease, error) {
 
 func (n *Node) updateLeases() {
 	for key, l := range n.leases {
-		if name, _ := n.router.Parent(key); name != l.link || n.pollers[name] == nil || n.pollers[name].parent != l.Parent {
+		name, _ := n.router.Parent(key)
+		poller := n.pollers[name]
+		stillParent := name == l.link && poller != nil && poller.parent == l.Parent
+		if !stillParent {
 			l.revoke()
 			delete(n.leases, key)
 		}
@@ -73,7 +76,8 @@ func (n *Node) Want(key route.Key) (release func()) {
 	change := func(by int) {
 		n.update(func() {
 			n.wants[key] += by
-			if n.router.Want(key, n.wants[key] > 0); n.wants[key] == 0 {
+			n.router.Want(key, n.wants[key] > 0)
+			if n.wants[key] == 0 {
 				delete(n.wants, key)
 			}
 		})
@@ -94,7 +98,8 @@ func (n *Node) Recordings(ctx context.Context, stream string) (found []timeline.
 		n.mu.Lock()
 	}
 	defer n.mu.Unlock()
-	if found = n.router.Recordings(stream); found != nil {
+	found = n.router.Recordings(stream)
+	if found != nil {
 		return found, nil
 	}
 	if !n.router.Connected() && n.Local == nil {

@@ -50,26 +50,33 @@ func (n *Node) updatePollers() {
 		}
 	}
 	for _, name := range links {
-		if n.pollers[name] != nil {
-			continue
-		}
-		ctx, cancel := context.WithCancel(n.ctx)
-		p := &poller{url: n.urls[name], parent: n.static[name], cancel: cancel}
-		if u, err := link.ParseURL(p.url); p.parent == nil && err == nil {
-			p.parent = link.NewParent(u, n.Credentials)
-			context.AfterFunc(ctx, p.parent.Close)
-		}
-		if n.pollers[name] = p; p.parent == nil {
-			n.router.Lost(name) // an ancestor outside the cluster
-		} else {
-			go n.poll(ctx, name, p.parent)
+		if n.pollers[name] == nil {
+			n.startPoller(name)
 		}
 	}
 }
 
+// startPoller is called with n.mu held.
+func (n *Node) startPoller(name string) {
+	ctx, cancel := context.WithCancel(n.ctx)
+	p := &poller{url: n.urls[name], parent: n.static[name], cancel: cancel}
+	n.pollers[name] = p
+	if p.parent == nil {
+		u, err := link.ParseURL(p.url)
+		if err != nil {
+			n.router.Lost(name) // an ancestor outside the cluster
+			return
+		}
+		p.parent = link.NewParent(u, n.Credentials)
+		context.AfterFunc(ctx, p.parent.Close)
+	}
+	go n.poll(ctx, name, p.parent)
+}
+
 func (n *Node) poll(ctx context.Context, name string, parent *link.Parent) {
 	var edition int64
-	for failing := false; ; {
+	wasFailing := false
+	for {
 		routes, trip, err := parent.Routes(ctx, edition)
 		if ctx.Err() != nil {
 			return
@@ -77,25 +84,26 @@ func (n *Node) poll(ctx context.Context, name string, parent *link.Parent) {
 		if err == nil && n.static[name] == nil && routes.Advert.Name != name {
 			err = errors.New("another node answers at its address; check --advertise")
 		}
-		if failing != (err != nil) {
-			if failing = !failing; failing {
-				n.Log.Warn("neighbour is failing", "neighbour", name, "url", parent.String(), "err", err)
-			} else {
-				n.Log.Info("neighbour is back", "neighbour", name)
-			}
+		failing := err != nil
+		if failing && !wasFailing {
+			n.Log.Warn("neighbour is failing", "neighbour", name, "url", parent.String(), "err", err)
+		} else if !failing && wasFailing {
+			n.Log.Info("neighbour is back", "neighbour", name)
 		}
-		gap := pollGap
-		if edition = routes.Edition; failing {
-			edition, gap = 0, retryGap
+		wasFailing = failing
+		if failing {
+			edition = 0
 			n.update(func() { n.router.Lost(name) })
+			time.Sleep(retryGap)
 		} else {
+			edition = routes.Edition
 			n.update(func() { n.router.Heard(name, routes.Advert, trip) })
+			time.Sleep(pollGap)
 		}
-		time.Sleep(gap)
 	}
 }
 
-// Advert returns this node's advert and its edition, once that is not seen or ctx has ended.
+// Advert returns this node's advert and its edition, once the edition differs from seen or ctx has ended.
 func (n *Node) Advert(ctx context.Context, seen int64) (*route.Advert, int64) {
 	n.await(ctx, func() bool {
 		n.lastAsked = time.Now()

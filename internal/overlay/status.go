@@ -36,8 +36,14 @@ func (n *Node) Status() Status {
 	n.lastAsked = time.Now()
 	for _, r := range n.router.Advert().Routes {
 		s.Streams = append(s.Streams, StreamStatus{
-			Stream: r.Summary.Name, Recording: r.Summary.Recording, Live: r.Summary.Live, Path: r.Path, Delay: r.Delay,
-			Carrying: r.Carrying, Children: n.router.Children(r.Key()), Viewers: n.Viewers(r.Key()),
+			Stream:    r.Summary.Name,
+			Recording: r.Summary.Recording,
+			Live:      r.Summary.Live,
+			Path:      r.Path,
+			Delay:     r.Delay,
+			Carrying:  r.Carrying,
+			Children:  n.router.Children(r.Key()),
+			Viewers:   n.Viewers(r.Key()),
 		})
 	}
 	return s

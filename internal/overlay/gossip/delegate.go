@@ -27,9 +27,11 @@ func (g *Group) Plan() Plan {
 
 // SetPlan gives the cluster a new neighbours file.
 func (g *Group) SetPlan(neighbours map[string][]string) {
-	g.adopt(Plan{max(g.Plan().Version+1, time.Now().UnixNano()), neighbours})
+	version := max(g.Plan().Version+1, time.Now().UnixNano())
+	g.adopt(Plan{Version: version, Neighbours: neighbours})
 }
 
+// adopt takes a plan and passes it on, if it is newer than the one in force.
 func (g *Group) adopt(plan Plan) {
 	g.mu.Lock()
 	newer := plan.Version > g.plan.Version
@@ -46,7 +48,8 @@ func (g *Group) adopt(plan Plan) {
 func (g *Group) spread(plan []byte) {
 	<-g.started
 	members := g.list.Members()
-	for _, i := range rand.Perm(len(members))[:min(len(members), planFanOut+1)] {
+	count := min(len(members), planFanOut+1) // one of them may be this node
+	for _, i := range rand.Perm(len(members))[:count] {
 		if members[i].Name != g.Name {
 			_ = g.list.SendReliable(members[i], plan)
 		}
@@ -75,7 +78,10 @@ func (d delegate) MergeRemoteState(state []byte, _ bool) {
 
 func (d delegate) NotifyJoin(n *memberlist.Node) {
 	d.mu.Lock()
-	d.members[n.Name] = member{Member{n.Name, n.Addr.String(), string(n.Meta)}, n.Address()}
+	d.members[n.Name] = member{
+		Member:  Member{Name: n.Name, IP: n.Addr.String(), URL: string(n.Meta)},
+		address: n.Address(),
+	}
 	d.joined = d.joined || n.Name != d.Name
 	delete(d.absent, n.Address())
 	d.mu.Unlock()

@@ -24,10 +24,11 @@ const (
 	DefaultPort = "7946"
 
 	// Gossip does not reach across a partition once each side has given the other up, nor a node that has restarted
-	// with nobody to join. So a node knocks at one address that is not a member every rejoinInterval.
+	// with nobody to join. So every rejoinInterval, a node tries to join one address that is not a member.
 	rejoinInterval = time.Second
-	maxAbsent      = 1024
-	forgetAfter    = 72 * time.Hour
+	// Up to maxAbsent former members are tried, each until forgetAfter has passed.
+	maxAbsent   = 1024
+	forgetAfter = 72 * time.Hour
 
 	tcpTimeout   = 3 * time.Second
 	leaveTimeout = time.Second
@@ -68,7 +69,7 @@ type Group struct {
 
 type member struct {
 	Member
-	address string
+	address string // where it gossips
 }
 
 // errKey says that a member was reached, and has another key.
@@ -80,27 +81,50 @@ func Start(o Options) (*Group, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--gossip: %w", err)
 	}
-	g := &Group{Options: o, started: make(chan struct{}), members: map[string]member{}, absent: map[string]time.Time{}}
-	key := sha256.Sum256([]byte("reeltree gossip\x00" + o.Key))
-	c := memberlist.DefaultLANConfig()
-	c.Name, c.SecretKey, c.BindPort, c.AdvertisePort = o.Name, key[:], bind.Port, bind.Port
-	c.Delegate, c.Events, c.Conflict, c.LogOutput = delegate{g}, delegate{g}, delegate{g}, io.Discard
-	// Members may be oceans apart, and streams do not wait for this verdict: routes have probes of their own.
-	c.ProbeInterval, c.ProbeTimeout, c.TCPTimeout = 2*time.Second, time.Second, tcpTimeout
-	c.GossipInterval = 100 * time.Millisecond
-	c.DeadNodeReclaimTime = time.Millisecond // a node may come back under its name at another address
+	config := memberlistConfig(o, bind.Port)
 	ip := bind.IP
 	if ip != nil && !ip.IsUnspecified() {
-		c.BindAddr = ip.String()
-	} else if ip, err = ownIP(o.Join); err != nil {
-		return nil, err
+		config.BindAddr = ip.String()
+	} else {
+		ip, err = ownIP(o.Join)
+		if err != nil {
+			return nil, err
+		}
 	}
-	c.AdvertiseAddr, g.url = ip.String(), o.URL(ip.String())
-	if g.list, err = memberlist.Create(c); err != nil {
+	config.AdvertiseAddr = ip.String()
+	g := &Group{
+		Options: o,
+		url:     o.URL(ip.String()),
+		started: make(chan struct{}),
+		members: map[string]member{},
+		absent:  map[string]time.Time{},
+	}
+	config.Delegate = delegate{g}
+	config.Events = delegate{g}
+	config.Conflict = delegate{g}
+	g.list, err = memberlist.Create(config)
+	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --gossip", err)
 	}
 	close(g.started)
 	return g, nil
+}
+
+func memberlistConfig(o Options, port int) *memberlist.Config {
+	key := sha256.Sum256([]byte("reeltree gossip\x00" + o.Key))
+	c := memberlist.DefaultLANConfig()
+	c.Name = o.Name
+	c.SecretKey = key[:]
+	c.BindPort = port
+	c.AdvertisePort = port
+	c.LogOutput = io.Discard
+	// Members may be oceans apart, and streams do not wait for this verdict: routes have probes of their own.
+	c.ProbeInterval = 2 * time.Second
+	c.ProbeTimeout = time.Second
+	c.TCPTimeout = tcpTimeout
+	c.GossipInterval = 100 * time.Millisecond
+	c.DeadNodeReclaimTime = time.Millisecond // a node may come back under its name at another address
+	return c
 }
 
 func withPort(address string) string {
@@ -145,31 +169,33 @@ func (g *Group) Members() (members []Member) {
 // Run joins the cluster and stays in it until ctx ends. It fails only if the node has never been in one, and is
 // turned away for its key.
 func (g *Group) Run(ctx context.Context) error {
-	knocks := make(chan error)
-	knock := func(address string) {
+	results := make(chan error)
+	try := func(address string) {
 		select {
-		case knocks <- g.knock(address):
+		case results <- g.join(address):
 		case <-ctx.Done():
 		}
 	}
 	for _, seed := range g.Join {
-		go knock(seed)
+		go try(seed)
 	}
 	ticker := time.NewTicker(rejoinInterval)
 	defer ticker.Stop()
-	for warned := false; ; {
+	warned := false
+	for {
 		select {
 		case <-ticker.C:
 			if addresses := g.missing(); len(addresses) > 0 {
-				go knock(addresses[rand.IntN(len(addresses))])
+				go try(addresses[rand.IntN(len(addresses))])
 			}
-		case err := <-knocks:
-			g.mu.Lock()
-			alone := !g.joined
-			g.mu.Unlock()
-			if alone && errors.Is(err, errKey) {
+		case err := <-results:
+			if err == nil || g.hasJoined() {
+				continue
+			}
+			if errors.Is(err, errKey) {
 				return err
-			} else if alone && err != nil && !warned {
+			}
+			if !warned {
 				warned = true
 				g.Log.Warn("cannot join the cluster yet; trying again", "err", err)
 			}
@@ -179,7 +205,14 @@ func (g *Group) Run(ctx context.Context) error {
 	}
 }
 
-func (g *Group) knock(address string) error {
+func (g *Group) hasJoined() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.joined
+}
+
+// join exchanges state with the member at an address. Its error is one line.
+func (g *Group) join(address string) error {
 	_, err := g.list.Join([]string{withPort(address)})
 	switch {
 	case err == nil:
@@ -190,21 +223,32 @@ func (g *Group) knock(address string) error {
 	return errors.New(strings.Join(strings.Fields(err.Error()), " "))
 }
 
-// missing returns the addresses to knock at: former members, and the seeds while this node is alone or has lost any.
+// missing returns the addresses to try to join: former members, and seeds that are not members. A seed's host name may
+// stand for many addresses, so there is no telling whether it is a member. It is tried only while the node is alone.
 func (g *Group) missing() []string {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	maps.DeleteFunc(g.absent, func(_ string, since time.Time) bool { return time.Since(since) > forgetAfter })
 	addresses := slices.Collect(maps.Keys(g.absent))
+	alone := len(g.members) < 2
 	for _, seed := range g.Join {
-		// A seed's name may stand for many addresses, so there is no telling whether it is a member.
 		host, _, _ := net.SplitHostPort(withPort(seed))
-		known := slices.ContainsFunc(slices.Collect(maps.Values(g.members)), func(m member) bool { return m.address == withPort(seed) })
-		if len(g.members) < 2 || !known && net.ParseIP(host) != nil {
+		isIP := net.ParseIP(host) != nil
+		if alone || (isIP && !g.hasMemberAt(withPort(seed))) {
 			addresses = append(addresses, seed)
 		}
 	}
 	return addresses
+}
+
+// hasMemberAt is called with g.mu held.
+func (g *Group) hasMemberAt(address string) bool {
+	for _, m := range g.members {
+		if m.address == address {
+			return true
+		}
+	}
+	return false
 }
 
 // Close tells the others that this node is leaving, and closes the port.

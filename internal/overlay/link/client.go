@@ -30,6 +30,8 @@ const (
 	routesWait = route.BeatInterval + 150*time.Millisecond
 	// maxJSONSize holds the page index of a year of ten renditions.
 	maxJSONSize = 32 << 20
+	// maxErrorSize is how much of a refusal's text is passed on.
+	maxErrorSize = 512
 	// idleConnections lets a busy edge keep a connection for each fetch that it runs at once.
 	idleConnections = 256
 )
@@ -43,15 +45,21 @@ type Parent struct {
 
 // ParseURL reads a parent's address. A bare host and port mean HTTP.
 func ParseURL(raw string) (*url.URL, error) {
-	if raw = strings.TrimSpace(raw); !strings.Contains(raw, "://") {
+	raw = strings.TrimSpace(raw)
+	if !strings.Contains(raw, "://") {
 		raw = "http://" + raw
 	}
 	u, err := url.Parse(raw)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.RawQuery != "" {
+	if err != nil || !isNodeURL(u) {
 		// The text is not repeated, as it may hold a password.
 		return nil, errors.New("a node is named by its HTTP address, such as http://origin.example:8080")
 	}
 	return u, nil
+}
+
+func isNodeURL(u *url.URL) bool {
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	return isHTTP && u.Hostname() != "" && u.RawQuery == ""
 }
 
 // NewParent returns a client of the node at u.
@@ -90,8 +98,11 @@ func (p *Parent) Routes(ctx context.Context, edition int64) (routes Routes, trip
 	defer cancel()
 	var sent atomic.Pointer[time.Time] // opening a connection is no part of a round trip
 	sent.Store(new(time.Now()))
-	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { sent.Store(new(time.Now())) }})
-	err = p.getJSON(ctx, request{path: routesRoute, query: url.Values{"edition": {fmt.Sprint(edition)}}}, &routes)
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GotConn: func(httptrace.GotConnInfo) { sent.Store(new(time.Now())) },
+	})
+	query := url.Values{"edition": {fmt.Sprint(edition)}}
+	err = p.getJSON(ctx, request{path: routesRoute, query: query}, &routes)
 	if err == nil && routes.Advert == nil {
 		err = errNotLink
 	}
@@ -110,7 +121,12 @@ type Poll struct {
 
 // Update returns what a child lacks.
 func (p *Parent) Update(ctx context.Context, poll Poll) (*Update, error) {
-	query := url.Values{"only": {poll.Recording}, "child": {poll.Child.Name}, "version": {poll.Version}, "wait": {poll.Wait.String()}}
+	query := url.Values{
+		"only":    {poll.Recording},
+		"child":   {poll.Child.Name},
+		"version": {poll.Version},
+		"wait":    {poll.Wait.String()},
+	}
 	if poll.Child.Insists {
 		query.Set("insist", "")
 	}
@@ -195,46 +211,58 @@ var errSilent = fmt.Errorf("no answer for %s", patience)
 
 // get returns the body of a success. Reading it fails if the parent falls silent.
 func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
-	u := p.url.JoinPath(r.path)
-	u.RawQuery = r.query.Encode()
 	ctx, cancel := context.WithCancelCause(ctx)
 	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(r.wait+patience, func() { cancel(errSilent) })}
-	method := http.MethodGet
-	if r.body != nil {
-		method = http.MethodPost
-	}
-	request, err := http.NewRequestWithContext(ctx, method, u.String(), bytes.NewReader(r.body))
-	var response *http.Response
-	success := http.StatusOK
-	if err == nil {
-		if len(p.keys) > 0 {
-			request.Header.Set(SignatureHeader, signature(p.keys[0], time.Now().Unix(), r.path+"?"+u.RawQuery))
-		}
-		if r.offset > 0 {
-			success = http.StatusPartialContent
-			request.Header.Set("Range", fmt.Sprintf("bytes=%d-", r.offset))
-		}
-		response, err = p.client.Do(request) //nolint:bodyclose // body owns it
-	}
+	response, err := p.send(ctx, r) //nolint:bodyclose // body owns it
 	if err != nil {
 		body.stop()
 		return nil, unreachable(err)
 	}
 	body.ReadCloser = response.Body
+	success := http.StatusOK
+	if r.offset > 0 {
+		success = http.StatusPartialContent
+	}
 	if response.StatusCode == success {
 		return body, nil
 	}
 	defer body.Close()
-	said, _ := io.ReadAll(io.LimitReader(body, 512))
-	ours := response.Header.Get(protocolHeader) != ""
-	switch status := response.StatusCode; {
-	case ours && (status == http.StatusNotFound || status == http.StatusGone || status == http.StatusTooManyRequests):
-		return nil, fault.New(status, "%s", said)
-	case ours:
-		return nil, fault.Upstream("the parent answered %d: %s", status, said)
-	default:
-		return nil, fault.Upstream("the parent answered %d, and not as a Reeltree origin or edge does", status)
+	message, _ := io.ReadAll(io.LimitReader(body, maxErrorSize))
+	return nil, refusal(response, message)
+}
+
+// send signs a request and sends it.
+func (p *Parent) send(ctx context.Context, r request) (*http.Response, error) {
+	u := p.url.JoinPath(r.path)
+	u.RawQuery = r.query.Encode()
+	method := http.MethodGet
+	if r.body != nil {
+		method = http.MethodPost
 	}
+	request, err := http.NewRequestWithContext(ctx, method, u.String(), bytes.NewReader(r.body))
+	if err != nil {
+		return nil, err
+	}
+	if len(p.keys) > 0 {
+		request.Header.Set(SignatureHeader, signature(p.keys[0], time.Now().Unix(), r.path+"?"+u.RawQuery))
+	}
+	if r.offset > 0 {
+		request.Header.Set("Range", fmt.Sprintf("bytes=%d-", r.offset))
+	}
+	return p.client.Do(request)
+}
+
+// refusal returns the error for an answer that is not a success, given the beginning of its body.
+func refusal(response *http.Response, message []byte) error {
+	status := response.StatusCode
+	if response.Header.Get(protocolHeader) == "" {
+		return fault.Upstream("the parent answered %d, and not as a Reeltree origin or edge does", status)
+	}
+	switch status {
+	case http.StatusNotFound, http.StatusGone, http.StatusTooManyRequests:
+		return fault.New(status, "%s", message)
+	}
+	return fault.Upstream("the parent answered %d: %s", status, message)
 }
 
 // unreachable keeps the cause for the log. Viewers see only the message, which names no address.
@@ -245,6 +273,7 @@ func unreachable(cause error) error {
 	return fmt.Errorf("%w: %w", fault.Upstream("this edge cannot reach its parent"), cause)
 }
 
+// watchedBody is a response's body whose request is cancelled when the parent has been silent for too long.
 type watchedBody struct {
 	io.ReadCloser
 	watchdog *time.Timer

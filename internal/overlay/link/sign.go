@@ -38,13 +38,17 @@ func verify(keys []string, r *http.Request, now time.Time) error {
 	given := r.Header.Get(SignatureHeader)
 	stamp, _, _ := strings.Cut(given, ".")
 	unix, _ := strconv.ParseInt(stamp, 10, 64)
-	if !slices.ContainsFunc(keys, func(key string) bool {
+	signedWith := func(key string) bool {
 		return hmac.Equal([]byte(given), []byte(signature(key, unix, r.URL.Path+"?"+r.URL.RawQuery)))
-	}) {
-		return fault.New(http.StatusForbidden, "this node takes only signed requests; give the same --cluster-key, or if it has none, the same --sign-key")
 	}
-	if skew := now.Sub(time.Unix(unix, 0)).Abs(); skew > maxSkew {
-		return fault.New(http.StatusForbidden, "the two machines' clocks are %s apart; set them by NTP", skew.Round(time.Second))
+	if !slices.ContainsFunc(keys, signedWith) {
+		return fault.New(http.StatusForbidden,
+			"this node takes only signed requests; give the same --cluster-key, or if it has none, the same --sign-key")
+	}
+	skew := now.Sub(time.Unix(unix, 0)).Abs()
+	if skew > maxSkew {
+		return fault.New(http.StatusForbidden,
+			"the two machines' clocks are %s apart; set them by NTP", skew.Round(time.Second))
 	}
 	return nil
 }

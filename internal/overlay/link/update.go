@@ -39,17 +39,19 @@ type position struct {
 func newUpdate(r *timeline.Recording, child position) Update {
 	u := Update{Recording: r.ID, Version: r.Version(), Stale: r.Stale}
 	for _, x := range r.Renditions {
-		xu := renditionUpdate{Name: x.Name, Formats: x.Formats, Oldest: x.Oldest, Stored: x.Stored, Ended: x.Ended}
+		ru := renditionUpdate{Name: x.Name, Formats: x.Formats, Oldest: x.Oldest, Stored: x.Stored, Ended: x.Ended}
 		first := x.Open.From.Number
-		if next, ok := child.next[x.Name]; ok && child.recording == r.ID && next >= first {
-			xu.Continues, first = true, min(next, x.End().Number)
+		next, known := child.next[x.Name]
+		ru.Continues = known && child.recording == r.ID && next >= first
+		if ru.Continues {
+			first = min(next, x.End().Number)
 		} else {
 			for _, page := range x.Closed {
-				xu.Pages = append(xu.Pages, page.Mark)
+				ru.Pages = append(ru.Pages, page.Mark)
 			}
 		}
-		xu.Tail = string(pagefile.Encode(&x.Timeline, &x.Open, first))
-		u.Renditions = append(u.Renditions, xu)
+		ru.Tail = string(pagefile.Encode(&x.Timeline, &x.Open, first))
+		u.Renditions = append(u.Renditions, ru)
 	}
 	return u
 }
@@ -66,29 +68,29 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 		return nil, errors.New("the parent sent a recording without renditions")
 	}
 	r := &timeline.Recording{Stream: stream, ID: u.Recording, Stale: u.Stale}
-	for _, xu := range u.Renditions {
-		if err := errors.Join(timeline.CheckName(u.Recording), timeline.CheckName(xu.Name)); err != nil {
+	for _, ru := range u.Renditions {
+		if err := errors.Join(timeline.CheckName(u.Recording), timeline.CheckName(ru.Name)); err != nil {
 			return nil, err
 		}
-		if r.Rendition(xu.Name) != nil {
-			return nil, fmt.Errorf("the parent sent rendition %s twice", xu.Name)
+		if r.Rendition(ru.Name) != nil {
+			return nil, fmt.Errorf("the parent sent rendition %s twice", ru.Name)
 		}
-		place := timeline.Place{Stream: stream, Recording: u.Recording, Rendition: xu.Name}
-		tail, err := pagefile.Decode(place.String(), xu.Tail)
+		place := timeline.Place{Stream: stream, Recording: u.Recording, Rendition: ru.Name}
+		tail, err := pagefile.Decode(place.String(), ru.Tail)
 		if err != nil {
 			return nil, err
 		}
-		x := &timeline.Rendition{Name: xu.Name, Formats: xu.Formats, Base: place.Base()}
-		if xu.Continues {
-			if old == nil || old.ID != u.Recording || old.Rendition(xu.Name) == nil {
+		x := &timeline.Rendition{Name: ru.Name, Formats: ru.Formats, Base: place.Base()}
+		if ru.Continues {
+			if old == nil || old.ID != u.Recording || old.Rendition(ru.Name) == nil {
 				return nil, ErrDiverged
 			}
-			x.Timeline = old.Rendition(xu.Name).Timeline
-			err = xu.extend(&x.Timeline, &tail, func(closed *timeline.Page) { pages.Put(place, closed) })
+			x.Timeline = old.Rendition(ru.Name).Timeline
+			err = ru.extend(&x.Timeline, &tail, func(closed *timeline.Page) { pages.Put(place, closed) })
 		} else {
 			load := pages.Loader(place, func(index int64) (*timeline.Page, error) { return read(place, index) })
-			x.Timeline = timeline.New(u.Recording, xu.Oldest, load)
-			err = xu.build(&x.Timeline, &tail)
+			x.Timeline = timeline.New(u.Recording, ru.Oldest, load)
+			err = ru.build(&x.Timeline, &tail)
 		}
 		if err != nil {
 			return nil, err
@@ -98,8 +100,10 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 	return r, nil
 }
 
-func (xu *renditionUpdate) extend(t *timeline.Timeline, tail *pagefile.File, keep func(*timeline.Page)) error {
-	switch end := t.End(); {
+// extend appends the tail to the child's timeline. keep is given each page that this closes, and otherwise nil.
+func (ru *renditionUpdate) extend(t *timeline.Timeline, tail *pagefile.File, keep func(*timeline.Page)) error {
+	end := t.End()
+	switch {
 	case tail.From.Number < end.Number:
 		return nil // this parent is behind the one that we had; viewers must not be taken back
 	case tail.From.Number != end.Number || tail.From.Start != end.Start || tail.From.Bytes != end.Bytes:
@@ -108,29 +112,34 @@ func (xu *renditionUpdate) extend(t *timeline.Timeline, tail *pagefile.File, kee
 	for _, s := range tail.Segments {
 		keep(t.Record(s))
 	}
-	return xu.finish(t, tail)
+	return ru.finish(t, tail)
 }
 
-func (xu *renditionUpdate) build(t *timeline.Timeline, tail *pagefile.File) error {
+// build fills an empty timeline with the tail as its open page, and the marks of the closed pages before that.
+func (ru *renditionUpdate) build(t *timeline.Timeline, tail *pagefile.File) error {
 	t.Open = *tail.Page()
-	for i, mark := range xu.Pages {
-		if mark.Number/timeline.PageLength != t.Open.From.Number/timeline.PageLength-int64(len(xu.Pages)-i) {
-			return fmt.Errorf("the parent's pages of %s are not consecutive", xu.Name)
+	firstPage := t.Open.From.Number/timeline.PageLength - int64(len(ru.Pages))
+	for i, mark := range ru.Pages {
+		if mark.Number/timeline.PageLength != firstPage+int64(i) {
+			return fmt.Errorf("the parent's pages of %s are not consecutive", ru.Name)
 		}
 		t.Closed = append(t.Closed, timeline.PageRef{Mark: mark})
 	}
-	t.Stored = xu.Stored
-	return xu.finish(t, tail)
+	t.Stored = ru.Stored
+	return ru.finish(t, tail)
 }
 
-func (xu *renditionUpdate) finish(t *timeline.Timeline, tail *pagefile.File) error {
-	if xu.Oldest.Number < 0 || xu.Oldest.Number > t.End().Number || xu.Oldest.Start > t.End().Start {
-		return fmt.Errorf("the parent's oldest segment of %s is outside its timeline", xu.Name)
+// finish applies what the update says of the timeline as a whole.
+func (ru *renditionUpdate) finish(t *timeline.Timeline, tail *pagefile.File) error {
+	if ru.Oldest.Number < 0 || ru.Oldest.Number > t.End().Number || ru.Oldest.Start > t.End().Start {
+		return fmt.Errorf("the parent's oldest segment of %s is outside its timeline", ru.Name)
 	}
-	if xu.Oldest.Number > t.Oldest.Number {
-		t.Expire(xu.Oldest)
+	if ru.Oldest.Number > t.Oldest.Number {
+		t.Expire(ru.Oldest)
 	}
-	t.Target, t.Raised = max(t.Target, tail.Target, 1), tail.Raised
-	t.Stored, t.Ended = max(t.Stored, xu.Stored), xu.Ended
+	t.Target = max(t.Target, tail.Target, 1)
+	t.Raised = tail.Raised
+	t.Stored = max(t.Stored, ru.Stored)
+	t.Ended = ru.Ended
 	return nil
 }

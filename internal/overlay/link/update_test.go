@@ -41,7 +41,8 @@ func TestAChildAlwaysEndsUpWithItsParentsTimeline(t *testing.T) {
 		for range 5 {
 			testkit.Grow(&parent, rapid.SampledFrom([]int{1, 1, 3, 9, 10, 300}).Draw(t, "count"),
 				time.Duration(rapid.IntRange(1, 4).Draw(t, "seconds"))*time.Second)
-			oldest, err := parent.Mark(ctx, rapid.Int64Range(parent.Oldest.Number, parent.End().Number-1).Draw(t, "oldest"))
+			number := rapid.Int64Range(parent.Oldest.Number, parent.End().Number-1).Draw(t, "oldest")
+			oldest, err := parent.Mark(ctx, number)
 			require.NoError(t, err)
 			parent.Expire(oldest)
 			parent.Ended = rapid.Bool().Draw(t, "ended")
@@ -77,7 +78,8 @@ func FuzzUpdate(f *testing.F) {
 		if json.Unmarshal(wire, &u) != nil {
 			return
 		}
-		r, err := u.Apply("s", nil, timeline.NewPageCache(), func(timeline.Place, int64) (*timeline.Page, error) { return page, nil })
+		readPage := func(timeline.Place, int64) (*timeline.Page, error) { return page, nil }
+		r, err := u.Apply("s", nil, timeline.NewPageCache(), readPage)
 		if err != nil {
 			return
 		}

@@ -37,7 +37,8 @@ type Route struct {
 // Key returns what the route leads to.
 func (r *Route) Key() Key { return Key{r.Summary.Name, r.Summary.Recording} }
 
-// Label orders the nodes of a tree, as sequence numbers and metrics do in DSDV and Babel (RFC 8966 §3.5.1).
+// Label orders the nodes of a tree, as sequence numbers and metrics do in DSDV and in Babel's feasibility condition
+// (RFC 8966 §3.5.1).
 //
 // A node's label only ever improves, and it takes a parent only if that one's is better than its own. So labels get
 // strictly better towards the origin, and there is no loop even for an instant. Paths cannot promise that: two nodes
@@ -48,5 +49,8 @@ type Label struct {
 }
 
 func (l Label) betterThan(other Label) bool {
-	return l.Beat > other.Beat || l.Beat == other.Beat && l.Rank < other.Rank
+	if l.Beat != other.Beat {
+		return l.Beat > other.Beat
+	}
+	return l.Rank < other.Rank
 }

@@ -18,14 +18,16 @@ const (
 // names, which keeps paths short, spreads the polling evenly, and changes little as members come and go.
 func Candidates(self string, members []string) []string {
 	type scored struct {
-		name       string
-		behind, by uint64
+		name     string
+		behind   uint64 // how far before this node it is on the ring
+		pairHash uint64 // of its name and this node's
 	}
 	own := hash(self)
 	others := make([]scored, 0, len(members))
 	for _, name := range members {
-		if h := hash(name); name != self {
-			others = append(others, scored{name, own - h, mix(own ^ mix(h))})
+		if name != self {
+			theirs := hash(name)
+			others = append(others, scored{name: name, behind: own - theirs, pairHash: mix(own ^ mix(theirs))})
 		}
 	}
 	var picked []string
@@ -34,7 +36,7 @@ func Candidates(self string, members []string) []string {
 			if len(picked) < ringCandidates {
 				return cmp.Compare(a.behind, b.behind)
 			}
-			return cmp.Compare(a.by, b.by)
+			return cmp.Compare(a.pairHash, b.pairHash)
 		})
 		picked = append(picked, next.name)
 		others = slices.DeleteFunc(others, func(s scored) bool { return s == next })

@@ -12,13 +12,16 @@ const noise = 10 * time.Millisecond
 // option is a neighbour's route as this node sees it.
 type option struct {
 	*Route
-	link             string
-	delay            time.Duration // to the origin, through it
-	sending, offered int
-	current          bool // it is the parent now
+	link    string
+	delay   time.Duration // to the origin, through it
+	sending int           // how many streams it sends to others
+	offered int           // how many routes it advertises
+	current bool          // it is the parent now
 }
 
-// near reports whether a delay is within 30% of the best.
+func isCurrent(o *option) bool { return o.current }
+
+// near reports whether a delay is within 30% of the best, or within noise of it.
 func near(delay, best time.Duration) bool { return delay <= best+max(best*3/10, noise) }
 
 func leastDelay(options []option) time.Duration {
@@ -46,6 +49,7 @@ func choose(options []option) *option {
 	return &best
 }
 
+// trueFirst is a comparison that sorts true before false.
 func trueFirst(a, b bool) int {
 	switch {
 	case a == b:
@@ -56,7 +60,8 @@ func trueFirst(a, b bool) int {
 	return 1
 }
 
-func where(options []option, keep func(*option) bool) (kept []option) {
+// filter returns a copy of the options that keep accepts, or nil if there is none.
+func filter(options []option, keep func(*option) bool) (kept []option) {
 	for i := range options {
 		if keep(&options[i]) {
 			kept = append(kept, options[i])

@@ -14,8 +14,8 @@ const silentAfter = 2 * time.Second
 
 // favourite is which of the recordings of one stream a node gives its viewers.
 type favourite struct {
-	order []timeline.Summary // the favourite, and then those that are as sound
-	gain  since
+	order   []timeline.Summary // the favourite, and then those that are as sound
+	outdone since              // another origin is clearly nearer than the favourite's
 }
 
 func (r *Router) pickFavourites(now time.Time) {
@@ -34,26 +34,39 @@ func (r *Router) pickFavourites(now time.Time) {
 	}
 }
 
+// pick orders the soundest recordings by delay: those whose origin is heard from, and of them those that are live. The
+// favourite stays first unless another is clearly nearer. While it is watched, that must have lasted for moveAfter.
 func (f *favourite) pick(tracks []*track, now time.Time) {
-	soundness := func(a, b *track) int {
+	bySoundness := func(a, b *track) int {
 		return cmp.Or(
 			trueFirst(now.Sub(a.beatAt) < silentAfter, now.Sub(b.beatAt) < silentAfter),
 			trueFirst(a.route.Summary.Live, b.route.Summary.Live),
 		)
 	}
-	slices.SortStableFunc(tracks, func(a, b *track) int { return cmp.Or(soundness(a, b), cmp.Compare(a.route.Delay, b.route.Delay)) })
+	slices.SortStableFunc(tracks, func(a, b *track) int {
+		return cmp.Or(bySoundness(a, b), cmp.Compare(a.route.Delay, b.route.Delay))
+	})
 	best := tracks[0]
-	tracks = slices.DeleteFunc(tracks, func(t *track) bool { return soundness(t, best) != 0 })
+	tracks = slices.DeleteFunc(tracks, func(t *track) bool { return bySoundness(t, best) != 0 })
 
-	i := slices.IndexFunc(tracks, func(t *track) bool { return len(f.order) > 0 && t.key.Recording == f.order[0].Recording })
-	worse := i > 0 && !near(tracks[i].route.Delay, best.route.Delay)
-	if lasted := f.gain.update(worse, now); i > 0 && (!worse || tracks[i].wanted && lasted < lastingFor) {
-		tracks[0], tracks[i] = tracks[i], tracks[0]
+	current := slices.IndexFunc(tracks, f.is)
+	outdone := current > 0 && !near(tracks[current].route.Delay, best.route.Delay)
+	outdoneFor := f.outdone.update(outdone, now)
+	if current > 0 {
+		tooSoon := tracks[current].wanted && outdoneFor < moveAfter
+		if !outdone || tooSoon {
+			tracks[0], tracks[current] = tracks[current], tracks[0]
+		}
 	}
 	f.order = f.order[:0]
 	for _, t := range tracks {
 		f.order = append(f.order, t.route.Summary)
 	}
+}
+
+// is reports whether t is the favourite's track.
+func (f *favourite) is(t *track) bool {
+	return len(f.order) > 0 && t.key.Recording == f.order[0].Recording
 }
 
 // Recordings returns the recording of a stream that viewers should get, and then the others that are as sound.

@@ -14,8 +14,8 @@ type link struct {
 	routes map[Key]*Route
 	tried  bool // a poll has ended, one way or the other
 
-	trips [samples]time.Duration
-	count int
+	trips [samples]time.Duration // the latest round trips, as a ring
+	count int                    // of all that have been measured
 }
 
 func (l *link) measure(trip time.Duration) {

@@ -6,6 +6,7 @@ import (
 )
 
 const (
+	// maxExtra bounds the links that a track polls in its search for a parent with room.
 	maxExtra = 8
 	// A parent that is up but has no route is looking for one itself. It gets patienceFor before we look past it,
 	// and headStart to pass on one that appears, so that an origin's restart does not bend the tree.
@@ -18,52 +19,80 @@ const (
 type rescue struct {
 	extra []string // links that are polled for this
 
-	last      string     // the link of the last parent
-	ancestors [][]string // its parents, and then each node above it in turn
-	tempted   since      // an extra link has had a route while no neighbour has
+	lastParent string     // the link of the last parent that was sound
+	ancestors  [][]string // its parents, and then each node above it in turn
+	onlyExtra  since      // an extra link has had a route while no neighbour has
 }
 
 func (t *track) isExtra(o *option) bool { return !slices.Contains(t.neighbours, o.link) }
 
-// lastIsUp reports whether the last parent still answers, though without a route.
-func (t *track) lastIsUp() bool {
-	l := t.links[t.last]
+// lastParentIsUp reports whether the last parent still answers, though without a route.
+func (t *track) lastParentIsUp() bool {
+	l := t.links[t.lastParent]
 	return l != nil && l.advert != nil && l.routes[t.key] == nil
 }
 
 // preferNeighbours drops the extra options while they are not needed. A running stream keeps the one that it has.
 func (t *track) preferNeighbours(options []option, now time.Time) []option {
-	own := where(options, func(o *option) bool { return !t.isExtra(o) || o.current && t.wanted })
-	roomy := where(own, t.hasRoom) != nil
-	tempted := t.tempted.update(len(own) == 0 && len(options) > 0, now)
-	if roomy || t.parent == "" && t.lastIsUp() && tempted < headStart {
+	own := filter(options, func(o *option) bool {
+		inUse := o.current && t.wanted
+		return !t.isExtra(o) || inUse
+	})
+	ownHasRoom := slices.ContainsFunc(own, func(o option) bool { return t.hasRoom(&o) })
+	onlyExtraFor := t.onlyExtra.update(len(own) == 0 && len(options) > 0, now)
+	lastParentMayRecover := t.parent == "" && t.lastParentIsUp() && onlyExtraFor < headStart
+	if ownHasRoom || lastParentMayRecover {
 		return own
 	}
 	return options
 }
 
-// widen sets the extra links, given the options and the parent just chosen.
-func (t *track) widen(options []option, parent *option, now time.Time) {
-	sound := parent != nil && !parent.Leaving && (parent.link != t.shunned || now.After(t.shunnedUntil))
-	if sound {
-		t.last, t.ancestors = parent.link, [][]string{parent.Parents}
-		for _, name := range slices.Backward(parent.Path[:len(parent.Path)-1]) {
-			t.ancestors = append(t.ancestors, []string{name})
+// updateExtra sets the extra links, given the options and the parent just chosen.
+func (t *track) updateExtra(options []option, parent *option, now time.Time) {
+	if parent == nil || !t.isSound(parent, now) {
+		if t.mustAscend(options, now) {
+			t.ascend()
 		}
+		return
 	}
-	crowded := !time.Time(t.crowded).IsZero()
+	t.rememberAncestors(parent)
 	switch {
-	case sound && crowded && !t.strict:
+	case t.allFull.holds() && !t.strict:
 		t.descend(options)
-	case sound && slices.Contains(t.extra, parent.link):
+	case slices.Contains(t.extra, parent.link):
 		t.extra = []string{parent.link}
-	case sound:
+	default:
 		t.extra = nil
-	case slices.ContainsFunc(options, func(o option) bool { return !o.current && !o.Leaving && o.link != t.shunned }):
-		// One of them will do as soon as it has the next beat.
-	case !t.lastIsUp() || now.Sub(time.Time(t.lost)) > patienceFor && !time.Time(t.lost).IsZero():
-		t.ascend()
 	}
+}
+
+// isSound reports whether a parent is one to stay with: it is neither leaving nor shunned.
+func (t *track) isSound(parent *option, now time.Time) bool {
+	shunned := parent.link == t.shunned && !now.After(t.shunnedUntil)
+	return !parent.Leaving && !shunned
+}
+
+func (t *track) rememberAncestors(parent *option) {
+	t.lastParent = parent.link
+	t.ancestors = [][]string{parent.Parents}
+	for _, name := range slices.Backward(parent.Path[:len(parent.Path)-1]) {
+		t.ancestors = append(t.ancestors, []string{name})
+	}
+}
+
+// mustAscend reports whether a track that has no sound parent should look for one among its ancestors.
+func (t *track) mustAscend(options []option, now time.Time) bool {
+	usableAtNextBeat := func(o option) bool { return !o.current && !o.Leaving && o.link != t.shunned }
+	if slices.ContainsFunc(options, usableAtNextBeat) {
+		return false
+	}
+	return !t.lastParentIsUp() || t.lost.duration(now) > patienceFor
+}
+
+// isUntried reports whether no poll over a link has ended yet.
+func (t *track) isUntried(name string) bool {
+	l := t.links[name]
+	return l == nil || !l.tried
 }
 
 // ascend polls the next generation of ancestors once those before it have failed.
@@ -71,10 +100,13 @@ func (t *track) ascend() {
 	for _, generation := range t.ancestors {
 		pending := false
 		for _, name := range generation {
-			if name != t.name && !slices.Contains(t.extra, name) {
+			if name == t.name {
+				continue
+			}
+			if !slices.Contains(t.extra, name) {
 				t.extra = append(t.extra, name)
 			}
-			pending = pending || name != t.name && (t.links[name] == nil || !t.links[name].tried)
+			pending = pending || t.isUntried(name)
 		}
 		if pending {
 			return
@@ -84,15 +116,17 @@ func (t *track) ascend() {
 
 // descend polls one more child of a full node, the deepest first, since a leaf always has room.
 func (t *track) descend(options []option) {
-	if n := len(t.extra); n > 0 && (t.links[t.extra[n-1]] == nil || !t.links[t.extra[n-1]].tried) {
+	if len(t.extra) > 0 && t.isUntried(t.extra[len(t.extra)-1]) {
 		return
 	}
 	slices.SortStableFunc(options, func(a, b option) int { return len(b.Path) - len(a.Path) })
 	for _, o := range options {
 		for i := range o.Full {
 			// Seekers begin at different children, so that they spread over the tree.
-			if child := o.Full[(hash(t.name)+uint64(i))%uint64(len(o.Full))]; child != t.name && t.links[child] == nil {
-				t.extra = append(t.extra[max(0, len(t.extra)+1-maxExtra):], child)
+			child := o.Full[(hash(t.name)+uint64(i))%uint64(len(o.Full))]
+			if child != t.name && t.links[child] == nil {
+				dropped := max(0, len(t.extra)+1-maxExtra)
+				t.extra = append(t.extra[dropped:], child)
 				return
 			}
 		}

@@ -16,7 +16,13 @@ const ms = time.Millisecond
 
 func TestChoose(t *testing.T) {
 	o := func(name string, delay time.Duration, carrying bool, hops, sending, offered int) option {
-		return option{Route: &Route{Carrying: carrying, Path: make([]string, hops)}, link: name, delay: delay, sending: sending, offered: offered}
+		return option{
+			Route:   &Route{Carrying: carrying, Path: make([]string, hops)},
+			link:    name,
+			delay:   delay,
+			sending: sending,
+			offered: offered,
+		}
 	}
 	for why, options := range map[string][]option{
 		"over 30% slower is out":      {o("win", 100*ms, false, 5, 9, 9), o("x", 131*ms, true, 1, 0, 0)},
@@ -57,12 +63,14 @@ func diamond(t *testing.T, seed uint64) *world {
 }
 
 func TestHealing(t *testing.T) {
-	for how, limit := range map[string]time.Duration{"kill": time.Second, "freeze": 2 * time.Second, "leave": time.Second} {
+	limits := map[string]time.Duration{"kill": time.Second, "freeze": 2 * time.Second, "leave": time.Second}
+	steps := []struct{ lose, wantPath string }{{"n3", "n5 n4 n2 n1 s"}, {"n2", "n5 n4 n1 s"}, {"n1", "n5 n4 s"}}
+	for how, limit := range limits {
 		for seed := range uint64(20) {
 			w := diamond(t, seed)
 			viewer := w.nodes["n5"]
-			for _, step := range [][2]string{{"n3", "n5 n4 n2 n1 s"}, {"n2", "n5 n4 n1 s"}, {"n1", "n5 n4 s"}} {
-				lost := w.nodes[step[0]]
+			for _, step := range steps {
+				lost := w.nodes[step.lose]
 				switch how {
 				case "kill":
 					w.kill(lost)
@@ -71,7 +79,8 @@ func TestHealing(t *testing.T) {
 				default:
 					lost.SetLeaving(true)
 				}
-				assert.Less(t, w.until(func() bool { return w.path(viewer) == step[1] }), limit, "%s %s", how, step[0])
+				healedAfter := w.until(func() bool { return w.path(viewer) == step.wantPath })
+				assert.Less(t, healedAfter, limit, "%s %s", how, step.lose)
 				if how == "leave" {
 					w.kill(lost)
 				}
@@ -101,7 +110,8 @@ func TestTheTreeKeepsItsShapeWhenTheOriginComesBack(t *testing.T) {
 
 func TestARunningStreamMovesOnlyForALastingGain(t *testing.T) {
 	w := diamond(t, 1)
-	n3, n4 := w.nodes["n3"], w.nodes["n4"]
+	n3 := w.nodes["n3"]
+	n4 := w.nodes["n4"]
 	for range 5 {
 		n3.x = 50
 		w.run(4 * time.Second)
@@ -131,8 +141,10 @@ func TestAnIdleNodeTurnsToANeighbourThatCarriesTheStream(t *testing.T) {
 
 func TestOfTwoOriginsTheBetterIsKeptUntilItFails(t *testing.T) {
 	w := newWorld(t, 1)
-	near, far := w.addOrigin("near", "r"), w.addOrigin("far", "other")
-	near.x, far.x = 20, 100
+	near := w.addOrigin("near", "r")
+	near.x = 20
+	far := w.addOrigin("far", "other")
+	far.x = 100
 	w.add("mid", "near", "far")
 	n := w.add("n", "mid")
 	n.viewer = true
@@ -166,7 +178,9 @@ func churn(t require.TestingT, seed uint64, size, maxChildren int) (o outcome) {
 	var edges []*simNode
 	join := func() {
 		n := w.add(fmt.Sprint("edge-", len(w.nodes)))
-		n.x, n.y, n.viewer = 60*w.random.Float64(), 60*w.random.Float64(), w.random.IntN(4) > 0
+		n.x = 60 * w.random.Float64()
+		n.y = 60 * w.random.Float64()
+		n.viewer = w.random.IntN(4) > 0
 		edges = append(edges, n)
 	}
 	for range size - 1 {
@@ -179,15 +193,18 @@ func churn(t require.TestingT, seed uint64, size, maxChildren int) (o outcome) {
 	for round := range rounds {
 		for range (size + 99) / 100 {
 			i := w.random.IntN(len(edges))
-			if edges[i].frozen = w.random.IntN(2) == 0; !edges[i].frozen {
-				w.kill(edges[i])
-			} else if n := edges[i]; n.pullsFrom != nil {
+			n := edges[i]
+			n.frozen = w.random.IntN(2) == 0
+			if !n.frozen {
+				w.kill(n)
+			} else if n.pullsFrom != nil {
 				w.after(4*time.Second, func() { n.pullsFrom.Dismiss(simKey, n.name) })
 			}
 			edges = slices.Delete(edges, i, i+1)
 			join()
 		}
-		if w.run(2 * time.Second); round%2 == 1 {
+		w.run(2 * time.Second)
+		if round%2 == 1 {
 			w.gossip()
 		}
 	}
@@ -208,7 +225,8 @@ func churn(t require.TestingT, seed uint64, size, maxChildren int) (o outcome) {
 }
 
 func TestChurn(t *testing.T) {
-	small, large := churn(t, 1, 30, 8), churn(t, 2, 120, 8)
+	small := churn(t, 1, 30, 8)
+	large := churn(t, 2, 120, 8)
 	assert.Less(t, large.advertsPerNode, 1.3*small.advertsPerNode)
 	assert.LessOrEqual(t, large.children, 8)
 	for limit := 1; limit <= 2; limit++ {

@@ -39,13 +39,21 @@ type Router struct {
 // New returns the router of a node that takes up to maxChildren children for each stream.
 func New(name string, maxChildren int, now time.Time) *Router {
 	return &Router{
-		name: name, maxChildren: maxChildren, started: now, advert: &Advert{Name: name},
-		links: map[string]*link{}, tracks: map[Key]*track{}, favourites: map[string]*favourite{},
+		name:        name,
+		maxChildren: maxChildren,
+		started:     now,
+		links:       map[string]*link{},
+		tracks:      map[Key]*track{},
+		favourites:  map[string]*favourite{},
+		advert:      &Advert{Name: name},
 	}
 }
 
 // SetNeighbours sets the links that parents are chosen from. If strict, a parent that is not among them is left.
-func (r *Router) SetNeighbours(links []string, strict bool) { r.neighbours, r.strict = links, strict }
+func (r *Router) SetNeighbours(links []string, strict bool) {
+	r.neighbours = links
+	r.strict = strict
+}
 
 // Offer sets the recordings that this node is the origin of.
 func (r *Router) Offer(recordings []timeline.Summary) {
@@ -57,6 +65,7 @@ func (r *Router) Offer(recordings []timeline.Summary) {
 	}
 }
 
+// track returns the state for a recording, which it makes if there is none.
 func (r *Router) track(key Key) *track {
 	if r.tracks[key] == nil {
 		r.tracks[key] = &track{Router: r, key: key}
@@ -71,15 +80,21 @@ func (r *Router) Heard(name string, a *Advert, trip time.Duration) {
 		return
 	}
 	l.measure(trip)
-	l.advert, l.tried = a, true
+	l.advert = a
+	l.tried = true
 	clear(l.routes)
 	for i := range a.Routes {
 		route := &a.Routes[i]
-		if len(route.Path) > 0 && len(route.Path) < maxHops && !slices.Contains(route.Path, r.name) && len(r.tracks) < maxRecordings {
+		if r.isUsablePath(route.Path) && len(r.tracks) < maxRecordings {
 			l.routes[route.Key()] = route
 			r.track(route.Key())
 		}
 	}
+}
+
+// isUsablePath reports whether a path begins somewhere, is not too long, and does not pass through this node.
+func (r *Router) isUsablePath(path []string) bool {
+	return len(path) > 0 && len(path) < maxHops && !slices.Contains(path, r.name)
 }
 
 // Lost notes that a poll over a link has failed.
@@ -88,7 +103,8 @@ func (r *Router) Lost(name string) {
 		if l.count > 0 { // one that has not started yet has lost nothing
 			l.measure(Timeout)
 		}
-		l.advert, l.tried = nil, true
+		l.advert = nil
+		l.tried = true
 		clear(l.routes)
 	}
 }
@@ -99,7 +115,8 @@ func (r *Router) Want(key Key, wanted bool) { r.track(key).wanted = wanted }
 // Shun keeps a recording away from a link for a while, if there is another way to it.
 func (r *Router) Shun(key Key, name string, now time.Time) {
 	if t := r.tracks[key]; t != nil {
-		t.shunned, t.shunnedUntil = name, now.Add(shunFor)
+		t.shunned = name
+		t.shunnedUntil = now.Add(shunFor)
 	}
 }
 
@@ -131,9 +148,10 @@ func (r *Router) Step(now time.Time) (news bool) {
 	for _, key := range r.keys() {
 		t := r.tracks[key]
 		before := t.route
-		t.steer(now)
+		t.step(now)
 		news = news || isNews(before, t.route)
-		if a.Sending += len(t.children); t.route != nil {
+		a.Sending += len(t.children)
+		if t.route != nil {
 			a.Routes = append(a.Routes, *t.route)
 		} else if !t.wanted && len(t.children) == 0 && now.Sub(t.beatAt) > forgetAfter {
 			delete(r.tracks, key)
@@ -151,20 +169,39 @@ func (r *Router) keys() []Key {
 	})
 }
 
-// isNews leaves out the figures that drift, which can wait for the next beat.
-func isNews(old, now *Route) bool {
-	if old == nil || now == nil {
-		return old != now
+// isNews reports whether a route has changed in more than the figures that drift, which can wait for the next beat.
+func isNews(before, after *Route) bool {
+	if before == nil || after == nil {
+		return before != after
 	}
-	return old.Beat != now.Beat || old.Carrying != now.Carrying || old.Held != now.Held || old.Leaving != now.Leaving ||
-		old.Summary.Live != now.Summary.Live || old.Summary.Idle != now.Summary.Idle ||
-		!slices.Equal(old.Full, now.Full) || !slices.Equal(old.Path, now.Path)
+	return urgentFieldsOf(before) != urgentFieldsOf(after) ||
+		!slices.Equal(before.Full, after.Full) ||
+		!slices.Equal(before.Path, after.Path)
+}
+
+// urgentFields is the plain fields of a route whose change is sent at once.
+type urgentFields struct {
+	beat                    int64
+	carrying, held, leaving bool
+	live, idle              bool
+}
+
+func urgentFieldsOf(r *Route) urgentFields {
+	return urgentFields{
+		beat:     r.Beat,
+		carrying: r.Carrying,
+		held:     r.Held,
+		leaving:  r.Leaving,
+		live:     r.Summary.Live,
+		idle:     r.Summary.Idle,
+	}
 }
 
 func (r *Router) updateLinks() {
 	needed := slices.Clone(r.neighbours)
 	for _, t := range r.tracks {
-		if needed = append(needed, t.extra...); t.parent != "" {
+		needed = append(needed, t.extra...)
+		if t.parent != "" {
 			needed = append(needed, t.parent)
 		}
 	}
@@ -181,7 +218,12 @@ func (r *Router) Links() []string { return slices.Sorted(maps.Keys(r.links)) }
 
 // Connected reports whether any link is up.
 func (r *Router) Connected() bool {
-	return slices.ContainsFunc(slices.Collect(maps.Values(r.links)), func(l *link) bool { return l.advert != nil })
+	for _, l := range r.links {
+		if l.advert != nil {
+			return true
+		}
+	}
+	return false
 }
 
 // Advert returns what the node has to say as of the last Step. It must not be changed.

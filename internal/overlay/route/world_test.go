@@ -17,21 +17,20 @@ import (
 
 // world runs routers as package overlay does, with polls, timeouts and on-demand activation, in simulated time.
 type world struct {
-	t      require.TestingT
-	random *rand.Rand
-	now    time.Time
-	events events
-	nodes  map[string]*simNode
-	// trip returns the round trip between two nodes.
-	trip        func(a, b *simNode) time.Duration
+	t           require.TestingT
+	random      *rand.Rand
+	now         time.Time
+	events      events
+	nodes       map[string]*simNode
 	maxChildren int
 
-	adverts, sampled, sampledBytes int
+	adverts               int // how many have been sent
+	sampled, sampledBytes int // every hundredth is measured
 }
 
 type simNode struct {
 	*Router
-	x, y         float64
+	x, y         float64 // its place, in milliseconds of round trip
 	dead, frozen bool
 	viewer       bool
 	edition      int
@@ -70,10 +69,19 @@ func (e *events) Pop() any {
 
 func newWorld(t require.TestingT, seed uint64) *world {
 	return &world{
-		t: t, random: rand.New(rand.NewPCG(seed, 5)), now: time.Unix(1e9, 0), nodes: map[string]*simNode{}, maxChildren: 8,
-		trip: func(a, b *simNode) time.Duration { return time.Duration((0.2 + math.Hypot(a.x-b.x, a.y-b.y)) * 1e6) },
+		t:           t,
+		random:      rand.New(rand.NewPCG(seed, 5)),
+		now:         time.Unix(1e9, 0),
+		nodes:       map[string]*simNode{},
+		maxChildren: 8,
 	}
 }
+
+func roundTrip(a, b *simNode) time.Duration {
+	return time.Duration((0.2 + math.Hypot(a.x-b.x, a.y-b.y)) * float64(time.Millisecond))
+}
+
+func (n *simNode) isUp() bool { return !n.dead && !n.frozen }
 
 func (w *world) after(d time.Duration, do func()) {
 	w.events.count++
@@ -134,7 +142,7 @@ func (w *world) kill(n *simNode) {
 func (w *world) gossip() {
 	var members []string
 	for _, name := range slices.Sorted(maps.Keys(w.nodes)) {
-		if n := w.nodes[name]; !n.dead && !n.frozen {
+		if w.nodes[name].isUp() {
 			members = append(members, name)
 		}
 	}
@@ -167,7 +175,8 @@ func (w *world) step(n *simNode) {
 		n.pullsFrom.Dismiss(simKey, n.name)
 		n.pullsFrom = nil
 	}
-	if parent != nil && n.pullsFrom == nil && !parent.dead && !parent.frozen && parent.Admit(simKey, n.name, insist) {
+	mayJoin := parent != nil && n.pullsFrom == nil && parent.isUp()
+	if mayJoin && parent.Admit(simKey, n.name, insist) {
 		n.pullsFrom = parent
 	}
 	for _, link := range n.Links() {
@@ -199,8 +208,9 @@ func (w *world) poll(n *simNode, link string, seen int) {
 		delete(n.polling, link)
 		return
 	}
-	other, over := w.nodes[link], false
-	trip := w.trip(n, other)
+	other := w.nodes[link]
+	trip := roundTrip(n, other)
+	over := false
 	finish := func(a *Advert, edition int) {
 		if over {
 			return
@@ -222,14 +232,14 @@ func (w *world) poll(n *simNode, link string, seen int) {
 			return
 		}
 		answered = true
-		a, edition := other.Advert(), other.edition
 		if other.dead {
-			a, edition = nil, -1
-		} else if w.adverts++; w.adverts%100 == 0 {
-			text, _ := json.Marshal(a)
-			w.sampled, w.sampledBytes = w.sampled+1, w.sampledBytes+len(text)
+			w.after(trip/2, func() { finish(nil, -1) })
+			return
 		}
-		w.after(trip/2, func() { finish(a, edition) })
+		advert := other.Advert()
+		edition := other.edition
+		w.count(advert)
+		w.after(trip/2, func() { finish(advert, edition) })
 	}
 	const held = BeatInterval + 150*time.Millisecond
 	w.after(trip/2, func() {
@@ -241,6 +251,16 @@ func (w *world) poll(n *simNode, link string, seen int) {
 		}
 	})
 	w.after(held+Timeout, func() { finish(nil, -1) })
+}
+
+// count notes that an advert has been sent.
+func (w *world) count(a *Advert) {
+	w.adverts++
+	if w.adverts%100 == 0 {
+		text, _ := json.Marshal(a)
+		w.sampled++
+		w.sampledBytes += len(text)
+	}
 }
 
 // path returns the nodes that a node's stream really comes through, as "n4 n2 n1 s", or "" if it does not come.
