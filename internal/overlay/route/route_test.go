@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
 )
 
 const ms = time.Millisecond
@@ -65,8 +67,12 @@ func diamond(t *testing.T, seed uint64) *world {
 func TestHealing(t *testing.T) {
 	limits := map[string]time.Duration{"kill": time.Second, "freeze": 2 * time.Second, "leave": time.Second}
 	steps := []struct{ lose, wantPath string }{{"n3", "n5 n4 n2 n1 s"}, {"n2", "n5 n4 n1 s"}, {"n1", "n5 n4 s"}}
+	seeds := uint64(20)
+	if testing.Short() {
+		seeds = 2
+	}
 	for how, limit := range limits {
-		for seed := range uint64(20) {
+		for seed := range seeds {
 			w := diamond(t, seed)
 			viewer := w.nodes["n5"]
 			for _, step := range steps {
@@ -225,10 +231,14 @@ func churn(t require.TestingT, seed uint64, size, maxChildren int) (o outcome) {
 }
 
 func TestChurn(t *testing.T) {
+	testkit.Slow(t, "simulates 150 nodes for half a minute")
 	small := churn(t, 1, 30, 8)
 	large := churn(t, 2, 120, 8)
 	assert.Less(t, large.advertsPerNode, 1.3*small.advertsPerNode)
 	assert.LessOrEqual(t, large.children, 8)
+}
+
+func TestTheLimitOnChildrenHoldsUnderChurn(t *testing.T) {
 	for limit := 1; limit <= 2; limit++ {
 		assert.Equal(t, limit, churn(t, 3, 20, limit).children)
 	}
