@@ -14,9 +14,10 @@ const (
 	// MaxSegments is the most that one playlist lists.
 	MaxSegments = 100_000
 
-	liveWindow  = 6
+	liveWindow  = 6 // segments
 	liveTargets = 3 // a sliding playlist spans at least this many target durations (RFC 8216 §6.2.2)
 
+	// never is a media time that no recording reaches.
 	never = time.Duration(math.MaxInt64)
 )
 
@@ -64,7 +65,8 @@ func Select(ctx context.Context, t *timeline.Timeline, q Query) (Cut, error) {
 	}
 	c.From = max(from, c.First.Start)
 	if count := c.Next - c.First.Number; count > MaxSegments {
-		return Cut{}, fault.Invalid("the range has %d segments and a playlist holds %d; narrow it with start, duration or window",
+		return Cut{}, fault.Invalid(
+			"the range has %d segments and a playlist holds %d; narrow it with start, duration or window",
 			count, MaxSegments)
 	}
 	return c, nil
@@ -99,7 +101,8 @@ func mediaTime(ctx context.Context, t *timeline.Timeline, p Point) (time.Duratio
 }
 
 func checkRange(t *timeline.Timeline, q Query, from, to time.Duration) error {
-	oldest, end := t.Oldest.Start, t.End().Start
+	oldest := t.Oldest.Start
+	end := t.End().Start
 	switch {
 	case t.Empty() && end == 0:
 		return fault.NotFound("the stream has no segment yet; try again in a few seconds")
@@ -109,7 +112,7 @@ func checkRange(t *timeline.Timeline, q Query, from, to time.Duration) error {
 		return fault.NotFound("start=%s is past the end of the recording, which %s", q.Start, span(t, q))
 	case to <= oldest && oldest > 0:
 		return fault.Gone("that range has expired; the recording %s", span(t, q))
-	case to <= from && q.End.Set && q.Start.Date.IsZero() != q.End.Date.IsZero():
+	case to <= from && q.End.Set && q.mixesDateAndSeconds():
 		return fault.Invalid("end must come after start; the recording %s", span(t, q))
 	case to <= from:
 		return fault.NotFound("nothing was recorded at that time; the recording %s", span(t, q))
@@ -128,13 +131,16 @@ func span(t *timeline.Timeline, q Query) string {
 
 // firstSegment applies the window and the range's start. The window goes first, since it spares a sliding playlist
 // the page on which its range begins.
-func firstSegment(ctx context.Context, t *timeline.Timeline, q Query, from time.Duration, next int64) (timeline.Segment, error) {
-	if q.Window > 0 || q.Type == Live {
+func firstSegment(
+	ctx context.Context, t *timeline.Timeline, q Query, from time.Duration, next int64,
+) (timeline.Segment, error) {
+	if q.windowed() {
 		number, err := windowStart(ctx, t, q, next)
 		if err != nil {
 			return timeline.Segment{}, err
 		}
-		if s, err := t.Timing(ctx, max(number, t.Oldest.Number)); err != nil || s.Start >= from {
+		s, err := t.Timing(ctx, max(number, t.Oldest.Number))
+		if err != nil || s.Start >= from {
 			return s, err
 		}
 	}
@@ -148,6 +154,7 @@ func firstSegment(ctx context.Context, t *timeline.Timeline, q Query, from time.
 	return t.Timing(ctx, number)
 }
 
+// windowStart returns the number at which a window that ends before next begins. It may be before the oldest segment.
 func windowStart(ctx context.Context, t *timeline.Timeline, q Query, next int64) (int64, error) {
 	if q.Window > 0 {
 		return next - q.Window, nil
@@ -160,6 +167,8 @@ func windowStart(ctx context.Context, t *timeline.Timeline, q Query, next int64)
 		return 0, err
 	}
 	after, _, err := t.Seek(ctx, last.End()-liveTargets*t.TargetDuration()+1)
+	spansEnough := after - 1
 	// A risen target must not bring back segments that have already slid out: the window grows from there.
-	return min(max(after-1, t.Raised-liveWindow), next-liveWindow), err
+	notSlidOut := max(spansEnough, t.Raised-liveWindow)
+	return min(notSlidOut, next-liveWindow), err
 }

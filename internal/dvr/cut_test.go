@@ -110,8 +110,10 @@ func TestWallClockAcrossAnOutage(t *testing.T) {
 	tl := testkit.Timeline(6, 10*time.Second) // 20:00 to 20:01, and then 20:05 to 20:06
 	for i := range 6 {
 		tl.Record(timeline.Segment{
-			Duration: 10 * time.Second, Discontinuity: i == 0, Checksum: timeline.Checksum{Size: 1},
-			Date: testkit.Epoch.Add(5*time.Minute + time.Duration(i)*10*time.Second),
+			Duration:      10 * time.Second,
+			Discontinuity: i == 0,
+			Checksum:      timeline.Checksum{Size: 1},
+			Date:          testkit.Epoch.Add(5*time.Minute + time.Duration(i)*10*time.Second),
 		})
 	}
 	expect(t, tl, map[string]string{
@@ -144,7 +146,12 @@ func TestTimeDoesNotDriftAndPlaylistsAreBounded(t *testing.T) {
 func TestACutCarriesTheDiscontinuitySequence(t *testing.T) {
 	tl := timeline.New("rec", timeline.Mark{}, nil)
 	for i := range 4 {
-		tl.Record(timeline.Segment{Duration: time.Second, Date: testkit.Epoch, Discontinuity: i > 0, Checksum: timeline.Checksum{Size: 1}})
+		tl.Record(timeline.Segment{
+			Duration:      time.Second,
+			Date:          testkit.Epoch,
+			Discontinuity: i > 0,
+			Checksum:      timeline.Checksum{Size: 1},
+		})
 	}
 	text, err := playlist(&tl, "start=2.25&duration=0.5")
 	require.NoError(t, err)

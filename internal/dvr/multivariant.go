@@ -27,9 +27,10 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, e
 		if q.Rendition != "" && q.Rendition != x.Name {
 			continue
 		}
-		switch c, err := Select(ctx, &x.Timeline, q); {
+		c, err := Select(ctx, &x.Timeline, q)
+		switch {
 		case err == nil:
-			variants = append(variants, Variant{x, c})
+			variants = append(variants, Variant{Rendition: x, Cut: c})
 			growing = growing || !c.Closed
 		case x == lead, refusal == nil:
 			refusal = err
@@ -51,7 +52,9 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, e
 // RenderMultivariant writes a playlist of the renditions that can answer a query. Each variant's URI is playlist,
 // a question mark, and the query for that rendition. root is the way back to the server's root. With steer, the
 // playlist leads to a steering manifest.
-func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, root, playlist string, steer bool) ([]byte, error) {
+func RenderMultivariant(
+	ctx context.Context, r *timeline.Recording, q Query, root, playlist string, steer bool,
+) ([]byte, error) {
 	variants, err := Variants(ctx, r, q)
 	if err != nil {
 		return nil, err
@@ -61,24 +64,13 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 	}
 	q.Skip = false
 	if r.Listing != nil {
-		return r.Listing.Render(Base(root, r.Listing.Base), func(uri string) string {
-			if q.Rendition = r.Listing.Renditions[uri]; r.Rendition(q.Rendition) == nil {
-				return ""
-			}
-			return playlist + "?" + q.String()
-		}), nil
+		return renderListing(r, q, root, playlist), nil
 	}
 	b := []byte(hls.TagFirst + "\n#EXT-X-VERSION:3\n")
 	recordings := redundant(r, q)
-	if steer = steer && r.Choices != nil && max(len(recordings), len(variants)) <= maxSteered; steer {
-		s := Steering{Stream: r.Stream, Query: q}
-		for _, recording := range recordings {
-			s.Recordings = append(s.Recordings, recording.Recording)
-		}
-		for _, x := range variants {
-			s.Renditions = append(s.Renditions, x.Name)
-		}
-		b = s.appendTag(b, root)
+	steered := steer && r.Choices != nil && max(len(recordings), len(variants)) <= maxSteered
+	if steered {
+		b = newSteering(r.Stream, q, recordings, variants).appendTag(b, root)
 	}
 	for i, recording := range recordings {
 		for _, x := range variants {
@@ -86,19 +78,13 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 				continue
 			}
 			// Players take variants for copies of each other only if all that is said of them is the same.
-			f := x.Between(x.Cut.First.Number, x.Cut.Next)
-			b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", f.Bandwidth)
-			if f.Codecs != "" {
-				b = fmt.Appendf(b, ",CODECS=%q", f.Codecs)
-			}
-			if f.Height > 0 {
-				b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
-			}
-			if steer {
+			b = appendStreamInfo(b, x.Between(x.Cut.First.Number, x.Cut.Next))
+			if steered {
 				b = fmt.Appendf(b, ",STABLE-VARIANT-ID=%q,PATHWAY-ID=%q", x.Name, basePathway(i))
 			}
 			variant := q
-			if variant.Recording = recording.Recording; len(r.Renditions) > 1 || len(recording.Renditions) > 1 {
+			variant.Recording = recording.Recording
+			if len(r.Renditions) > 1 || len(recording.Renditions) > 1 {
 				variant.Rendition = x.Name
 			}
 			b = fmt.Appendf(b, "\n%s?%s\n", playlist, variant)
@@ -107,16 +93,41 @@ func RenderMultivariant(ctx context.Context, r *timeline.Recording, q Query, roo
 	return b, nil
 }
 
+// renderListing writes a foreign stream's own multivariant playlist, with the query on each rendition that it has.
+func renderListing(r *timeline.Recording, q Query, root, playlist string) []byte {
+	return r.Listing.Render(Base(root, r.Listing.Base), func(uri string) string {
+		q.Rendition = r.Listing.Renditions[uri]
+		if r.Rendition(q.Rendition) == nil {
+			return ""
+		}
+		return playlist + "?" + q.String()
+	})
+}
+
+// appendStreamInfo begins a variant's tag, and leaves its line open for more attributes.
+func appendStreamInfo(b []byte, f timeline.Format) []byte {
+	b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", f.Bandwidth)
+	if f.Codecs != "" {
+		b = fmt.Appendf(b, ",CODECS=%q", f.Codecs)
+	}
+	if f.Height > 0 {
+		b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
+	}
+	return b
+}
+
 // redundant returns the recordings that variants should name: this one, and other origins' if the query means the
-// same on them (RFC 8216 §6.2.3). Each counts its seconds from its own beginning. Outside a tree, none is named.
+// same on them, since a player may fail over between variants that are described alike (RFC 8216 §6.2.3). Seconds do
+// not mean the same: each recording counts from its own beginning. Outside a tree, none is named.
 func redundant(r *timeline.Recording, q Query) []timeline.Summary {
 	if r.Choices == nil {
 		return []timeline.Summary{{Recording: q.Recording}}
 	}
 	list := []timeline.Summary{{Recording: r.ID}}
 	dated := !q.Start.Date.IsZero() && (!q.End.Set || !q.End.Date.IsZero())
+	sameOnAll := q.Recording == "" && (q.Sliding() || dated)
 	for _, other := range r.Choices {
-		if other.Recording != r.ID && q.Recording == "" && (q.Sliding() || dated) {
+		if sameOnAll && other.Recording != r.ID {
 			list = append(list, other)
 		}
 	}

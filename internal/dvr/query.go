@@ -58,7 +58,8 @@ func ParseQuery(raw string) (Query, error) {
 	case q.Duration > 0 && q.End.Set:
 		return Query{}, fault.Invalid("duration and end both say where the range stops; give one of them")
 	case q.Type == Event && q.Window > 0:
-		return Query{}, fault.Invalid("an event playlist never drops a segment, so it takes no window; leave one of them out")
+		return Query{}, fault.Invalid(
+			"an event playlist never drops a segment, so it takes no window; leave one of them out")
 	case q.End.Set && q.backwards():
 		return Query{}, fault.Invalid("end must come after start; got start=%s and end=%s", q.Start, q.End)
 	}
@@ -67,11 +68,18 @@ func ParseQuery(raw string) (Query, error) {
 
 // backwards reports whether End is not after Start, where that can be told without a timeline.
 func (q Query) backwards() bool {
-	if q.Start.Date.IsZero() != q.End.Date.IsZero() || (q.Start.At < 0) != (q.End.At < 0) {
+	oneIsRelative := (q.Start.At < 0) != (q.End.At < 0)
+	if q.mixesDateAndSeconds() || oneIsRelative {
 		return false
 	}
 	return !q.End.Date.After(q.Start.Date) && q.End.At <= q.Start.At
 }
+
+// mixesDateAndSeconds reports whether one end of the range is a date and the other is not.
+func (q Query) mixesDateAndSeconds() bool { return q.Start.Date.IsZero() != q.End.Date.IsZero() }
+
+// windowed reports whether the playlist lists only the last segments of its range.
+func (q Query) windowed() bool { return q.Window > 0 || q.Type == Live }
 
 func unescape(s string) string {
 	if plain, err := url.QueryUnescape(s); err == nil {
@@ -82,12 +90,15 @@ func unescape(s string) string {
 
 func (q *Query) set(pair string) error {
 	name, value, _ := strings.Cut(pair, "=")
-	name, value = strings.ToLower(unescape(name)), strings.TrimSpace(unescape(value))
+	name = strings.ToLower(unescape(name))
+	value = strings.TrimSpace(unescape(value))
 	switch name {
 	case "start", "end":
 		point, ok := parsePoint(value)
 		if !ok {
-			return fault.Invalid("%s must be seconds, such as 300 or -60, or a time such as 2026-01-31T20:00:00Z; got %.40q", name, value)
+			return fault.Invalid(
+				"%s must be seconds, such as 300 or -60, or a time such as 2026-01-31T20:00:00Z; got %.40q",
+				name, value)
 		}
 		if name == "end" {
 			return setOnce(&q.End, point, name)
@@ -152,7 +163,9 @@ func parsePoint(value string) (Point, bool) {
 	value = strings.ToUpper(strings.ReplaceAll(value, " ", "+"))
 	_, clock, _ := strings.Cut(value, "T")
 	date, ok := hls.ParseDate(value)
-	return Point{Set: true, Date: date}, ok && strings.ContainsAny(clock, "Z+-") && date.Year() > 1 && date.Year() <= 9999
+	hasZone := strings.ContainsAny(clock, "Z+-")
+	yearInRange := date.Year() > 1 && date.Year() <= 9999
+	return Point{Set: true, Date: date}, ok && hasZone && yearInRange
 }
 
 // String returns the query in a form that ParseQuery reads back.
@@ -194,7 +207,8 @@ func (q Query) Whole() bool {
 
 // Sliding reports whether the query is for the newest segments, whichever those are.
 func (q Query) Sliding() bool {
-	return (q.Type == Live || q.Window > 0) && !q.Start.Set && !q.End.Set && q.Duration == 0
+	hasRange := q.Start.Set || q.End.Set || q.Duration != 0
+	return q.windowed() && !hasRange
 }
 
 // Relative reports whether the query counts back from the live edge, and so means something else every moment.
@@ -206,7 +220,8 @@ func (q Query) Absolute(edge time.Duration) (Query, error) {
 		q.Start.At = max(0, edge+q.Start.At)
 	}
 	if q.End.At < 0 {
-		if q.End.At += edge; q.End.At <= q.Start.At {
+		q.End.At += edge
+		if q.End.At <= q.Start.At {
 			return q, fault.NotFound("that end is not after the start; the recording is %s s long", hls.Seconds(edge))
 		}
 	}

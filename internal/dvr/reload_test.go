@@ -27,34 +27,39 @@ func randomQuery(t *rapid.T) string {
 	}
 	start := rapid.IntRange(0, 60).Draw(t, "start")
 	length := rapid.SampledFrom([]int{1, 9, 40, 900}).Draw(t, "length")
-	return rapid.SampledFrom([]string{"", "live", "event", "window=1", "window=4", "window=60"}).Draw(t, "kind") +
-		rapid.SampledFrom([]string{"", "&start=" + point(start)}).Draw(t, "from") +
-		rapid.SampledFrom([]string{"", fmt.Sprint("&duration=", length), "&end=" + point(start+length)}).Draw(t, "to")
+	kind := rapid.SampledFrom([]string{"", "live", "event", "window=1", "window=4", "window=60"}).Draw(t, "kind")
+	from := rapid.SampledFrom([]string{"", "&start=" + point(start)}).Draw(t, "from")
+	to := rapid.SampledFrom([]string{"", fmt.Sprint("&duration=", length), "&end=" + point(start+length)}).Draw(t, "to")
+	return kind + from + to
 }
 
 // appendRandom adds a segment with any of the tags that a cut has to carry.
 func appendRandom(t *rapid.T, tl *timeline.Timeline) {
 	n := tl.End().Number
-	s := hls.Segment{Duration: time.Duration(rapid.SampledFrom([]int{2000, 2000, 2002, 700, 2400, 5000}).Draw(t, "ms")) * time.Millisecond}
+	ms := rapid.SampledFrom([]int{2000, 2000, 2002, 700, 2400, 5000}).Draw(t, "ms")
+	s := hls.Segment{Duration: time.Duration(ms) * time.Millisecond, URI: fmt.Sprint(n, ".ts")}
 	date := tl.End().Clock
 	if date.IsZero() {
-		date, s.Date = testkit.Epoch, testkit.Epoch
+		date = testkit.Epoch
+		s.Date = date
 	}
 	switch rapid.IntRange(0, 9).Draw(t, "tags") {
 	case 0:
-		s.Discontinuities, s.Tags = 1, []string{hls.TagDiscontinuity, fmt.Sprintf(`#EXT-X-MAP:URI="%d.mp4"`, n)}
+		s.Discontinuities = 1
+		s.Tags = []string{hls.TagDiscontinuity, fmt.Sprintf(`#EXT-X-MAP:URI="%d.mp4"`, n)}
 		s.Date = date.Add(time.Duration(rapid.IntRange(-1, 8).Draw(t, "jump")) * time.Second / 2)
 	case 1:
 		s.Tags = []string{fmt.Sprintf(`#EXT-X-KEY:METHOD=AES-128,URI="%d.key"`, n)}
 	case 2:
 		s.Tags = []string{hls.NoKey}
 	case 3:
-		s.Tags = []string{fmt.Sprintf(`#EXT-X-DATERANGE:ID="%d",START-DATE="%s",DURATION=9`, n, hls.AppendDate(nil, date))}
+		start := hls.AppendDate(nil, date)
+		s.Tags = []string{fmt.Sprintf(`#EXT-X-DATERANGE:ID="%d",START-DATE="%s",DURATION=9`, n, start)}
 	}
 	if !s.Date.IsZero() {
 		s.Tags = append(s.Tags, string(hls.AppendDate([]byte(hls.TagDate+":"), s.Date)))
 	}
-	s.Tags, s.URI = append(s.Tags, "#EXTINF:"+hls.Seconds(s.Duration)+","), fmt.Sprint(n, ".ts")
+	s.Tags = append(s.Tags, "#EXTINF:"+hls.Seconds(s.Duration)+",")
 	tl.Append(&s)
 }
 
@@ -65,7 +70,8 @@ func TestReloadsChangeOnlyAsRFC8216Allows(t *testing.T) {
 		queries := rapid.SliceOfN(rapid.Custom(randomQuery), 8, 8).Draw(t, "queries")
 		previous := make([]testkit.Meaning, len(queries))
 		for step := range 41 {
-			if tl.Ended = step == 40; !tl.Ended {
+			tl.Ended = step == 40
+			if !tl.Ended {
 				appendRandom(t, &tl)
 			}
 			if rapid.IntRange(0, 3).Draw(t, "expire") == 0 && tl.End().Number-tl.Oldest.Number > 8 {
@@ -76,7 +82,8 @@ func TestReloadsChangeOnlyAsRFC8216Allows(t *testing.T) {
 			for i, raw := range queries {
 				text, err := playlist(&tl, raw)
 				if err != nil {
-					require.True(t, previous[i].Segments == nil || fault.Status(err) == http.StatusGone, "%s: %v", raw, err)
+					neverAnswered := previous[i].Segments == nil
+					require.True(t, neverAnswered || fault.Status(err) == http.StatusGone, "%s: %v", raw, err)
 					continue
 				}
 				now := testkit.Interpret(text)
@@ -105,11 +112,11 @@ func length(segments []testkit.SegmentMeaning) (total time.Duration) {
 // checkPlaylist checks one answer, and the delta update that goes with it.
 func checkPlaylist(t *rapid.T, tl *timeline.Timeline, raw string, m testkit.Meaning) {
 	for _, s := range m.Segments {
-		require.LessOrEqual(t, s.Duration.Round(time.Second), target(m), "§4.3.3.1")
+		require.LessOrEqual(t, s.Duration.Round(time.Second), target(m), "no segment is longer than the target")
 		require.Equal(t, fmt.Sprint(s.Number, ".ts"), s.URI)
 	}
 	if first := int64(m.Segments[0].Number); raw == "live" && first > max(tl.Oldest.Number, tl.Raised) {
-		require.GreaterOrEqual(t, length(m.Segments), 3*target(m), "§6.2.2")
+		require.GreaterOrEqual(t, length(m.Segments), 3*target(m), "a sliding playlist spans three targets")
 	}
 	text, err := playlist(tl, raw+"&_HLS_skip=YES")
 	require.NoError(t, err)
@@ -134,7 +141,8 @@ func dedupe(lines []string) (out []string) {
 	return out
 }
 
-// checkReload checks RFC 8216 §6.2.1 and §6.2.2.
+// checkReload checks that a playlist has only gained segments at its end and lost them from its front (RFC 8216
+// §6.2.1 and §6.2.2).
 func checkReload(t *rapid.T, tl *timeline.Timeline, raw string, old, now testkit.Meaning) {
 	removed := now.Segments[0].Number - old.Segments[0].Number
 	require.GreaterOrEqual(t, removed, 0, "%s: segments leave only from the front", raw)

@@ -10,13 +10,15 @@ import (
 )
 
 const (
-	// skipTargets is the Skip Boundary of delta updates, the least that RFC 8216bis §4.4.3.8 allows.
+	// skipTargets is how many target durations before its end a delta update stops skipping: the Skip Boundary. Six is
+	// the least allowed (RFC 8216bis §4.4.3.8).
 	skipTargets = 6
 
 	// Shorter playlists gain too little from delta updates to be offered them.
 	minSkipWindow = 60
 	minSkipSpan   = 10 * time.Minute
 
+	// skipVersion is the EXT-X-VERSION that EXT-X-SKIP needs.
 	skipVersion = 9
 )
 
@@ -66,8 +68,8 @@ func appendHeader(b []byte, t *timeline.Timeline, c *Cut, base string, delta boo
 	if q.offersDeltas() {
 		b = appendNumber(b, "#EXT-X-SERVER-CONTROL:CAN-SKIP-UNTIL=", int64(skipTargets*t.Target))
 	}
-	switch sliding := q.Window > 0 || q.Type == Live; {
-	case sliding:
+	switch {
+	case q.windowed(): // a player begins near the end
 	case q.Start.Set:
 		b = hls.AppendSeconds(append(b, "#EXT-X-START:TIME-OFFSET="...), c.From-c.First.Start)
 		b = append(b, ",PRECISE=YES\n"...)
@@ -83,10 +85,10 @@ func (q Query) offersDeltas() bool {
 	switch {
 	case q.Duration > 0:
 		span = q.Duration
-	case q.End.Set && q.Start.Date.IsZero() == q.End.Date.IsZero():
+	case q.End.Set && !q.mixesDateAndSeconds():
 		span = q.End.At - q.Start.At + q.End.Date.Sub(q.Start.Date)
 	}
-	long := q.Window >= minSkipWindow || q.Window == 0 && q.Type != Live
+	long := !q.windowed() || q.Window >= minSkipWindow
 	return q.Type != VOD && long && span >= minSkipSpan
 }
 

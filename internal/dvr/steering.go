@@ -33,6 +33,17 @@ type Steering struct {
 	pathway    string // the one that it is using
 }
 
+func newSteering(stream string, q Query, recordings []timeline.Summary, variants []Variant) Steering {
+	s := Steering{Stream: stream, Query: q}
+	for _, recording := range recordings {
+		s.Recordings = append(s.Recordings, recording.Recording)
+	}
+	for _, x := range variants {
+		s.Renditions = append(s.Renditions, x.Name)
+	}
+	return s
+}
+
 // basePathway names the pathway of a playlist's i-th recording.
 func basePathway(i int) string { return fmt.Sprint("r", i+1) }
 
@@ -41,8 +52,11 @@ func pathwayPrefix(pop string) string { return strings.ReplaceAll(pop, ":", "-")
 
 func (s Steering) query() string {
 	q := s.Query
-	q.Recording, q.Rendition = "", ""
-	return strings.TrimPrefix(q.String()+"&recordings="+strings.Join(s.Recordings, ",")+"&renditions="+strings.Join(s.Renditions, ","), "&")
+	q.Recording = ""
+	q.Rendition = ""
+	recordings := strings.Join(s.Recordings, ",")
+	renditions := strings.Join(s.Renditions, ",")
+	return strings.TrimPrefix(q.String()+"&recordings="+recordings+"&renditions="+renditions, "&")
 }
 
 // appendTag writes the tag that leads a player to the manifest.
@@ -55,8 +69,12 @@ func (s Steering) appendTag(b []byte, root string) []byte {
 func ParseSteering(stream, raw string) (s Steering, err error) {
 	values, _ := url.ParseQuery(raw)
 	s = Steering{
-		Stream: stream, Recordings: strings.Split(values.Get("recordings"), ","), Renditions: strings.Split(values.Get("renditions"), ","),
-		Settled: values.Has("settled"), Home: values.Get("home"), pathway: strings.Trim(values.Get("_HLS_pathway"), `"`),
+		Stream:     stream,
+		Recordings: strings.Split(values.Get("recordings"), ","),
+		Renditions: strings.Split(values.Get("renditions"), ","),
+		Settled:    values.Has("settled"),
+		Home:       values.Get("home"),
+		pathway:    strings.Trim(values.Get("_HLS_pathway"), `"`),
 	}
 	for _, names := range [][]string{{stream}, s.Recordings, s.Renditions} {
 		for _, name := range names {
@@ -126,21 +144,35 @@ func (s Steering) Manifest(pops []Pathway, fed []string, next string) Manifest {
 	if next != "" {
 		route = next + SteeringRoute
 	}
-	m := Manifest{Version: 1, TTL: steeringTTL, Reload: route + s.Stream + "?" + s.query() + "&settled&home=" + url.QueryEscape(s.Home)}
+	m := Manifest{
+		Version: 1,
+		TTL:     steeringTTL,
+		Reload:  route + s.Stream + "?" + s.query() + "&settled&home=" + url.QueryEscape(s.Home),
+	}
 	for _, i := range s.ranked(fed) {
 		for _, p := range pops {
-			c := clone{Base: basePathway(i), ID: basePathway(i)}
-			if p.Root != "" {
-				c.ID, c.Replacement.URIs = pathwayPrefix(p.Name)+c.Base, map[string]string{}
-				for _, rendition := range s.Renditions {
-					q := s.Query
-					q.Recording, q.Rendition = s.Recordings[i], rendition
-					c.Replacement.URIs[rendition] = p.Root + "dvr/" + s.Stream + ".m3u8?" + q.String()
-				}
-				m.Clones = append(m.Clones, c)
+			if p.Root == "" {
+				m.Priority = append(m.Priority, basePathway(i))
+				continue
 			}
+			c := s.cloneFor(p, i)
+			m.Clones = append(m.Clones, c)
 			m.Priority = append(m.Priority, c.ID)
 		}
 	}
 	return m
+}
+
+// cloneFor returns the pathway to the i-th recording through another PoP.
+func (s Steering) cloneFor(p Pathway, i int) clone {
+	base := basePathway(i)
+	c := clone{Base: base, ID: pathwayPrefix(p.Name) + base}
+	c.Replacement.URIs = map[string]string{}
+	q := s.Query
+	q.Recording = s.Recordings[i]
+	for _, rendition := range s.Renditions {
+		q.Rendition = rendition
+		c.Replacement.URIs[rendition] = p.Root + "dvr/" + s.Stream + ".m3u8?" + q.String()
+	}
+	return c
 }

@@ -28,22 +28,28 @@ type pageKey struct {
 
 // NewPageCache returns an empty cache.
 func NewPageCache() *PageCache {
-	return &PageCache{outlines: lru.New[pageKey, *Page](outlineCacheSize, nil), whole: lru.New[pageKey, *Page](wholeCacheSize, nil)}
+	return &PageCache{
+		outlines: lru.New[pageKey, *Page](outlineCacheSize, nil),
+		whole:    lru.New[pageKey, *Page](wholeCacheSize, nil),
+	}
 }
 
 // Put keeps a page that has just closed. It does nothing with nil.
 func (c *PageCache) Put(place Place, page *Page) {
-	if page != nil {
-		key, outline := pageKey{place, page.From.Number / PageLength}, page.outline()
-		c.whole.Put(key, page, page.size())
-		c.outlines.Put(key, outline, outline.size())
+	if page == nil {
+		return
 	}
+	key := pageKey{place, page.From.Number / PageLength}
+	outline := page.outline()
+	c.whole.Put(key, page, page.size())
+	c.outlines.Put(key, outline, outline.size())
 }
 
 // Loader returns a Loader that calls read once for each page that the cache lacks, however many want it.
 func (c *PageCache) Loader(place Place, read func(index int64) (*Page, error)) Loader {
 	return func(ctx context.Context, index int64, checksums bool) (*Page, error) {
-		key, cache := pageKey{place, index}, c.outlines
+		key := pageKey{place, index}
+		cache := c.outlines
 		if checksums {
 			cache = c.whole
 		}

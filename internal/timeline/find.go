@@ -13,10 +13,10 @@ import (
 // last instant of the segment before it.
 const dateSlack = 2 * time.Millisecond
 
-// How much of a page is needed.
+// The values of a Loader's checksums argument.
 const (
-	outline       = false
-	withChecksums = true
+	withoutChecksums = false
+	withChecksums    = true
 )
 
 // Page returns the page that holds a segment.
@@ -52,7 +52,7 @@ func (t *Timeline) lastPage(ctx context.Context, before func(Mark) bool) (*Page,
 		return &t.Open, nil
 	}
 	i := sort.Search(len(t.Closed), func(i int) bool { return !before(t.Closed[i].Mark) })
-	return t.page(ctx, t.Closed[max(0, i-1)].Number, outline)
+	return t.page(ctx, t.Closed[max(0, i-1)].Number, withoutChecksums)
 }
 
 // Segment describes the segment with the given number.
@@ -62,7 +62,7 @@ func (t *Timeline) Segment(ctx context.Context, number int64) (Segment, error) {
 
 // Timing is Segment without the checksum, for which a page might have to be read again.
 func (t *Timeline) Timing(ctx context.Context, number int64) (Segment, error) {
-	s, err := t.segment(ctx, number, outline)
+	s, err := t.segment(ctx, number, withoutChecksums)
 	s.Checksum = Checksum{}
 	return s, err
 }

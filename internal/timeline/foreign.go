@@ -29,10 +29,13 @@ func (t *Timeline) Append(s *hls.Segment) {
 	t.prepare(s.Duration)
 	t.Open.add(s.Duration, s.Discontinuities, date, state{carry: inherited.carry.Advance(s.Tags, date)})
 	t.Open.addText(s)
-	t.HasRanges = t.HasRanges || slices.ContainsFunc(s.Tags, func(l string) bool { return hls.TagName(l) == hls.TagDateRange })
+	t.HasRanges = t.HasRanges || slices.ContainsFunc(s.Tags, isDateRange)
 }
 
-// backdate dates the page's segments from the date that follows them (RFC 8216 §6.3.3).
+func isDateRange(line string) bool { return hls.TagName(line) == hls.TagDateRange }
+
+// backdate dates the page's segments from the date that follows them: a playlist's first date is extrapolated
+// backward by the segments' durations (RFC 8216 §6.3.3).
 func (p *Page) backdate(next time.Time) {
 	p.notes = slices.Clone(p.notes) // readers hold the old ones
 	for i, n := range p.notes {
@@ -48,12 +51,14 @@ func (p *Page) addText(s *hls.Segment) {
 		p.text = append(p.text, baseMark...)
 	}
 	p.text = append(append(p.text, s.URI...), '\n')
-	p.spans = append(p.spans, span{uint32(plain), uint32(len(p.text))})
+	p.spans = append(p.spans, span{plain: uint32(plain), end: uint32(len(p.text))})
 }
 
+// addTags appends either the tags that lead a span, or all the others.
 func (p *Page) addTags(tags []string, leading bool) {
 	for _, line := range tags {
-		if (hls.IsCarried(line) || hls.TagName(line) == hls.TagDiscontinuity) == leading {
+		leads := hls.IsCarried(line) || hls.TagName(line) == hls.TagDiscontinuity
+		if leads == leading {
 			p.text = AppendTags(p.text, []string{line}, baseMark)
 		}
 	}
@@ -70,13 +75,20 @@ func (p *Page) appendForeign(b []byte, i, j int, base string, opening bool) []by
 		}
 		b = AppendTags(b, n.carry.Lines(), base)
 		if date := p.date(i, n); !date.IsZero() {
-			b = append(hls.AppendDate(append(b, hls.TagDate+":"...), date), '\n')
+			b = append(b, hls.TagDate+":"...)
+			b = hls.AppendDate(b, date)
+			b = append(b, '\n')
 		}
 		from = p.spans[i].plain
 	} else if i > 0 {
 		from = p.spans[i-1].end
 	}
-	for text := p.text[from:p.spans[j-1].end]; ; {
+	return appendWithBase(b, p.text[from:p.spans[j-1].end], base)
+}
+
+// appendWithBase writes text with base in place of each baseMark.
+func appendWithBase(b, text []byte, base string) []byte {
+	for {
 		at := bytes.IndexByte(text, baseMark[0])
 		if at < 0 {
 			return append(b, text...)

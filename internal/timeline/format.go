@@ -22,10 +22,12 @@ func FormatOf(tracks media.Tracks) Format {
 	return Format{Codecs: tracks.Codecs(), Width: tracks.Video.Width, Height: tracks.Video.Height}
 }
 
-// Measure raises the bandwidth to a segment's bit rate. A short segment is mostly its keyframe, so its rate is taken
-// over half a target duration (RFC 8216 §4.3.4.2).
+// Measure raises the bandwidth to a segment's bit rate. A short segment is mostly its keyframe, and HLS takes a peak
+// rate over at least half a target duration (RFC 8216 §4.3.4.2).
 func (f *Format) Measure(size int64, duration, target time.Duration) {
-	f.Bandwidth = max(f.Bandwidth, int(math.Ceil(float64(size)*8/max(duration, target/2, time.Second/2).Seconds())))
+	span := max(duration, target/2, time.Second/2)
+	bitRate := int(math.Ceil(float64(size) * 8 / span.Seconds()))
+	f.Bandwidth = max(f.Bandwidth, bitRate)
 }
 
 // maxEras bounds the earlier formats that a rendition remembers.
@@ -46,8 +48,11 @@ type Era struct {
 // Change sets the format of the segments from number on. The bandwidth stays: it is the peak of them all.
 func (f *Formats) Change(number int64, next Format) {
 	next.Bandwidth = f.Bandwidth
-	if n := len(f.Earlier); next != f.Format && f.Bandwidth > 0 && (n == 0 || f.Earlier[n-1].Until < number) {
-		f.Earlier = append(slices.Clone(f.Earlier[max(0, n+1-maxEras):]), Era{number, f.Format})
+	n := len(f.Earlier)
+	hasSegments := f.Bandwidth > 0 && (n == 0 || f.Earlier[n-1].Until < number)
+	if next != f.Format && hasSegments {
+		kept := slices.Clone(f.Earlier[max(0, n+1-maxEras):])
+		f.Earlier = append(kept, Era{Until: number, Format: f.Format})
 	}
 	f.Format = next
 }
@@ -65,7 +70,8 @@ func (f *Formats) Between(first, next int64) Format {
 				}
 			}
 			if era.Height > all.Height {
-				all.Width, all.Height = era.Width, era.Height
+				all.Width = era.Width
+				all.Height = era.Height
 			}
 		}
 		from = era.Until

@@ -13,14 +13,14 @@ import (
 func (t *Timeline) AppendLines(ctx context.Context, b []byte, first, next int64, base string) ([]byte, error) {
 	var key Key
 	for number := first; number < next; {
-		p, err := t.page(ctx, number, outline)
+		p, err := t.page(ctx, number, withoutChecksums)
 		if err != nil {
 			return nil, err
 		}
-		i, j := p.index(number), p.index(min(next, p.To.Number))
+		i := p.index(number)
+		j := p.index(min(next, p.To.Number))
 		if number == first {
-			const ownLines, opening = 28, 256 // about how long they are
-			b = slices.Grow(b, opening+int(next-first)*(max(ownLines, len(p.text)/len(p.ends)+2)+len(base)))
+			b = slices.Grow(b, p.estimateLength(int(next-first), base))
 		}
 		if p.spans == nil {
 			b, key = p.appendOwn(b, i, j, base, key)
@@ -32,10 +32,21 @@ func (t *Timeline) AppendLines(ctx context.Context, b []byte, first, next int64,
 	return b, nil
 }
 
+// estimateLength returns about how long the lines of count segments are, if they are like this page's.
+func (p *Page) estimateLength(count int, base string) int {
+	const (
+		opening  = 256 // the tags in force at the first segment
+		ownLines = 28  // those of one of our own segments
+	)
+	foreignLines := len(p.text)/len(p.ends) + 2
+	return opening + count*(max(ownLines, foreignLines)+len(base))
+}
+
 // AppendTags writes tag lines with base before each relative URI.
 func AppendTags(b []byte, tags []string, base string) []byte {
 	for _, line := range tags {
-		b = append(append(b, hls.RewriteURIs(line, func(uri string) string { return base + uri })...), '\n')
+		b = append(b, hls.RewriteURIs(line, func(uri string) string { return base + uri })...)
+		b = append(b, '\n')
 	}
 	return b
 }

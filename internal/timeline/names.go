@@ -55,7 +55,8 @@ func ParseFile(path string, suffixes ...string) (File, error) {
 	if parts := strings.Split(path, "/"); len(parts) == 4 {
 		for _, suffix := range suffixes {
 			n, err := strconv.ParseInt(strings.TrimSuffix(parts[3], suffix), 10, 64)
-			f := File{Place{parts[0], parts[1], parts[2]}, n, suffix}
+			place := Place{Stream: parts[0], Recording: parts[1], Rendition: parts[2]}
+			f := File{Place: place, Number: n, Suffix: suffix}
 			if err == nil && n >= 0 && f.Name() == parts[3] {
 				return f, nil
 			}
@@ -67,11 +68,15 @@ func ParseFile(path string, suffixes ...string) (File, error) {
 // Locate returns the rendition that a segment or key belongs to, if the recording can still supply the file.
 func (r *Recording) Locate(f File) (*Rendition, error) {
 	x := r.Rendition(f.Rendition)
-	switch {
-	case r.ID != f.Recording || x == nil || f.Number >= x.End().Number:
+	if r.ID != f.Recording || x == nil || f.Number >= x.End().Number {
 		return nil, fault.NotFound("stream %q has no file %.200q; take its URL from a playlist", r.Stream, f)
-	// A key serves later segments of its page, so it lasts as long as the page does.
-	case f.Number < x.Stored && (f.Suffix == SegmentSuffix || f.Number/PageLength < x.Stored/PageLength):
+	}
+	expired := f.Number < x.Stored
+	if expired && f.Suffix != SegmentSuffix {
+		// A key serves later segments of its page, so it lasts as long as the page does.
+		expired = f.Number/PageLength < x.Stored/PageLength
+	}
+	if expired {
 		return nil, fault.Gone("%s has expired; the oldest segment is %d", f.Name(), x.Oldest.Number)
 	}
 	return x, nil

@@ -55,8 +55,15 @@ type state struct {
 // add appends a segment's timing.
 func (p *Page) add(d time.Duration, discontinuities int, date time.Time, s state) {
 	p.To.Discontinuities += int64(discontinuities)
-	if inherited, implied := p.following(); len(p.ends) == 0 || discontinuities > 0 || s != inherited || date.UnixMicro() != implied.UnixMicro() {
-		p.notes = append(p.notes, note{int32(len(p.ends)), uint32(p.To.Discontinuities - p.From.Discontinuities), date.UnixMicro(), s})
+	inherited, implied := p.following()
+	continues := discontinuities == 0 && s == inherited && date.UnixMicro() == implied.UnixMicro()
+	if len(p.ends) == 0 || !continues {
+		p.notes = append(p.notes, note{
+			index:           int32(len(p.ends)),
+			discontinuities: uint32(p.To.Discontinuities - p.From.Discontinuities),
+			date:            date.UnixMicro(),
+			state:           s,
+		})
 	}
 	p.To.Number++
 	p.To.Start += d
@@ -72,9 +79,17 @@ func later(clock, date time.Time, d time.Duration) time.Time {
 	return clock
 }
 
-// compact gives back the room that a page kept for growing.
+// compact returns a copy of the page without the spare capacity that it kept for growing.
 func (p *Page) compact() *Page {
-	return &Page{p.From, p.To, slices.Clone(p.ends), slices.Clone(p.notes), slices.Clone(p.sums), slices.Clone(p.text), slices.Clone(p.spans)}
+	return &Page{
+		From:  p.From,
+		To:    p.To,
+		ends:  slices.Clone(p.ends),
+		notes: slices.Clone(p.notes),
+		sums:  slices.Clone(p.sums),
+		text:  slices.Clone(p.text),
+		spans: slices.Clone(p.spans),
+	}
 }
 
 // outline returns one of our own pages without its checksums, which are most of its size and no part of a playlist.
@@ -119,7 +134,8 @@ func (p *Page) date(i int, n *note) time.Time {
 // dates yields the index and date of each segment from the first-th on.
 func (p *Page) dates(first int) iter.Seq2[int, time.Time] {
 	return func(yield func(int, time.Time) bool) {
-		for i, n := first, p.noteIndex(first); i < len(p.ends); i++ {
+		n := p.noteIndex(first)
+		for i := first; i < len(p.ends); i++ {
 			if p.nextNoteIsAt(n, i) {
 				n++
 			}
@@ -173,7 +189,9 @@ func (p *Page) Segment(number int64) Segment {
 func (p *Page) Mark(number int64) Mark {
 	n := p.index(number)
 	m := p.From
-	m.Number, m.Start, m.Discontinuities = number, p.start(n), p.discontinuitiesBefore(n)
+	m.Number = number
+	m.Start = p.start(n)
+	m.Discontinuities = p.discontinuitiesBefore(n)
 	for i, date := range p.dates(0) {
 		if i == n {
 			break

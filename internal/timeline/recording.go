@@ -47,7 +47,10 @@ func (r *Recording) Rendition(name string) *Rendition {
 
 // Superseded reports whether the recording has been cut off from its origin while another of its stream goes on.
 func (r *Recording) Superseded() bool {
-	return len(r.Choices) > 0 && r.Choices[0].Live && !slices.ContainsFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
+	if len(r.Choices) == 0 || !r.Choices[0].Live {
+		return false
+	}
+	return !slices.ContainsFunc(r.Choices, func(s Summary) bool { return s.Recording == r.ID })
 }
 
 // Fed returns the ids of those recordings that an encoder is feeding.
@@ -64,11 +67,19 @@ func Fed(recordings []Summary) (ids []string) {
 func (r *Recording) Lead() *Rendition {
 	lead := r.Renditions[0]
 	for _, x := range r.Renditions[1:] {
-		if lead.Ended && !x.Ended || lead.Ended == x.Ended && x.End().Start > lead.End().Start {
+		if x.reachesBeyond(lead) {
 			lead = x
 		}
 	}
 	return lead
+}
+
+// reachesBeyond reports whether x ends later than other. One that is still growing reaches beyond any that has ended.
+func (x *Rendition) reachesBeyond(other *Rendition) bool {
+	if x.Ended != other.Ended {
+		return other.Ended
+	}
+	return x.End().Start > other.End().Start
 }
 
 // Summary is what the stream list and the player know of a stream. Times are seconds of media.
@@ -77,7 +88,7 @@ type Summary struct {
 	Recording  string    `json:"recording"`
 	Live       bool      `json:"live"`
 	Idle       bool      `json:"idle,omitempty"`    // in a route: it is live, but its origin is waiting for the encoder
-	Instead    string    `json:"instead,omitempty"` // another origin's recording that is being fed while this one is not
+	Instead    string    `json:"instead,omitempty"` // another origin's recording that is fed while this one is not
 	Oldest     float64   `json:"oldest"`
 	End        float64   `json:"end"`
 	EndDate    time.Time `json:"endDate,omitzero"`
@@ -104,11 +115,13 @@ func (r *Recording) Summary() Summary {
 		if !x.Empty() {
 			s.Oldest = min(s.Oldest, x.Oldest.Start.Seconds())
 		}
-		if x.Ended == lead.Ended {
-			s.Renditions = append(s.Renditions, x.Name)
+		if x.Ended != lead.Ended {
+			continue
 		}
-		if x.Ended == lead.Ended && x.Height > s.Height {
-			s.Width, s.Height = x.Width, x.Height
+		s.Renditions = append(s.Renditions, x.Name)
+		if x.Height > s.Height {
+			s.Width = x.Width
+			s.Height = x.Height
 		}
 	}
 	return s

@@ -27,7 +27,11 @@ func (m Mark) After(s Segment) Mark {
 	if s.Discontinuity {
 		m.Discontinuities++
 	}
-	return Mark{m.Number + 1, s.End(), m.Discontinuities, m.Bytes + s.Size, later(m.Clock, s.Date, s.Duration)}
+	m.Number++
+	m.Start = s.End()
+	m.Bytes += s.Size
+	m.Clock = later(m.Clock, s.Date, s.Duration)
+	return m
 }
 
 // Checksum identifies a segment's bytes. A size of 0 marks a gap: time in which a rendition was not recorded.
@@ -71,7 +75,8 @@ func (s Segment) Tags(previous Key, dated, gap bool) []string {
 	if gap {
 		tags = append(tags, hls.TagGap)
 	}
-	return append(tags, string(append(hls.AppendSeconds([]byte(hls.TagDuration+":"), s.Duration), ',')))
+	duration := hls.AppendSeconds([]byte(hls.TagDuration+":"), s.Duration)
+	return append(tags, string(append(duration, ',')))
 }
 
 // NewPage returns the page of our own segments that follow from.
@@ -94,28 +99,38 @@ func (p *Page) record(s Segment) {
 	p.To.Bytes += s.Size
 }
 
-// appendOwn writes the segments [i, j), after one that was encrypted with key. The first is given its date.
-func (p *Page) appendOwn(b []byte, i, j int, base string, key Key) ([]byte, Key) {
-	var common []byte // the lines of an ordinary segment, up to its number
-	length := time.Duration(-1)
-	for first, n := i, p.noteIndex(i); i < j; i++ {
+// appendOwn writes the segments [first, next), after one that was encrypted with key. The first is given its date.
+func (p *Page) appendOwn(b []byte, first, next int, base string, key Key) ([]byte, Key) {
+	// Most segments have no tag but their duration, and the same one as the segment before.
+	var plain []byte // the lines of such a segment, up to its number
+	plainDuration := time.Duration(-1)
+	n := p.noteIndex(first)
+	for i := first; i < next; i++ {
 		noted := p.nextNoteIsAt(n, i)
 		if noted {
 			n++
 		}
 		number := p.From.Number + int64(i)
-		if in := &p.notes[n]; noted || i == first || in.gap {
+		gap := p.notes[n].gap
+		if noted || i == first || gap {
 			s := p.Segment(number)
-			dated := i == first || s.Discontinuity || noted && !s.Date.Equal(p.date(i, &p.notes[n-1]))
-			b, key = append(AppendTags(b, s.Tags(key, dated, in.gap), base), base...), s.Key
+			dateJumps := noted && !s.Date.Equal(p.date(i, &p.notes[n-1]))
+			dated := i == first || s.Discontinuity || dateJumps
+			b = AppendTags(b, s.Tags(key, dated, gap), base)
+			b = append(b, base...)
+			key = s.Key
 		} else {
-			if d := p.duration(i); d != length {
-				length = d
-				common = append(append(hls.AppendSeconds(append(common[:0], hls.TagDuration+":"...), d), ",\n"...), base...)
+			if d := p.duration(i); d != plainDuration {
+				plainDuration = d
+				plain = append(plain[:0], hls.TagDuration+":"...)
+				plain = hls.AppendSeconds(plain, d)
+				plain = append(plain, ",\n"...)
+				plain = append(plain, base...)
 			}
-			b = append(b, common...)
+			b = append(b, plain...)
 		}
-		b = append(strconv.AppendInt(b, number, 10), SegmentSuffix+"\n"...)
+		b = strconv.AppendInt(b, number, 10)
+		b = append(b, SegmentSuffix+"\n"...)
 	}
 	return b, key
 }

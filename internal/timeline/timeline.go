@@ -52,7 +52,7 @@ func New(id string, from Mark, load Loader) Timeline {
 
 // Version returns the timeline's version.
 func (t *Timeline) Version() Version {
-	return Version{t.Oldest.Number, t.End().Number, t.Target, t.Ended}
+	return Version{Oldest: t.Oldest.Number, Next: t.End().Number, Target: t.Target, Ended: t.Ended}
 }
 
 // End returns the point after the newest segment.
@@ -71,7 +71,8 @@ func (t *Timeline) Record(s Segment) (closed *Page) {
 	return closed
 }
 
-// prepare makes ready for a segment of duration d: it raises the target (RFC 8216 §4.3.3.1) and turns the page.
+// prepare makes ready for a segment of duration d. It turns the page if that is full, and raises the target, which no
+// segment's rounded duration may exceed (RFC 8216 §4.3.3.1).
 func (t *Timeline) prepare(d time.Duration) (closed *Page) {
 	t.Raise(int(d.Round(time.Second) / time.Second))
 	end := t.End()
@@ -90,8 +91,10 @@ func (t *Timeline) prepare(d time.Duration) (closed *Page) {
 
 // Raise makes the target duration at least seconds, and at least 1.
 func (t *Timeline) Raise(seconds int) {
-	if seconds = max(seconds, 1); seconds > t.Target {
-		t.Target, t.Raised = seconds, t.End().Number
+	seconds = max(seconds, 1)
+	if seconds > t.Target {
+		t.Target = seconds
+		t.Raised = t.End().Number
 	}
 }
 

@@ -23,14 +23,18 @@ func random(t *rapid.T) (*timeline.Timeline, []timeline.Segment) {
 	date := testkit.Epoch
 	for range rapid.IntRange(1, 2200).Draw(t, "count") {
 		s := timeline.Segment{
-			Number: tl.End().Number, Start: tl.End().Start, Sequence: tl.End().Discontinuities,
-			Duration: time.Duration(10+rng.IntN(4000)) * time.Millisecond, Discontinuity: rng.IntN(20) == 0,
-			Checksum: timeline.Checksum{Size: rng.Int64N(1000)},
+			Number:        tl.End().Number,
+			Start:         tl.End().Start,
+			Sequence:      tl.End().Discontinuities,
+			Duration:      time.Duration(10+rng.IntN(4000)) * time.Millisecond,
+			Discontinuity: rng.IntN(20) == 0,
+			Checksum:      timeline.Checksum{Size: rng.Int64N(1000)},
 		}
 		if s.Discontinuity {
 			date = date.Add(time.Duration(rng.IntN(9000)-3000) * time.Millisecond)
 		}
-		s.Date, date = date, date.Add(s.Duration)
+		s.Date = date
+		date = date.Add(s.Duration)
 		tl.Record(s)
 		list = append(list, s)
 	}
@@ -100,7 +104,10 @@ func TestALoadedPageReadsLikeAGrownOne(t *testing.T) {
 	grown := timeline.New("rec", timeline.Mark{Number: 998}, nil)
 	for i, key := range []timeline.Key{{true, 998}, {true, 998}, {}, {true, 1001}} {
 		segments = append(segments, timeline.Segment{
-			Duration: time.Second, Date: testkit.Epoch.Add(time.Duration(i) * time.Second), Key: key, Checksum: timeline.Checksum{Size: 1},
+			Duration: time.Second,
+			Date:     testkit.Epoch.Add(time.Duration(i) * time.Second),
+			Key:      key,
+			Checksum: timeline.Checksum{Size: 1},
 		})
 		grown.Record(segments[i])
 	}

@@ -12,6 +12,7 @@ import (
 // (RFC 8216 §5.2).
 type Key [aes.BlockSize]byte
 
+// cipher returns the block cipher, and the IV of a segment.
 func (k Key) cipher(number int64) (cipher.Block, []byte) {
 	block, _ := aes.NewCipher(k[:]) // it fails only for another length
 	return block, binary.BigEndian.AppendUint64(make([]byte, 8, aes.BlockSize), uint64(number))
@@ -20,7 +21,9 @@ func (k Key) cipher(number int64) (cipher.Block, []byte) {
 // Encrypt returns a segment encrypted.
 func (k Key) Encrypt(number int64, plain []byte) []byte {
 	padding := aes.BlockSize - len(plain)%aes.BlockSize
-	data := append(append(make([]byte, 0, len(plain)+padding), plain...), bytes.Repeat([]byte{byte(padding)}, padding)...)
+	data := make([]byte, 0, len(plain)+padding)
+	data = append(data, plain...)
+	data = append(data, bytes.Repeat([]byte{byte(padding)}, padding)...)
 	cipher.NewCBCEncrypter(k.cipher(number)).CryptBlocks(data, data)
 	return data
 }

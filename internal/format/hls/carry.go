@@ -37,15 +37,18 @@ func (c *Carry) Advance(tags []string, date time.Time) *Carry {
 		next = *c
 	}
 	changed := false
-	if over := func(r dateRange) bool { return r.overBy(date) }; slices.ContainsFunc(next.ranges, over) {
-		next.ranges, changed = slices.DeleteFunc(slices.Clone(next.ranges), over), true
+	over := func(r dateRange) bool { return r.overBy(date) }
+	if slices.ContainsFunc(next.ranges, over) {
+		next.ranges = slices.DeleteFunc(slices.Clone(next.ranges), over)
+		changed = true
 	}
 	for _, line := range tags {
 		switch TagName(line) {
 		case TagKey:
 			next.keys = withKey(next.keys, strings.Clone(line))
 		case TagMap:
-			next.init, next.initKey = strings.Clone(line), next.keys
+			next.init = strings.Clone(line)
+			next.initKey = next.keys
 		case tagBitrate:
 			next.bitrate = strings.Clone(line)
 		case TagDateRange:
@@ -77,7 +80,8 @@ func (c *Carry) Lines() []string {
 	if c == nil {
 		return nil
 	}
-	var lines, said []string
+	var lines []string
+	var said []string // the keys that lines has put in force
 	if c.init != "" {
 		said = c.initKey
 		lines = append(append(lines, said...), c.init)

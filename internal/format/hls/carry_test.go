@@ -27,11 +27,14 @@ func TestCarry(t *testing.T) {
 		segments [][]string
 		want     []string
 	}{
-		"a key replaces that of its format":  {[][]string{{key1, fairPlay}, {key2}, nil}, []string{fairPlay, key2}},
-		"NONE ends every format":             {[][]string{{key1, fairPlay}, {hls.NoKey}}, nil},
-		"a clear init section stays clear":   {[][]string{{section, key1}, {key2}}, []string{section, key2}},
-		"an init section keeps its own key":  {[][]string{{key1, section}, {key2}}, []string{key1, section, key2}},
-		"and that key does not linger":       {[][]string{{key1, section}, {hls.NoKey}}, []string{key1, section, hls.NoKey}},
+		"a key replaces that of its format": {[][]string{{key1, fairPlay}, {key2}, nil}, []string{fairPlay, key2}},
+		"NONE ends every format":            {[][]string{{key1, fairPlay}, {hls.NoKey}}, nil},
+		"a clear init section stays clear":  {[][]string{{section, key1}, {key2}}, []string{section, key2}},
+		"an init section keeps its own key": {[][]string{{key1, section}, {key2}}, []string{key1, section, key2}},
+		"and that key does not linger": {
+			[][]string{{key1, section}, {hls.NoKey}},
+			[]string{key1, section, hls.NoKey},
+		},
 		"an open range is carried":           {[][]string{{opened}, nil, nil, nil, nil}, []string{opened}},
 		"with the tag that gives its length": {[][]string{{opened}, {closed}, nil}, []string{opened, closed}},
 		"until that has passed":              {[][]string{{opened}, {closed}, nil, nil}, nil},

@@ -50,9 +50,13 @@ func (r *dateRange) overBy(date time.Time) bool {
 	if end.IsZero() && r.planned > 0 {
 		end = r.start.Add(2 * r.planned)
 	}
-	return !date.IsZero() && !end.IsZero() && !date.Before(end) && date.After(r.start)
+	if date.IsZero() || end.IsZero() {
+		return false
+	}
+	return !date.Before(end) && date.After(r.start)
 }
 
+// withDateRange returns a copy of the open ranges with a tag added, to the range of its ID or as a new one.
 func withDateRange(open []dateRange, line string) []dateRange {
 	open = slices.Clone(open)
 	id := Attribute(line, "ID")
@@ -63,7 +67,8 @@ func withDateRange(open []dateRange, line string) []dateRange {
 	next := dateRange{id: id}
 	next.add(line)
 	for i, r := range open {
-		if r.endsOnNext && r.end.IsZero() && r.class == next.class && next.start.After(r.start) {
+		awaitsNext := r.endsOnNext && r.end.IsZero()
+		if awaitsNext && r.class == next.class && next.start.After(r.start) {
 			open[i].end = next.start
 		}
 	}

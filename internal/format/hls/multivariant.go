@@ -1,7 +1,6 @@
 package hls
 
 import (
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -32,31 +31,48 @@ func (i item) playlist() string {
 // *LineError.
 func ParseMultivariant(text string) (*Multivariant, error) {
 	var m Multivariant
-	variant, number := "", 0
+	variant := "" // the tag that awaits its URI
+	number := 0
+	fail := func(format string, args ...any) (*Multivariant, error) {
+		return nil, &LineError{Line: number, Err: fmt.Errorf(format, args...)}
+	}
 	for raw := range strings.Lines(text) {
 		number++
 		line := strings.TrimSpace(raw)
-		switch name := TagName(line); {
-		case !strings.HasSuffix(raw, "\n") && !strings.HasSuffix(line, ".m3u8") && !strings.HasSuffix(line, `.m3u8"`), line == "":
+		if line == "" || isHalfWritten(raw) {
+			continue
+		}
+		name := TagName(line)
+		switch {
 		case m.items == nil && !strings.HasPrefix(line, TagFirst):
-			return nil, &LineError{number, fmt.Errorf("a playlist begins with %s; got %.40q", TagFirst, line)}
+			return fail("a playlist begins with %s; got %.40q", TagFirst, line)
 		case strings.ContainsAny(line, "\x00\r"):
-			return nil, &LineError{number, fmt.Errorf("a playlist is text; got a control character in %.40q", line)}
+			return fail("a playlist is text; got a control character in %.40q", line)
 		case name == TagDuration:
-			return nil, &LineError{number, errors.New("a playlist lists either segments or other playlists, not both")}
+			return fail("a playlist lists either segments or other playlists, not both")
 		case name == tagVariant && variant != "":
-			return nil, &LineError{number, fmt.Errorf("a second %s; the one before it has no URI", tagVariant)}
+			return fail("a second %s; the one before it has no URI", tagVariant)
 		case name == tagVariant:
 			variant = line
 		case line[0] == '#':
 			m.items = append(m.items, item{tag: line})
 		case variant == "":
-			return nil, &LineError{number, fmt.Errorf("%.80q has no %s line before it", line, tagVariant)}
+			return fail("%.80q has no %s line before it", line, tagVariant)
 		default:
-			m.items, variant = append(m.items, item{variant, line}), ""
+			m.items = append(m.items, item{tag: variant, uri: line})
+			variant = ""
 		}
 	}
 	return &m, nil
+}
+
+// isHalfWritten reports whether a line lacks its newline, and does not end with the name of a playlist either.
+func isHalfWritten(raw string) bool {
+	if strings.HasSuffix(raw, "\n") {
+		return false
+	}
+	line := strings.TrimSpace(raw)
+	return !strings.HasSuffix(line, ".m3u8") && !strings.HasSuffix(line, `.m3u8"`)
 }
 
 // Playlists returns the relative URIs of the playlists that it names.
@@ -80,7 +96,7 @@ func (m *Multivariant) Variants() (variants []Variant) {
 	for _, i := range m.items {
 		if i.uri != "" {
 			bandwidth, _ := strconv.Atoi(Attribute(i.tag, "BANDWIDTH"))
-			variants = append(variants, Variant{i.tag, i.uri, bandwidth})
+			variants = append(variants, Variant{Tag: i.tag, URI: i.uri, Bandwidth: bandwidth})
 		}
 	}
 	return variants
@@ -114,9 +130,10 @@ func (m *Multivariant) Render(base string, playlist func(uri string) string) []b
 	for _, i := range m.items {
 		rewrite := func(uri string) string { return base + uri }
 		if uri := i.playlist(); IsRelative(uri) {
-			if rewrite = playlist; playlist(uri) == "" {
+			if playlist(uri) == "" {
 				continue
 			}
+			rewrite = playlist
 		}
 		b = append(append(b, RewriteURIs(i.tag, rewrite)...), '\n')
 		if IsRelative(i.uri) {

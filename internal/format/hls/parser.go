@@ -82,7 +82,8 @@ func (p *Parser) Feed(line string) (*Segment, error) {
 	case line == "":
 		return nil, nil
 	case !p.begun:
-		if p.begun = strings.HasPrefix(line, TagFirst); !p.begun {
+		p.begun = strings.HasPrefix(line, TagFirst)
+		if !p.begun {
 			return nil, fmt.Errorf("a playlist begins with %s; got %.40q", TagFirst, line)
 		}
 		return nil, nil
@@ -95,11 +96,20 @@ func (p *Parser) Feed(line string) (*Segment, error) {
 	case !p.timed:
 		return nil, fmt.Errorf("segment %.80q has no %s line before it", line, TagDuration)
 	}
-	p.next.URI, p.next.Number = line, p.Header.Sequence+p.count
+	return p.complete(line), nil
+}
+
+// complete ends the segment that is being read, and begins the next in the memory of the one before.
+func (p *Parser) complete(uri string) *Segment {
+	p.next.URI = uri
+	p.next.Number = p.Header.Sequence + p.count
 	p.count++
 	p.rangeEnd = p.next.Offset + p.next.Length
-	p.done, p.next, p.timed = p.next, Segment{Tags: p.done.Tags[:0]}, false
-	return &p.done, nil
+	spareTags := p.done.Tags[:0]
+	p.done = p.next
+	p.next = Segment{Tags: spareTags}
+	p.timed = false
+	return &p.done
 }
 
 // Trailer returns the tags read since the last segment.
@@ -120,7 +130,8 @@ func (p *Parser) tag(line string) (err error) {
 		p.next.Discontinuities++
 	case TagDate:
 		var ok bool
-		if p.next.Date, ok = ParseDate(value); !ok {
+		p.next.Date, ok = ParseDate(value)
+		if !ok {
 			err = fmt.Errorf("%s must be a time such as 2026-01-31T20:00:00Z; got %.40q", name, value)
 		}
 	case tagByteRange:
@@ -150,18 +161,22 @@ func (p *Parser) duration(value string) error {
 	if !ok || d > maxDuration {
 		return fmt.Errorf("%s must be a number of seconds, a day at most; got %.40q", TagDuration, seconds)
 	}
-	p.next.Duration, p.timed = d, true
+	p.next.Duration = d
+	p.timed = true
 	return nil
 }
 
-// byteRange returns the tag with its offset spelled out (RFC 8216 §4.3.2.2), so that the segment can stand first.
+// byteRange returns the tag with its offset spelled out, so that the segment can stand first in a playlist. A range
+// without one begins where the segment before it ended (RFC 8216 §4.3.2.2).
 func (p *Parser) byteRange(value string) (string, error) {
 	length, offset, hasOffset := strings.Cut(value, "@")
 	var err error
-	if p.next.Length, err = wholeNumber(tagByteRange, length); err != nil {
+	p.next.Length, err = wholeNumber(tagByteRange, length)
+	if err != nil {
 		return "", err
 	}
-	if p.next.Offset = p.rangeEnd; hasOffset {
+	p.next.Offset = p.rangeEnd
+	if hasOffset {
 		p.next.Offset, err = wholeNumber(tagByteRange, offset)
 	}
 	return fmt.Sprintf("%s:%d@%d", tagByteRange, p.next.Length, p.next.Offset), err
@@ -202,14 +217,22 @@ func (p *Parser) headerTag(line, name, value string) (err error) {
 // claimUnknownTags moves to the header the unknown tags that stand amid it. Those after it go with the first segment.
 func (p *Parser) claimUnknownTags() {
 	p.next.Tags = slices.DeleteFunc(p.next.Tags, func(line string) bool {
-		switch name := TagName(line); {
-		case IsCarried(line), name == TagDuration, name == TagDiscontinuity, name == tagByteRange, name == TagGap,
-			strings.Contains(name, "CUE"), strings.Contains(name, "SCTE"):
+		if isSegmentTag(line) {
 			return false
 		}
 		p.Header.Tags = append(p.Header.Tags, strings.Clone(line))
 		return true
 	})
+}
+
+// isSegmentTag reports whether a tag is known to be about a segment. Advertising cues are, by any vendor's name.
+func isSegmentTag(line string) bool {
+	name := TagName(line)
+	switch name {
+	case TagDuration, TagDiscontinuity, tagByteRange, TagGap:
+		return true
+	}
+	return IsCarried(line) || strings.Contains(name, "CUE") || strings.Contains(name, "SCTE")
 }
 
 func wholeNumber(tag, value string) (int64, error) {

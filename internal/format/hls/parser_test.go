@@ -53,13 +53,27 @@ func TestParserKeepsWhatItDoesNotKnow(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, hls.Header{Target: 10, Sequence: 7, Tags: []string{"#EXT-X-VENDOR:about the playlist"}}, p.Header)
 	assert.Equal(t, []hls.Segment{
-		{Number: 7, Duration: 9500 * time.Millisecond, URI: "all.ts", Date: testkit.Epoch, Offset: 20, Length: 100, Tags: []string{
-			`#EXT-X-KEY:METHOD=AES-128,URI="k"`, "#EXT-X-VENDOR:about the segment", "#EXTINF:9.5,a title",
-			"#EXT-X-BYTERANGE:100@20", "#EXT-X-PROGRAM-DATE-TIME:2026-01-31T21:00:00.000+0100",
-		}},
-		{Number: 8, Duration: 10 * time.Second, URI: "all.ts", Discontinuities: 1, Offset: 120, Length: 50, Tags: []string{
-			"#EXT-X-DISCONTINUITY", "#EXT-X-BYTERANGE:50@120", "#EXTINF:10",
-		}},
+		{
+			Number:   7,
+			Duration: 9500 * time.Millisecond,
+			URI:      "all.ts",
+			Date:     testkit.Epoch,
+			Offset:   20,
+			Length:   100,
+			Tags: []string{
+				`#EXT-X-KEY:METHOD=AES-128,URI="k"`, "#EXT-X-VENDOR:about the segment", "#EXTINF:9.5,a title",
+				"#EXT-X-BYTERANGE:100@20", "#EXT-X-PROGRAM-DATE-TIME:2026-01-31T21:00:00.000+0100",
+			},
+		},
+		{
+			Number:          8,
+			Duration:        10 * time.Second,
+			URI:             "all.ts",
+			Discontinuities: 1,
+			Offset:          120,
+			Length:          50,
+			Tags:            []string{"#EXT-X-DISCONTINUITY", "#EXT-X-BYTERANGE:50@120", "#EXTINF:10"},
+		},
 	}, segments)
 	assert.True(t, p.Ended)
 	assert.Equal(t, []string{"#EXT-X-CUE-IN"}, p.Trailer())
@@ -92,7 +106,8 @@ func TestParserErrors(t *testing.T) {
 		"#EXTM3U\n#EXTINF:1,\na\x00.ts":      "3: a playlist is text",
 		"#EXTM3U\n#EXT-X-STREAM-INF:":        "2: this is a multivariant playlist",
 
-		"#EXTM3U\n#EXTINF:1,\na.ts\n#EXT-X-MEDIA-SEQUENCE:3": "4: #EXT-X-MEDIA-SEQUENCE must come before the first segment",
+		"#EXTM3U\n#EXTINF:1,\na.ts\n#EXT-X-MEDIA-SEQUENCE:3": "4: #EXT-X-MEDIA-SEQUENCE " +
+			"must come before the first segment",
 	} {
 		_, _, err := parse(text)
 		assert.ErrorContains(t, err, want)

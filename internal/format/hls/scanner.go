@@ -42,7 +42,8 @@ func (s *scanner) segment() (*Segment, error) {
 		if err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}
-		if err != nil && (len(line) == 0 || !looksWhole(line, &s.parser)) {
+		atEnd := err != nil
+		if atEnd && (len(line) == 0 || !looksWhole(line, &s.parser)) {
 			return nil, nil
 		}
 		segment, err := s.parser.Feed(string(line))
@@ -54,11 +55,13 @@ func (s *scanner) segment() (*Segment, error) {
 		if segment != nil {
 			line = bytes.TrimRight(line, " \t\r\n") // a writer may not have finished the line's end
 		}
-		if s.text = append(s.text, line...); len(s.text) > maxAnchor {
+		s.text = append(s.text, line...)
+		if len(s.text) > maxAnchor {
 			s.text = s.text[:copy(s.text, s.text[len(s.text)-maxAnchor:])]
 		}
 		if segment != nil {
-			s.before, s.end = s.end, place{offset: start + int64(len(line)), line: int32(s.parser.Line)}
+			s.before = s.end
+			s.end = place{offset: start + int64(len(line)), line: int32(s.parser.Line)}
 			return segment, nil
 		}
 	}
@@ -69,7 +72,8 @@ func (s *scanner) readLine() ([]byte, error) {
 	s.line = s.line[:0]
 	for len(s.line) <= maxLine {
 		part, err := s.lines.ReadSlice('\n')
-		if s.line = append(s.line, part...); !errors.Is(err, bufio.ErrBufferFull) {
+		s.line = append(s.line, part...)
+		if !errors.Is(err, bufio.ErrBufferFull) {
 			return s.line, err
 		}
 	}
@@ -93,7 +97,10 @@ func (s *scanner) endsAt(offset int64, text []byte) bool {
 // jump goes on from the end of the count-th segment's URI, given that segment.
 func (s *scanner) jump(to place, count int64, last *Segment) {
 	s.lines.Reset(io.NewSectionReader(s.file, to.offset, s.size-to.offset))
-	s.offset, s.end = to.offset, to
+	s.offset = to.offset
+	s.end = to
 	s.parser.Line = int(to.line) - 1 // the rest of that line is read again
-	s.parser.count, s.parser.done.URI, s.parser.rangeEnd = count, last.URI, last.Offset+last.Length
+	s.parser.count = count
+	s.parser.done.URI = last.URI
+	s.parser.rangeEnd = last.Offset + last.Length
 }

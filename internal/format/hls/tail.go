@@ -79,49 +79,74 @@ func (t *Tail) Read(file io.ReaderAt, size int64, add func(*Segment)) error {
 	case segment.Number < t.first && t.known != nil:
 		return ErrRestarted
 	case segment.Number >= t.next() || t.known == nil:
-		t.first, t.known, t.exact = segment.Number, nil, true
+		t.first = segment.Number
+		t.known = nil
+		t.exact = true
 	default:
-		if segment, err = t.skipKnown(s, segment); err != nil {
+		segment, err = t.skipKnown(s, segment)
+		if err != nil {
 			return err
 		}
 	}
-	for ; segment != nil; segment, err = s.segment() {
+	for segment != nil {
 		if len(t.known) >= maxFollowed {
 			return &LineError{s.parser.Line, fmt.Errorf("a playlist may list at most %d segments", maxFollowed)}
 		}
-		var at place
-		if n := len(t.known); n > 0 {
-			at = t.known[n-1]
-		}
-		t.known = append(t.known, place{at.offset + s.end.offset - s.before.offset, at.line + s.end.line - s.before.line, t.fingerprint(segment)})
+		t.known = append(t.known, t.placeOf(s, segment))
 		t.remember(s, segment)
 		add(segment)
+		segment, err = s.segment()
 	}
-	t.Header, t.Ended, t.Trailer = s.parser.Header, s.parser.Ended, nil
+	t.Header = s.parser.Header
+	t.Ended = s.parser.Ended
+	t.Trailer = nil
 	if t.Ended {
 		t.Trailer = s.parser.Trailer()
 	}
 	return err
 }
 
+// placeOf returns the place of the segment just scanned: as far after the last known one as it is in the file.
+func (t *Tail) placeOf(s *scanner, segment *Segment) place {
+	var last place
+	if n := len(t.known); n > 0 {
+		last = t.known[n-1]
+	}
+	return place{
+		offset:      last.offset + s.end.offset - s.before.offset,
+		line:        last.line + s.end.line - s.before.line,
+		fingerprint: t.fingerprint(segment),
+	}
+}
+
+// remember keeps what is needed to find the segment just scanned in the next version of the file.
 func (t *Tail) remember(s *scanner, segment *Segment) {
-	t.Header, t.anchor = s.parser.Header, append(t.anchor[:0], s.text...)
+	t.Header = s.parser.Header
+	t.anchor = append(t.anchor[:0], s.text...)
 	t.last = Segment{URI: segment.URI, Offset: segment.Offset, Length: segment.Length}
 }
 
 // skipKnown goes from the file's first segment, which is a known one, to the first new one, and returns that.
-func (t *Tail) skipKnown(s *scanner, segment *Segment) (_ *Segment, err error) {
+func (t *Tail) skipKnown(s *scanner, segment *Segment) (*Segment, error) {
 	if t.fingerprint(segment) != t.known[segment.Number-t.first].fingerprint {
 		return nil, ErrRestarted
 	}
-	t.known, t.first = t.known[segment.Number-t.first:], segment.Number
-	if first, last := t.known[0], t.known[len(t.known)-1]; t.exact && len(t.known) > 1 {
+	t.known = t.known[segment.Number-t.first:]
+	t.first = segment.Number
+	if t.exact && len(t.known) > 1 {
+		first := t.known[0]
+		last := t.known[len(t.known)-1]
 		expected := place{offset: s.end.offset + last.offset - first.offset, line: s.end.line + last.line - first.line}
 		if s.endsAt(expected.offset, t.anchor) {
 			s.jump(expected, int64(len(t.known)), &t.last)
 			return s.segment()
 		}
 	}
+	return t.compareKnown(s, segment)
+}
+
+// compareKnown is skipKnown's slow way: it reads every known segment, and notes where each now is.
+func (t *Tail) compareKnown(s *scanner, segment *Segment) (_ *Segment, err error) {
 	t.exact = false
 	for i := range t.known {
 		if segment == nil {
@@ -130,11 +155,14 @@ func (t *Tail) skipKnown(s *scanner, segment *Segment) (_ *Segment, err error) {
 		if t.fingerprint(segment) != t.known[i].fingerprint {
 			return nil, ErrRestarted
 		}
-		t.known[i].offset, t.known[i].line = s.end.offset, s.end.line
-		if t.exact = i == len(t.known)-1; t.exact {
+		t.known[i].offset = s.end.offset
+		t.known[i].line = s.end.line
+		if i == len(t.known)-1 {
+			t.exact = true
 			t.remember(s, segment)
 		}
-		if segment, err = s.segment(); err != nil {
+		segment, err = s.segment()
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -25,7 +25,8 @@ func (f *joined) ReadAt(b []byte, offset int64) (int, error) {
 	at := int(offset)
 	n := copy(b, f.head[min(at, len(f.head)):])
 	n += copy(b[n:], f.body[min(max(0, at-len(f.head)), len(f.body)):])
-	if f.read += n; n < len(b) {
+	f.read += n
+	if n < len(b) {
 		return n, io.EOF
 	}
 	return n, nil
@@ -37,7 +38,9 @@ func TestFollowingThirtyDaysReadsOnlyTheTail(t *testing.T) {
 	for n := range testkit.ThirtyDays {
 		body = fmt.Appendf(body, "#EXTINF:2.000,\ns%d.ts\n", n)
 	}
-	first, next, added := 0, testkit.ThirtyDays, 0
+	first := 0
+	next := testkit.ThirtyDays
+	added := 0
 	update := func(header string) int {
 		file := &joined{head: fmt.Appendf(nil, "#EXTM3U\n%s#EXT-X-MEDIA-SEQUENCE:%d\n", header, first), body: body}
 		require.NoError(t, tail.Read(file, int64(len(file.head)+len(body)), func(s *hls.Segment) {
@@ -66,19 +69,26 @@ func TestFollowingThirtyDaysReadsOnlyTheTail(t *testing.T) {
 }
 
 func read(tail *hls.Tail, text string) (uris []string, err error) {
-	return uris, tail.Read(strings.NewReader(text), int64(len(text)), func(s *hls.Segment) { uris = append(uris, s.URI) })
+	err = tail.Read(strings.NewReader(text), int64(len(text)), func(s *hls.Segment) { uris = append(uris, s.URI) })
+	return uris, err
 }
 
 func TestWhateverAWriterDoesEachSegmentIsSeenOnceAndWhole(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		sameURI := rapid.Bool().Draw(t, "byte ranges of one file")
-		uri := func(n int) string { return map[bool]string{true: "all.ts", false: fmt.Sprint("s", n, ".ts")}[sameURI] }
+		uri := func(n int) string {
+			if sameURI {
+				return "all.ts"
+			}
+			return fmt.Sprint("s", n, ".ts")
+		}
 		var tail hls.Tail
-		first, next, seen := 0, 0, 0
+		var first, next, seen int
 		for range rapid.IntRange(1, 12).Draw(t, "versions") {
 			next += rapid.IntRange(0, 4).Draw(t, "added")
 			first = rapid.IntRange(first, max(first, seen-1)).Draw(t, "first")
-			text := fmt.Sprintf("#EXTM3U\n%s#EXT-X-MEDIA-SEQUENCE:%d\n", strings.Repeat("# padding\n", rapid.IntRange(0, 2).Draw(t, "header")), first)
+			padding := strings.Repeat("# padding\n", rapid.IntRange(0, 2).Draw(t, "header"))
+			text := fmt.Sprintf("#EXTM3U\n%s#EXT-X-MEDIA-SEQUENCE:%d\n", padding, first)
 			decimals := rapid.SampledFrom([]string{"", "", "", ".000"}).Draw(t, "format")
 			for n := first; n < next; n++ {
 				if sameURI && n == first {
@@ -88,7 +98,8 @@ func TestWhateverAWriterDoesEachSegmentIsSeenOnceAndWhole(t *testing.T) {
 				}
 				text += "#EXTINF:2" + decimals + ",\n" + uri(n) + "\n"
 			}
-			text = strings.ReplaceAll(text, "\n", rapid.SampledFrom([]string{"\n", "\n", "\n", "\r\n"}).Draw(t, "newline"))
+			newline := rapid.SampledFrom([]string{"\n", "\n", "\n", "\r\n"}).Draw(t, "newline")
+			text = strings.ReplaceAll(text, "\n", newline)
 			for _, length := range []int{rapid.IntRange(0, len(text)).Draw(t, "written so far"), len(text)} {
 				err := tail.Read(strings.NewReader(text), int64(length), func(s *hls.Segment) {
 					require.EqualValues(t, seen, s.Number)
@@ -107,16 +118,19 @@ func TestWhateverAWriterDoesEachSegmentIsSeenOnceAndWhole(t *testing.T) {
 }
 
 func TestAWriterThatStartsAgainIsNoticed(t *testing.T) {
+	rewritten := func(from, to string) []byte {
+		return bytes.ReplaceAll(testkit.ForeignPlaylist(5, 20), []byte(from), []byte(to))
+	}
 	for name, c := range map[string]struct {
 		text []byte
 		want error
 	}{
 		"numbers go back":    {testkit.ForeignPlaylist(0, 20), hls.ErrRestarted},
-		"other names":        {bytes.ReplaceAll(testkit.ForeignPlaylist(5, 20), []byte("\ns"), []byte("\nt")), hls.ErrRestarted},
-		"another last one":   {bytes.ReplaceAll(testkit.ForeignPlaylist(5, 20), []byte("s14"), []byte("t14")), hls.ErrRestarted},
+		"other names":        {rewritten("\ns", "\nt"), hls.ErrRestarted},
+		"another last one":   {rewritten("s14", "t14"), hls.ErrRestarted},
 		"cut short":          {testkit.ForeignPlaylist(5, 3), hls.ErrShorter},
 		"emptied":            {nil, hls.ErrShorter},
-		"only signed afresh": {bytes.ReplaceAll(testkit.ForeignPlaylist(5, 20), []byte(".ts"), []byte(".ts?token=2")), nil},
+		"only signed afresh": {rewritten(".ts", ".ts?token=2"), nil},
 	} {
 		var tail hls.Tail
 		_, err := read(&tail, string(testkit.ForeignPlaylist(5, 10)))

@@ -85,15 +85,21 @@ func (d *decoder) line(line string, end int) error {
 
 func (d *decoder) header(line string) error {
 	h := d.parser.Header
-	start, ok := hls.ParseSeconds(hls.Attribute(line, "START"))
-	size, err1 := strconv.ParseInt(hls.Attribute(line, "BYTES"), 10, 64)
-	raised, err2 := strconv.ParseInt(hls.Attribute(line, "RAISED"), 10, 64)
-	if !ok || err1 != nil || err2 != nil {
+	start, startOK := hls.ParseSeconds(hls.Attribute(line, "START"))
+	size, sizeErr := strconv.ParseInt(hls.Attribute(line, "BYTES"), 10, 64)
+	raised, raisedErr := strconv.ParseInt(hls.Attribute(line, "RAISED"), 10, 64)
+	if !startOK || sizeErr != nil || raisedErr != nil {
 		return fmt.Errorf("%s needs the numbers START, BYTES and RAISED", tagPage)
 	}
 	clock, _ := hls.ParseDate(hls.Attribute(line, "CLOCK"))
 	d.file.Header = Header{
-		From:   timeline.Mark{Number: h.Sequence, Start: start, Discontinuities: h.DiscontinuitySequence, Bytes: size, Clock: clock},
+		From: timeline.Mark{
+			Number:          h.Sequence,
+			Start:           start,
+			Discontinuities: h.DiscontinuitySequence,
+			Bytes:           size,
+			Clock:           clock,
+		},
 		Target: h.Target,
 		Raised: raised,
 	}
@@ -107,7 +113,8 @@ func (d *decoder) segment(listed *hls.Segment) error {
 		Date:          listed.Date,
 		Discontinuity: listed.Discontinuities > 0,
 	}
-	if listed.URI != s.FileName() || s.Date.IsZero() || s.Number/timeline.PageLength != d.file.From.Number/timeline.PageLength {
+	onThisPage := s.Number/timeline.PageLength == d.file.From.Number/timeline.PageLength
+	if listed.URI != s.FileName() || s.Date.IsZero() || !onThisPage {
 		return fmt.Errorf("expected segment %s of this page, with a date; got %.40q", s.FileName(), listed.URI)
 	}
 	gap := false
@@ -135,9 +142,11 @@ func (d *decoder) segment(listed *hls.Segment) error {
 
 func checksum(line string) (timeline.Checksum, error) {
 	var c timeline.Checksum
-	size, err1 := strconv.ParseInt(hls.Attribute(line, "SIZE"), 10, 64)
-	sum, err2 := hex.DecodeString(hls.Attribute(line, "SHA256"))
-	if err1 != nil || err2 != nil || size <= 0 || len(sum) != len(c.SHA256) {
+	size, err := strconv.ParseInt(hls.Attribute(line, "SIZE"), 10, 64)
+	sizeOK := err == nil && size > 0
+	sum, err := hex.DecodeString(hls.Attribute(line, "SHA256"))
+	sumOK := err == nil && len(sum) == len(c.SHA256)
+	if !sizeOK || !sumOK {
 		return c, fmt.Errorf("%s needs a SIZE and 64 digits of SHA256", tagSegment)
 	}
 	c.Size = size

@@ -16,7 +16,9 @@ import (
 
 func TestAnyPrefixOfAPageDecodesToItsWholeSegments(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		tl := timeline.New("rec", timeline.Mark{Number: 3000, Start: time.Hour, Discontinuities: 2, Bytes: 9, Clock: testkit.Epoch}, nil)
+		from := timeline.Mark{Number: 3000, Start: time.Hour, Discontinuities: 2, Bytes: 9, Clock: testkit.Epoch}
+		tl := timeline.New("rec", from, nil)
+		checksums := []timeline.Checksum{{}, {Size: 188, SHA256: [32]byte{1, 2}}}
 		var text []byte
 		var ends []int
 		for i := range rapid.Int64Range(1, 12).Draw(t, "count") {
@@ -25,9 +27,10 @@ func TestAnyPrefixOfAPageDecodesToItsWholeSegments(t *testing.T) {
 				Date:          testkit.Epoch.Add(time.Duration(i) * time.Second),
 				Discontinuity: rapid.Bool().Draw(t, "discontinuity"),
 				Key:           rapid.SampledFrom([]timeline.Key{{}, {Used: true, Number: 3000}}).Draw(t, "key"),
-				Checksum:      rapid.SampledFrom([]timeline.Checksum{{}, {Size: 188, SHA256: [32]byte{1, 2}}}).Draw(t, "sum"),
+				Checksum:      rapid.SampledFrom(checksums).Draw(t, "sum"),
 			}
-			if tl.Record(s); i == 0 {
+			tl.Record(s)
+			if i == 0 {
 				text = pagefile.Encode(&tl, &tl.Open, 3000)
 			} else {
 				text = append(text, pagefile.EncodeMore(&tl.Open, 3000+i)...)
@@ -52,14 +55,14 @@ func TestAnyPrefixOfAPageDecodesToItsWholeSegments(t *testing.T) {
 func TestDamageIsReportedWithItsLine(t *testing.T) {
 	tl := testkit.Timeline(3, time.Second)
 	good := string(pagefile.Encode(tl, &tl.Open, 0))
-	for _, c := range [][3]string{
+	for _, c := range []struct{ sound, damaged, want string }{
 		{"1.ts", "../1.ts", "page:14: expected segment 1.ts"},
 		{"SIZE=", "SIZE=x", "page:10: #REELTREE-SEGMENT needs a SIZE"},
 		{"START=", "START=x", "page:6: #REELTREE-PAGE needs"},
 		{"#REELTREE-PAGE", "#OTHER", "page:10: a segment comes before"},
 	} {
-		_, err := pagefile.Decode("page", strings.Replace(good, c[0], c[1], 1))
-		assert.ErrorContains(t, err, c[2])
+		_, err := pagefile.Decode("page", strings.Replace(good, c.sound, c.damaged, 1))
+		assert.ErrorContains(t, err, c.want)
 	}
 	_, err := pagefile.DecodeClosed("page", good, 0)
 	assert.ErrorContains(t, err, "stops before its last segment, 999")
