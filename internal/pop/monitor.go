@@ -47,11 +47,15 @@ type target struct {
 // NewMonitor returns a monitor that asks each node for path. It calls changed, which must not block, when a node's
 // Tier has changed.
 func NewMonitor(path string, roots *x509.CertPool, changed func()) *Monitor {
-	return &Monitor{path: path, changed: changed, targets: map[string]*target{}, client: &http.Client{
-		Timeout:       checkTimeout,
-		Transport:     &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, IdleConnTimeout: 10 * checkInterval},
+	client := &http.Client{
+		Timeout: checkTimeout,
+		Transport: &http.Transport{
+			TLSClientConfig: &tls.Config{RootCAs: roots},
+			IdleConnTimeout: 10 * checkInterval,
+		},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	}
+	return &Monitor{path: path, changed: changed, client: client, targets: map[string]*target{}}
 }
 
 // Watch sets the nodes to check, by their URLs. With none, the monitor does nothing and holds nothing.

@@ -39,7 +39,9 @@ func TestRank(t *testing.T) {
 
 func TestTheNextManifestComesFromAnotherPoPThanTheFirst(t *testing.T) {
 	// In the order of their rank. A capital is down, and h is here.
-	for ranked, want := range map[string]string{"h": "h", "hab": "a", "hAb": "b", "hA": "h", "ahb": "h", "abH": "b", "aH": "H"} {
+	for ranked, want := range map[string]string{
+		"h": "h", "hab": "a", "hAb": "b", "hA": "h", "ahb": "h", "abH": "b", "aH": "H",
+	} {
 		var pops []PoP
 		for name := range strings.SplitSeq(ranked, "") {
 			pops = append(pops, PoP{Name: name, Here: strings.EqualFold(name, "h"), Health: Health{Up: name >= "a"}})

@@ -40,8 +40,10 @@ func parseSites(items []string) (list sites, err error) {
 			text = name
 		}
 		prefix, err := netip.ParsePrefix(text)
-		if err != nil || named && timeline.CheckName(name) != nil {
-			return nil, fmt.Errorf("--lan takes a prefix such as 198.51.100.0/24, or office=198.51.100.0/24; got %.80q", item)
+		badName := named && timeline.CheckName(name) != nil
+		if err != nil || badName {
+			return nil, fmt.Errorf("--lan takes a prefix such as 198.51.100.0/24, or office=198.51.100.0/24; got %.80q",
+				item)
 		}
 		if !named {
 			name = prefix.Masked().String()

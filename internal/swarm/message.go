@@ -18,6 +18,7 @@ const (
 	maxCandidates = 8
 	maxDepth      = 64
 	maxSlots      = 16
+	maxByteCount  = 1 << 48
 )
 
 // report is what a peer sends.
@@ -74,10 +75,7 @@ func parseReport(body []byte) (*report, error) {
 	if err := json.Unmarshal(body, &r); err != nil {
 		return nil, fault.Invalid("this is not a peer's report: %.100s", err)
 	}
-	s := &r.State
-	if !secretPattern.MatchString(r.Secret) || !fingerprintPattern.MatchString(s.Fingerprint) || !renditionPattern.MatchString(s.Rendition) ||
-		!wordPattern.MatchString(s.Parent) || !wordPattern.MatchString(s.Root) || s.Source != "cdn" && s.Source != "peer" ||
-		s.Depth > maxDepth || max(s.Slots, s.Spare) > maxSlots || min(r.CDNBytes, r.PeerBytes) < 0 || max(r.CDNBytes, r.PeerBytes) > 1<<48 {
+	if !r.valid() {
 		return nil, fault.Invalid("a field of this report is missing or out of range")
 	}
 	if len(r.Signals) > maxSignals {
@@ -85,19 +83,41 @@ func parseReport(body []byte) (*report, error) {
 	}
 	for _, sent := range r.Signals {
 		if !sent.valid() {
-			return nil, fault.Invalid("a signal is ICE credentials, and up to %d candidates of the form ADDRESS PORT TYPE", maxCandidates)
+			return nil, fault.Invalid(
+				"a signal is ICE credentials, and up to %d candidates of the form ADDRESS PORT TYPE", maxCandidates)
 		}
 	}
 	sum := sha256.Sum256([]byte(r.Secret))
-	s.ID = hex.EncodeToString(sum[:6])
+	r.State.ID = hex.EncodeToString(sum[:6])
 	return &r, nil
 }
 
+// valid checks all of a report but its signals.
+func (r *report) valid() bool {
+	countsInRange := min(r.CDNBytes, r.PeerBytes) >= 0 && max(r.CDNBytes, r.PeerBytes) <= maxByteCount
+	return secretPattern.MatchString(r.Secret) && countsInRange && r.State.valid()
+}
+
+func (s *State) valid() bool {
+	switch {
+	case !fingerprintPattern.MatchString(s.Fingerprint), !renditionPattern.MatchString(s.Rendition):
+		return false
+	case !wordPattern.MatchString(s.Parent), !wordPattern.MatchString(s.Root):
+		return false
+	case s.Source != "cdn" && s.Source != "peer":
+		return false
+	}
+	return s.Depth <= maxDepth && max(s.Slots, s.Spare) <= maxSlots
+}
+
 func (s signal) valid() bool {
+	if len(s.Candidates) > maxCandidates {
+		return false
+	}
 	for _, candidate := range s.Candidates {
 		if !candidatePattern.MatchString(candidate) {
 			return false
 		}
 	}
-	return len(s.Candidates) <= maxCandidates && icePattern.MatchString(s.Ufrag) && icePattern.MatchString(s.Pwd) && icePattern.MatchString(s.Answers)
+	return icePattern.MatchString(s.Ufrag) && icePattern.MatchString(s.Pwd) && icePattern.MatchString(s.Answers)
 }

@@ -16,13 +16,18 @@ import (
 )
 
 const (
-	// holdTime is how long a report waits for news. A peer that has no report open for absence has left.
+	// holdTime is how long a report waits for news.
 	holdTime = 15 * time.Second
-	absence  = 5 * time.Second
+	// A peer that has had no report open for leaveAfter has left.
+	leaveAfter = 5 * time.Second
 
-	reportRate, reportBurst = 6, 20
-	signalRate, signalBurst = 4, 24
-	maxInbox                = 32
+	// What one peer may send in a second, and at once.
+	reportRate  = 6
+	reportBurst = 20
+	signalRate  = 4
+	signalBurst = 24
+
+	maxInbox = 32
 
 	// A roster is rendered at most once in renderGap, and a millisecond more for each peer up to maxRenderGap.
 	renderGap    = 50 * time.Millisecond
@@ -53,15 +58,19 @@ type peer struct {
 	State
 	cdnBytes, peerBytes int64
 	inbox               []signal
-	owed                int           // offers that it has been given and may answer, whatever its rate
+	answersOwed         int           // offers that it has been given and may answer, whatever its rate
 	wake                chan struct{} // of its open report, or nil
 	expiry              *time.Timer
 	reports, signals    *rate.Limiter
 }
 
 func (r *room) add(id string) *peer {
-	p := &peer{State: State{ID: id}, reports: rate.NewLimiter(reportRate, reportBurst), signals: rate.NewLimiter(signalRate, signalBurst)}
-	p.expiry = time.AfterFunc(absence, func() {
+	p := &peer{
+		State:   State{ID: id},
+		reports: rate.NewLimiter(reportRate, reportBurst),
+		signals: rate.NewLimiter(signalRate, signalBurst),
+	}
+	p.expiry = time.AfterFunc(leaveAfter, func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if p.wake == nil {
@@ -75,17 +84,19 @@ func (r *room) add(id string) *peer {
 func (r *room) remove(p *peer) {
 	if r.peers[p.ID] == p {
 		delete(r.peers, p.ID)
-		r.cdnBytes, r.peerBytes = r.cdnBytes+p.cdnBytes, r.peerBytes+p.peerBytes
-		r.touch()
+		r.cdnBytes += p.cdnBytes
+		r.peerBytes += p.peerBytes
+		r.renderSoon()
 		r.removed(len(r.peers))
 	}
 }
 
-func (p *peer) rouse() {
+// release ends the wait of the peer's open report, if it has one.
+func (p *peer) release() {
 	if p.wake != nil {
 		close(p.wake)
 		p.wake = nil
-		p.expiry.Reset(absence)
+		p.expiry.Reset(leaveAfter)
 	}
 }
 
@@ -93,50 +104,75 @@ func (p *peer) rouse() {
 // and releases it. If gone ends, the peer has left; if stopping does, it is answered at once.
 func (r *room) exchange(gone, stopping context.Context, p *peer, in *report) ([][]byte, error) {
 	defer r.mu.Unlock()
-	unasked := 0
-	for _, s := range in.Signals {
-		if s.Answers != "" && p.owed > 0 {
-			p.owed--
-		} else {
-			unasked++
-		}
+	if !p.allow(in.Signals) {
+		return nil, fault.New(http.StatusTooManyRequests,
+			"a peer may send %d reports and %d signals a second", reportRate, signalRate)
 	}
-	if !p.reports.Allow() || !p.signals.AllowN(time.Now(), unasked) {
-		return nil, fault.New(http.StatusTooManyRequests, "a peer may send %d reports and %d signals a second", reportRate, signalRate)
-	}
-	if p.cdnBytes, p.peerBytes = in.CDNBytes, in.PeerBytes; p.State != in.State {
+	p.cdnBytes = in.CDNBytes
+	p.peerBytes = in.PeerBytes
+	if p.State != in.State {
 		p.State = in.State
-		r.touch()
+		r.renderSoon()
 	}
-	for _, s := range in.Signals {
-		if to := r.peers[s.To]; to != nil && to != p && len(to.inbox) < maxInbox {
-			s.To, s.From, s.Lasts = "", &in.State, in.lasts
-			if to.inbox = append(to.inbox, s); s.Answers == "" {
-				to.owed = min(to.owed+1, 2*maxInbox)
-			}
-			to.rouse()
-		}
-	}
-	p.rouse() // its last report
-	p.expiry.Reset(absence)
-	if news := in.Seen != r.version && (in.Follow || in.Seen == 0); !news && p.inbox == nil {
-		if r.hold(gone, stopping, p, in.Follow) {
+	r.deliver(p, in)
+	p.release() // this report takes the place of its last
+	p.expiry.Reset(leaveAfter)
+
+	wantsRoster := in.Follow || in.Seen == 0
+	rosterDue := wantsRoster && in.Seen != r.version
+	if !rosterDue && p.inbox == nil {
+		dropped := r.hold(gone, stopping, p, in.Follow)
+		if dropped {
 			return [][]byte{[]byte("{}")}, nil
 		}
 	}
 	signals, _ := json.Marshal(p.inbox) // nothing in it that JSON cannot hold
+	p.inbox = nil
 	parts := [][]byte{[]byte(`{"signals":`), signals}
-	if p.inbox = nil; in.Seen != r.version {
+	if in.Seen != r.version {
 		parts = append(parts, []byte(`,"roster":`), r.roster)
 	}
 	return append(parts, []byte("}")), nil
 }
 
-// hold waits with mu released. It reports whether the request has been replaced or abandoned, and is to be told nothing.
-func (r *room) hold(gone, stopping context.Context, p *peer, follow bool) (void bool) {
-	wake, changed := make(chan struct{}), r.changed
-	if p.wake = wake; !follow {
-		changed = nil
+// allow counts a report and its signals against the peer's rates. Answers to offers that it was given are free.
+func (p *peer) allow(signals []signal) bool {
+	counted := 0
+	for _, s := range signals {
+		if s.Answers != "" && p.answersOwed > 0 {
+			p.answersOwed--
+		} else {
+			counted++
+		}
+	}
+	return p.reports.Allow() && p.signals.AllowN(time.Now(), counted)
+}
+
+// deliver puts a report's signals in their peers' inboxes. It drops those for a stranger, or whose inbox is full.
+func (r *room) deliver(from *peer, in *report) {
+	for _, s := range in.Signals {
+		to := r.peers[s.To]
+		if to == nil || to == from || len(to.inbox) >= maxInbox {
+			continue
+		}
+		s.To = ""
+		s.From = &in.State
+		s.Lasts = in.lasts
+		to.inbox = append(to.inbox, s)
+		if s.Answers == "" {
+			to.answersOwed = min(to.answersOwed+1, 2*maxInbox)
+		}
+		to.release()
+	}
+}
+
+// hold waits with mu released. It reports whether the request was replaced or abandoned, and is to be told nothing.
+func (r *room) hold(gone, stopping context.Context, p *peer, follow bool) (dropped bool) {
+	wake := make(chan struct{})
+	p.wake = wake
+	var changed chan struct{}
+	if follow {
+		changed = r.changed
 	}
 	r.mu.Unlock()
 	timer := time.NewTimer(holdTime)
@@ -150,33 +186,38 @@ func (r *room) hold(gone, stopping context.Context, p *peer, follow bool) (void 
 	}
 	r.mu.Lock()
 	if p.wake != wake {
+		// It was released: by a signal, or by a newer report that is now the open one.
 		return p.wake != nil || gone.Err() != nil
 	}
-	if p.rouse(); gone.Err() != nil {
+	p.release()
+	if gone.Err() != nil {
 		r.remove(p)
 	}
 	return gone.Err() != nil
 }
 
-// touch has the roster rendered again: now, or once it has stood for long enough.
-func (r *room) touch() {
-	wait := min(renderGap+time.Duration(len(r.peers))*time.Millisecond, maxRenderGap) - time.Since(r.rendered)
-	switch {
-	case r.pending:
-	case wait <= 0:
-		r.render()
-	default:
-		r.pending = true
-		time.AfterFunc(wait, func() {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.render()
-		})
+// renderSoon has the roster rendered again: now, or once it has stood for long enough.
+func (r *room) renderSoon() {
+	if r.pending {
+		return
 	}
+	gap := min(renderGap+time.Duration(len(r.peers))*time.Millisecond, maxRenderGap)
+	wait := gap - time.Since(r.rendered)
+	if wait <= 0 {
+		r.render()
+		return
+	}
+	r.pending = true
+	time.AfterFunc(wait, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.render()
+	})
 }
 
 func (r *room) render() {
-	r.pending, r.rendered = false, time.Now()
+	r.pending = false
+	r.rendered = time.Now()
 	roster := struct {
 		Version uint32   `json:"version"`
 		Count   int      `json:"count"`
@@ -192,7 +233,8 @@ func (r *room) render() {
 	roster.Peers = listed(roster.Peers)
 	// The version comes from the content, so it means the same to a peer that moves to another server.
 	content, _ := json.Marshal(roster)
-	if roster.Version = max(1, crc32.ChecksumIEEE(content)); roster.Version != r.version {
+	roster.Version = max(1, crc32.ChecksumIEEE(content)) // a peer that has seen none says 0
+	if roster.Version != r.version {
 		r.roster, _ = json.Marshal(roster)
 		r.version = roster.Version
 		close(r.changed)
@@ -205,7 +247,12 @@ func (r *room) render() {
 func listed(peers []*State) []*State {
 	most := minListed + len(peers)/listedShare
 	slices.SortFunc(peers, func(a, b *State) int {
-		return cmp.Or(cmp.Compare(min(b.Slots, 1), min(a.Slots, 1)), cmp.Compare(a.Root, b.Root), cmp.Compare(a.Depth, b.Depth), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(
+			cmp.Compare(min(b.Slots, 1), min(a.Slots, 1)), // any free slot comes before none
+			cmp.Compare(a.Root, b.Root),
+			cmp.Compare(a.Depth, b.Depth),
+			cmp.Compare(a.ID, b.ID),
+		)
 	})
 	if len(peers) <= most {
 		return peers

@@ -32,7 +32,7 @@ func (rs *rooms) exchange(gone, stopping context.Context, k key, in *report) ([]
 	if p == nil {
 		full := rs.peers.Add(1) > maxPeers || len(r.peers) >= maxRoomPeers
 		if full {
-			r.removed(len(r.peers))
+			r.removed(len(r.peers)) // takes back the count, and drops the room if it is empty
 			r.mu.Unlock()
 			return nil, fault.New(http.StatusTooManyRequests, "this roster is full")
 		}
@@ -48,7 +48,8 @@ func (rs *rooms) lock(k key) *room {
 		if !ok {
 			fresh := &room{peers: map[string]*peer{}, changed: make(chan struct{})}
 			fresh.removed = func(left int) {
-				if rs.peers.Add(-1); left == 0 {
+				rs.peers.Add(-1)
+				if left == 0 {
 					rs.all.Delete(k)
 				}
 			}
@@ -83,7 +84,10 @@ type Peer struct {
 
 // largest describes the largest rooms that have more than one peer.
 func (rs *rooms) largest() (lans []LAN) {
-	const maxLANs, maxTree = 20, 121
+	const (
+		maxLANs = 20
+		maxTree = 121
+	)
 	for k, found := range rs.all.Range {
 		r := found.(*room)
 		r.mu.Lock()
@@ -97,7 +101,9 @@ func (rs *rooms) largest() (lans []LAN) {
 	})
 	lans = lans[:min(len(lans), maxLANs)]
 	for i, lan := range lans {
-		slices.SortFunc(lan.Tree, func(a, b Peer) int { return cmp.Or(cmp.Compare(a.Depth, b.Depth), cmp.Compare(a.ID, b.ID)) })
+		slices.SortFunc(lan.Tree, func(a, b Peer) int {
+			return cmp.Or(cmp.Compare(a.Depth, b.Depth), cmp.Compare(a.ID, b.ID))
+		})
 		lans[i].Tree = lan.Tree[:min(len(lan.Tree), maxTree)]
 	}
 	return lans
@@ -109,8 +115,9 @@ func (r *room) describe(k key) LAN {
 		if p.Parent == "" {
 			lan.Roots++
 		}
-		lan.CDNBytes, lan.PeerBytes = lan.CDNBytes+p.cdnBytes, lan.PeerBytes+p.peerBytes
-		lan.Tree = append(lan.Tree, Peer{p.ID, p.Parent, p.Depth})
+		lan.CDNBytes += p.cdnBytes
+		lan.PeerBytes += p.peerBytes
+		lan.Tree = append(lan.Tree, Peer{ID: p.ID, Parent: p.Parent, Depth: p.Depth})
 	}
 	return lan
 }

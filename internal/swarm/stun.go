@@ -23,12 +23,13 @@ func listenSTUN(addr string) (*stunServer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --stun", err)
 	}
-	return &stunServer{conn.(*net.UDPConn), lru.New[netip.AddrPort, struct{}](2*maxPeers, nil)}, nil
+	return &stunServer{conn: conn.(*net.UDPConn), seen: lru.New[netip.AddrPort, struct{}](2*maxPeers, nil)}, nil
 }
 
 func (s *stunServer) serve() {
 	var request, response stun.Message
-	for packet := make([]byte, 1500); ; {
+	packet := make([]byte, 1500)
+	for {
 		n, from, err := s.conn.ReadFromUDPAddrPort(packet)
 		if errors.Is(err, net.ErrClosed) {
 			return

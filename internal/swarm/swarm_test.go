@@ -32,7 +32,10 @@ func start(t *testing.T, c Config) *Service {
 }
 
 func reportOf(name string) report {
-	return report{Secret: fmt.Sprintf("%016s", name), State: State{Fingerprint: strings.Repeat("0", 64), Source: "cdn", Slots: 3, Spare: 3}}
+	return report{
+		Secret: fmt.Sprintf("%016s", name),
+		State:  State{Fingerprint: strings.Repeat("0", 64), Source: "cdn", Slots: 3, Spare: 3},
+	}
 }
 
 func idOf(name string) string {
@@ -54,8 +57,9 @@ type reply struct {
 // send starts a request, whose reply comes on the channel.
 func send(ctx context.Context, s *Service, from, stream string, in report) chan reply {
 	body, _ := json.Marshal(in)
-	r, w := httptest.NewRequestWithContext(ctx, http.MethodPost, "/", strings.NewReader(string(body))), httptest.NewRecorder()
+	r := httptest.NewRequestWithContext(ctx, http.MethodPost, "/", strings.NewReader(string(body)))
 	r.RemoteAddr = netip.AddrPortFrom(netip.MustParseAddr(from), 1).String()
+	w := httptest.NewRecorder()
 	replies := make(chan reply, 1)
 	go func() {
 		if err := s.ServeReport(w, r, stream, time.Time{}); err != nil {
@@ -70,7 +74,8 @@ func send(ctx context.Context, s *Service, from, stream string, in report) chan 
 
 func TestSignalsAndRostersStayWithinALANAndAStream(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s, ctx := start(t, Config{LAN: []string{"office=192.0.2.0/24", "office=2001:db8::/48", "192.0.2.128/25"}}), t.Context()
+		s := start(t, Config{LAN: []string{"office=192.0.2.0/24", "office=2001:db8::/48", "192.0.2.128/25"}})
+		ctx := t.Context()
 		a := reportOf("a")
 		a.Seen = (<-send(ctx, s, "192.0.2.1", "s", a)).Roster.Version
 		held := send(ctx, s, "192.0.2.1", "s", a)
@@ -88,7 +93,8 @@ func TestSignalsAndRostersStayWithinALANAndAStream(t *testing.T) {
 		assert.Equal(t, idOf("b"), got.Signals[0].From.ID)
 
 		// b sends nothing more, and a hangs up.
-		a.Seen, a.Follow = got.Roster.Version, true
+		a.Seen = got.Roster.Version
+		a.Follow = true
 		got = <-send(ctx, s, "192.0.2.1", "s", a)
 		assert.Equal(t, 1, got.Roster.Count)
 		closing, hangUp := context.WithCancel(ctx)
@@ -114,7 +120,8 @@ func TestReportsAreBounded(t *testing.T) {
 		}
 		assert.Equal(t, 413, status(func(r *report) { r.Address = strings.Repeat("x", maxReportSize) }))
 		assert.Equal(t, 400, status(func(r *report) { r.Signals = []signal{{Ufrag: "u\r\na=other"}} }))
-		assert.Equal(t, 400, status(func(r *report) { r.Signals = []signal{{Candidates: []string{"example.com 9 host"}}} }))
+		named := signal{Candidates: []string{"example.com 9 host"}}
+		assert.Equal(t, 400, status(func(r *report) { r.Signals = []signal{named} }))
 		for range signalBurst / maxSignals {
 			assert.Equal(t, 200, status(func(r *report) { r.Signals = make([]signal, maxSignals) }))
 		}
@@ -126,7 +133,12 @@ func TestALargeRosterListsTheShallowestFreeSlots(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		peers := []*State{{ID: "best", Slots: 1}}
 		for i := range rapid.IntRange(40, 300).Draw(t, "count") {
-			peers = append(peers, &State{ID: fmt.Sprint(i), Depth: 1 + uint(i%7), Slots: rapid.UintRange(0, 3).Draw(t, "slots"), Spare: uint(i % 2)})
+			peers = append(peers, &State{
+				ID:    fmt.Sprint(i),
+				Depth: 1 + uint(i%7),
+				Slots: rapid.UintRange(0, 3).Draw(t, "slots"),
+				Spare: uint(i % 2),
+			})
 		}
 		most := minListed + len(peers)/listedShare
 		list := listed(rapid.Permutation(peers).Draw(t, "order"))
@@ -141,7 +153,8 @@ func TestOnlyAnAddressThatSTUNHasSeenIsBelieved(t *testing.T) {
 	require.NoError(t, err)
 	defer client.Close()
 	var mapped stun.XORMappedAddress
-	require.NoError(t, client.Do(stun.MustBuild(stun.TransactionID, stun.BindingRequest), func(e stun.Event) { assert.NoError(t, mapped.GetFrom(e.Message)) }))
+	request := stun.MustBuild(stun.TransactionID, stun.BindingRequest)
+	require.NoError(t, client.Do(request, func(e stun.Event) { assert.NoError(t, mapped.GetFrom(e.Message)) }))
 	assert.True(t, mapped.IP.Equal(net.IPv4(127, 0, 0, 1)))
 
 	for name, address := range map[string]string{"a": mapped.String(), "b": mapped.String(), "c": "127.0.0.1:1"} {
@@ -151,7 +164,8 @@ func TestOnlyAnAddressThatSTUNHasSeenIsBelieved(t *testing.T) {
 	}
 	lans := s.LANs()
 	require.Len(t, lans, 1)
-	assert.Equal(t, []any{"127.0.0.1", 2}, []any{lans[0].Name, lans[0].Peers})
+	assert.Equal(t, "127.0.0.1", lans[0].Name)
+	assert.Equal(t, 2, lans[0].Peers)
 }
 
 func FuzzParseReport(f *testing.F) {

@@ -13,21 +13,33 @@ import (
 )
 
 // palette is Okabe and Ito's, which the colour-blind can tell apart.
-var palette = []color.RGBA{{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}}
+var palette = []color.RGBA{
+	{0, 114, 178, 255},   // blue
+	{213, 94, 0, 255},    // vermilion
+	{0, 158, 115, 255},   // green
+	{204, 121, 167, 255}, // purple
+	{230, 159, 0, 255},   // orange
+}
 
 // headroom keeps the data clear of the legend.
 const headroom = 1.35
 
 func newPlot(title, x, y string) *plot.Plot {
 	p := plot.New()
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
+	p.Title.Text = title
+	p.X.Label.Text = x
+	p.Y.Label.Text = y
 	for _, f := range []*font.Font{
 		&p.Title.TextStyle.Font, &p.X.Label.TextStyle.Font, &p.Y.Label.TextStyle.Font,
 		&p.X.Tick.Label.Font, &p.Y.Tick.Label.Font, &p.Legend.TextStyle.Font,
 	} {
-		f.Variant, f.Size = "Sans", 10
+		f.Variant = "Sans"
+		f.Size = 10
 	}
-	p.Title.TextStyle.Font.Size, p.Legend.Top, p.Legend.Left, p.Legend.XOffs = 13, true, true, 6
+	p.Title.TextStyle.Font.Size = 13
+	p.Legend.Top = true
+	p.Legend.Left = true
+	p.Legend.XOffs = 6
 	return p
 }
 
@@ -65,16 +77,26 @@ func (c Lines) WriteSVG(w io.Writer) error {
 		if err != nil {
 			return err
 		}
-		line.Color, line.Width = palette[i%len(palette)], 1.5
-		if len(l.Points) > 0 {
-			if p.Add(line); l.Name != "" {
-				p.Legend.Add(l.Name, line)
-			}
+		if len(l.Points) == 0 {
+			continue
+		}
+		line.Color = palette[i%len(palette)]
+		line.Width = 1.5
+		p.Add(line)
+		if l.Name != "" {
+			p.Legend.Add(l.Name, line)
 		}
 	}
-	if p.Y.Min = min(0, p.Y.Min); c.LogX { // a cumulative curve leaves its lower right corner free
-		p.X.Scale, p.X.Tick.Marker, p.X.Min, p.X.Max = plot.LogScale{}, plot.LogTicks{Prec: -1}, p.X.Min/2, p.X.Max*2
-		p.Legend.Top, p.Legend.Left, p.Legend.XOffs = false, false, 0
+	p.Y.Min = min(0, p.Y.Min)
+	if c.LogX {
+		p.X.Scale = plot.LogScale{}
+		p.X.Tick.Marker = plot.LogTicks{Prec: -1}
+		p.X.Min /= 2
+		p.X.Max *= 2
+		// A cumulative curve leaves its lower right corner free.
+		p.Legend.Top = false
+		p.Legend.Left = false
+		p.Legend.XOffs = 0
 	} else {
 		p.Y.Max = max(p.Y.Max*headroom, 1e-3)
 	}
@@ -98,7 +120,9 @@ func (c Bars) WriteSVG(w io.Writer) error {
 		if err != nil {
 			return err
 		}
-		bars.Color, bars.LineStyle.Width, bars.Offset = palette[i%len(palette)], 0, vg.Length(2*i-len(c.Names)+1)*width/2
+		bars.Color = palette[i%len(palette)]
+		bars.LineStyle.Width = 0
+		bars.Offset = vg.Length(2*i-len(c.Names)+1) * width / 2 // the group is centred on its category
 		p.Add(bars)
 		p.Legend.Add(name, bars)
 	}

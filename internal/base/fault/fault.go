@@ -45,7 +45,8 @@ func NoStream(name string) error {
 
 // NoRecording reports a recording that is not one of its stream's, or no longer to be had.
 func NoRecording(stream, id string) error {
-	return NotFound("recording %.40q of stream %.80q cannot be had here; /hls/NAME.m3u8 lists those that can", id, stream)
+	return NotFound("recording %.40q of stream %.80q cannot be had here; /hls/NAME.m3u8 lists those that can",
+		id, stream)
 }
 
 // Status returns the status for err: 500 unless it is or wraps an Error.

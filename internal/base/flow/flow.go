@@ -12,8 +12,13 @@ const rateSpan = 12
 // Rate measures a flow of bytes. The zero value is ready.
 type Rate struct {
 	mu      sync.Mutex
-	first   int64
-	seconds [rateSpan + 1]struct{ at, bytes int64 }
+	first   int64                // the Unix second of the first Add
+	seconds [rateSpan + 1]second // a ring of the whole seconds, and the one under way
+}
+
+type second struct {
+	at    int64 // Unix time
+	bytes int64
 }
 
 // Add counts bytes.
@@ -24,18 +29,19 @@ func (r *Rate) Add(bytes int) {
 	if r.first == 0 {
 		r.first = now
 	}
-	if s := &r.seconds[now%int64(len(r.seconds))]; s.at == now {
-		s.bytes += int64(bytes)
-	} else {
-		s.at, s.bytes = now, int64(bytes)
+	s := &r.seconds[now%int64(len(r.seconds))]
+	if s.at != now {
+		*s = second{at: now}
 	}
+	s.bytes += int64(bytes)
 }
 
 // Bits returns the bits a second over the last whole seconds.
 func (r *Rate) Bits() int64 {
-	now, sum := time.Now().Unix(), int64(0)
+	now := time.Now().Unix()
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	var sum int64
 	for _, s := range r.seconds {
 		if s.at < now && now-s.at <= rateSpan {
 			sum += s.bytes

@@ -19,12 +19,16 @@ type Usage struct {
 // Of adds up the usage of those of the processes that it can read.
 func Of(pids ...int) (u Usage) {
 	for _, pid := range pids {
-		if p, err := procfs.NewProc(pid); err == nil {
-			if stat, err := p.Stat(); err == nil {
-				u.CPU += time.Duration(stat.CPUTime() * float64(time.Second))
-				u.Memory += int64(stat.ResidentMemory())
-			}
+		p, err := procfs.NewProc(pid)
+		if err != nil {
+			continue
 		}
+		stat, err := p.Stat()
+		if err != nil {
+			continue
+		}
+		u.CPU += time.Duration(stat.CPUTime() * float64(time.Second))
+		u.Memory += int64(stat.ResidentMemory())
 	}
 	return u
 }

@@ -20,7 +20,8 @@ type Value[T any] struct {
 	read    func() (T, error)
 	current atomic.Pointer[T]
 
-	tried, seen []os.FileInfo
+	tried []os.FileInfo // the files as they were when last read
+	seen  []os.FileInfo // as they were when last looked at
 }
 
 // Open calls read, which is to read the files at paths.
@@ -43,7 +44,8 @@ func (v *Value[T]) Run(ctx context.Context, log *slog.Logger, changed func()) {
 		case <-ctx.Done():
 			return
 		}
-		switch read, err := v.step(); {
+		read, err := v.step()
+		switch {
 		case err != nil:
 			log.Warn("cannot use the changed file; the last good one stays in force", "err", err)
 		case read:
@@ -53,9 +55,13 @@ func (v *Value[T]) Run(ctx context.Context, log *slog.Logger, changed func()) {
 	}
 }
 
+// step looks at the files once, and reads them if they have changed and then stood still.
 func (v *Value[T]) step() (read bool, err error) {
-	now, before := v.stat(), v.seen
-	if v.seen = now; !slices.EqualFunc(now, before, same) || slices.EqualFunc(now, v.tried, same) {
+	now := v.stat()
+	stoodStill := slices.EqualFunc(now, v.seen, same)
+	alreadyTried := slices.EqualFunc(now, v.tried, same)
+	v.seen = now
+	if !stoodStill || alreadyTried {
 		return false, nil
 	}
 	v.tried = now
@@ -79,5 +85,6 @@ func same(a, b os.FileInfo) bool {
 	if a == nil || b == nil {
 		return a == b
 	}
-	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
+	sameContent := a.Size() == b.Size() && a.ModTime().Equal(b.ModTime())
+	return os.SameFile(a, b) && sameContent && a.Mode() == b.Mode()
 }

@@ -22,7 +22,8 @@ func TestAChangeIsReadOnceItHasStoodAndABadOneIsToldOnce(t *testing.T) {
 	step := func(value int, failed bool) {
 		t.Helper()
 		_, err := v.step()
-		assert.Equal(t, []any{value, failed}, []any{v.Get(), err != nil})
+		assert.Equal(t, value, v.Get())
+		assert.Equal(t, failed, err != nil)
 	}
 	write("22")
 	step(1, false)

@@ -75,7 +75,8 @@ func Lines(name, text string, read func(line string) error) error {
 		number++
 		line, _, _ = strings.Cut(line, "#")
 		// Files that were joined have a byte-order mark within, and DOS ended a file with ^Z.
-		if line = strings.TrimSpace(strings.Trim(strings.TrimSpace(line), "\uFEFF\x1a")); line == "" {
+		line = strings.TrimSpace(strings.Trim(strings.TrimSpace(line), "\uFEFF\x1a"))
+		if line == "" {
 			continue
 		}
 		if err := read(line); err != nil {

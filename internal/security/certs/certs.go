@@ -31,7 +31,8 @@ type Config struct {
 
 // Check reports the first setting that cannot work. otherPort says that the server has a TLS port besides HTTPS.
 func (c Config) Check(otherPort bool) error {
-	files, wanted := c.TLSCert != "" || c.TLSKey != "", c.HTTPS != "" || otherPort
+	files := c.TLSCert != "" || c.TLSKey != ""
+	wanted := c.HTTPS != "" || otherPort
 	switch {
 	case files && (c.TLSCert == "" || c.TLSKey == ""):
 		return errors.New("--tls-cert and --tls-key go together")
@@ -64,8 +65,9 @@ func Open(c Config, plain, secure net.Listener, roots *x509.CertPool, log *slog.
 		return nil, nil
 	}
 	pair, err := reload.Open(c.readPair, c.TLSCert, c.TLSKey)
+	current := func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.Get(), nil }
 	return &Source{
-		TLS:    &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.Get(), nil }},
+		TLS:    &tls.Config{GetCertificate: current},
 		Answer: func(h http.Handler) http.Handler { return h },
 		Run:    func(ctx context.Context) { pair.Run(ctx, log, func() {}) },
 	}, err
