@@ -26,20 +26,20 @@ const (
 // chooser keeps a balancer current with the files, the cluster and the health checks.
 type chooser struct {
 	policy.Balancer
-	config  Config
-	fleet   *fleet.Fleet
-	rules   func() rules
-	files   []func(ctx context.Context) // each follows one
-	woken   chan struct{}
-	stale   atomic.Bool // a file has changed
-	servers atomic.Pointer[[]policy.Server]
-	lost    map[netip.Addr]bool // servers that the rules cannot place, and that the log has told of
+	config      Config
+	fleet       *fleet.Fleet
+	rules       func() rules
+	watchers    []func(ctx context.Context) // each follows one file
+	woken       chan struct{}
+	fileChanged atomic.Bool
+	servers     atomic.Pointer[[]policy.Server]
+	unplaced    map[netip.Addr]bool // servers that the rules cannot place, and that the log has told of
 }
 
 // rules is a policy, and whether it knows where a server is.
 type rules struct {
-	policy policy.Policy
-	places func(policy.Server) bool
+	policy   policy.Policy
+	canPlace func(policy.Server) bool
 }
 
 func newChooser(c Config, members func() []gossip.Member) (_ *chooser, err error) {
@@ -56,39 +56,55 @@ func newChooser(c Config, members func() []gossip.Member) (_ *chooser, err error
 		return nil, err
 	}
 	ch.fleet = fleet.New(fleet.Options{
-		Listed: listed, Members: members, Roots: roots, CheckPort: c.CheckPort, CheckPath: c.CheckPath, Unchecked: c.NoChecks, Changed: ch.wake, Log: c.Log,
+		Listed:    listed,
+		Members:   members,
+		Roots:     roots,
+		CheckPort: c.CheckPort,
+		CheckPath: c.CheckPath,
+		Unchecked: c.NoChecks,
+		Changed:   ch.wake,
+		Log:       c.Log,
 	})
-	fixed := rules{policy.RoundRobin, func(policy.Server) bool { return true }}
-	switch ch.rules = func() rules { return fixed }; c.Policy {
+	switch c.Policy {
 	case Load:
-		fixed.policy = policy.LeastLoaded()
+		ch.rules = fixedRules(policy.LeastLoaded())
 	case Nearest:
 		ch.rules, err = follow(ch, c.LSA, readNearest)
 	case Geo:
 		ch.rules, err = follow(ch, c.GeoIP, readGeo)
+	default:
+		ch.rules = fixedRules(policy.RoundRobin)
 	}
 	return ch, err
 }
 
+// fixedRules is for a policy that has no file, and does not care where a server is.
+func fixedRules(p policy.Policy) func() rules {
+	fixed := rules{policy: p, canPlace: func(policy.Server) bool { return true }}
+	return func() rules { return fixed }
+}
+
 func readNearest(path string) (rules, error) {
 	g, err := topology.Read(path)
-	return rules{policy.Nearest(g), func(s policy.Server) bool {
+	inGraph := func(s policy.Server) bool {
 		node, _ := g.Locate(netip.PrefixFrom(s.Addr, s.Addr.BitLen()))
 		return node != topology.Nowhere
-	}}, err
+	}
+	return rules{policy: policy.Nearest(g), canPlace: inGraph}, err
 }
 
 func readGeo(path string) (rules, error) {
 	atlas, err := policy.ReadAtlas(path)
-	return rules{policy.Geo(atlas), func(s policy.Server) bool { return atlas.Locate(s) != nil }}, err
+	inAtlas := func(s policy.Server) bool { return atlas.Locate(s) != nil }
+	return rules{policy: policy.Geo(atlas), canPlace: inAtlas}, err
 }
 
 // follow reads a file now, and again on each change once the chooser has started.
 func follow[T any](ch *chooser, path string, read func(string) (T, error)) (func() T, error) {
 	file, err := reload.Open(func() (T, error) { return read(path) }, path)
-	ch.files = append(ch.files, func(ctx context.Context) {
+	ch.watchers = append(ch.watchers, func(ctx context.Context) {
 		file.Run(ctx, ch.config.Log, func() {
-			ch.stale.Store(true)
+			ch.fileChanged.Store(true)
 			ch.wake()
 		})
 	})
@@ -106,8 +122,11 @@ func (ch *chooser) wake() {
 func (ch *chooser) start(ctx context.Context, work *errgroup.Group) {
 	ch.fleet.Settle(ctx)
 	ch.update()
-	for _, followFile := range ch.files {
-		work.Go(func() error { followFile(ctx); return nil })
+	for _, watch := range ch.watchers {
+		work.Go(func() error {
+			watch(ctx)
+			return nil
+		})
 	}
 	work.Go(func() error {
 		defer ch.fleet.Close()
@@ -124,18 +143,29 @@ func (ch *chooser) start(ctx context.Context, work *errgroup.Group) {
 	})
 }
 
+// update gives the balancer the servers as they are now, unless nothing that the policy goes by has changed.
 func (ch *chooser) update() {
-	stale := ch.stale.Swap(false)
-	servers, rules := ch.fleet.Servers(), ch.rules()
-	if before := ch.servers.Swap(&servers); !stale && ch.config.Policy != Load && policy.SameChoices(*before, servers) {
+	fileChanged := ch.fileChanged.Swap(false)
+	servers := ch.fleet.Servers()
+	rules := ch.rules()
+	before := ch.servers.Swap(&servers)
+	loadsMatter := ch.config.Policy == Load
+	if !fileChanged && !loadsMatter && policy.SameChoices(*before, servers) {
 		return
 	}
 	ch.Set(rules.policy, servers)
-	lost := map[netip.Addr]bool{}
+	ch.warnOfUnplaced(rules, servers)
+}
+
+// warnOfUnplaced logs each server that the rules cannot place, once for as long as that lasts.
+func (ch *chooser) warnOfUnplaced(rules rules, servers []policy.Server) {
+	const warning = "the policy's file does not place this server, so it is nobody's nearest"
+	unplaced := map[netip.Addr]bool{}
 	for _, s := range servers {
-		if lost[s.Addr] = !rules.places(s); lost[s.Addr] && !ch.lost[s.Addr] {
-			ch.config.Log.Warn("the policy's file does not place this server, so it is nobody's nearest", "server", s.Addr)
+		unplaced[s.Addr] = !rules.canPlace(s)
+		if unplaced[s.Addr] && !ch.unplaced[s.Addr] {
+			ch.config.Log.Warn(warning, "server", s.Addr)
 		}
 	}
-	ch.lost = lost
+	ch.unplaced = unplaced
 }

@@ -75,12 +75,17 @@ func (c Config) withDefaults() Config {
 
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
-	const maxTTL, maxRate = 7 * 24 * time.Hour, 1e9
-	switch c = c.withDefaults(); {
+	const (
+		maxTTL  = 7 * 24 * time.Hour
+		maxRate = 1e9
+	)
+	c = c.withDefaults()
+	switch {
 	case !slices.Contains([]string{RoundRobin, Nearest, Geo, Load}, c.Policy):
 		return fmt.Errorf("--policy must be round-robin, nearest, geo or load; got %.40q", c.Policy)
 	case c.Servers == "" && !c.Cluster.Clustered():
-		return errors.New("there are no servers to give out; list them with --servers FILE, or learn them with --join")
+		return errors.New("there are no servers to give out; " +
+			"list them with --servers FILE, or learn them with --join")
 	case c.Policy == Nearest && c.LSA == "":
 		return errors.New("--policy nearest needs the network's links; give --lsa FILE")
 	case c.Policy == Geo && c.GeoIP == "":
@@ -107,7 +112,8 @@ func canonical(name string) (string, bool) {
 // zone returns the zone without its balancer.
 func (c Config) zone() (*zone.Zone, error) {
 	domain, ok := canonical(c.Domain)
-	if _, roomy := canonical("hostmaster." + domain); !ok || !roomy {
+	_, hostmasterFits := canonical("hostmaster." + domain)
+	if !ok || !hostmasterFits {
 		return nil, fmt.Errorf("--domain must be a name such as video.example.com, in ASCII; got %.80q", c.Domain)
 	}
 	user, host, _ := strings.Cut(cmp.Or(c.Hostmaster, "hostmaster@"+domain), "@")
@@ -115,7 +121,9 @@ func (c Config) zone() (*zone.Zone, error) {
 		return nil, fmt.Errorf("--hostmaster must be an address such as noc@example.com; got %.80q", c.Hostmaster)
 	}
 	z := &zone.Zone{
-		Domain: domain, TTL: uint32(c.TTL / time.Second), Bare: c.Bare,
+		Domain:     domain,
+		TTL:        uint32(c.TTL / time.Second),
+		Bare:       c.Bare,
 		Hostmaster: strings.ReplaceAll(user, ".", `\.`) + "." + dns.CanonicalName(host),
 	}
 	for _, item := range c.NS {
@@ -136,17 +144,22 @@ func addNameServer(z *zone.Zone, item string) error {
 	text, ip, hasIP := strings.Cut(item, "=")
 	name, ok := canonical(text)
 	addr, err := netip.ParseAddr(ip)
-	switch inside := dns.IsSubDomain(z.Domain, name); {
-	case !ok || hasIP && err != nil || name == z.Domain:
-		return fmt.Errorf("--ns takes a name other than the domain, such as ns1.example.com or ns1.video.example.com=192.0.2.53; got %.80q", item)
+	inside := dns.IsSubDomain(z.Domain, name)
+	badIP := hasIP && err != nil
+	switch {
+	case !ok || badIP || name == z.Domain:
+		return fmt.Errorf("--ns takes a name other than the domain, "+
+			"such as ns1.example.com or ns1.video.example.com=192.0.2.53; got %.80q", item)
 	case inside && !hasIP:
 		return fmt.Errorf("--ns %s is within the zone, so it needs its address: %[1]s=192.0.2.53", text)
 	case hasIP && !inside:
-		return fmt.Errorf("--ns %s is outside the zone, so its address belongs in its own zone; give the name alone", text)
+		return fmt.Errorf("--ns %s is outside the zone, so its address belongs in its own zone; "+
+			"give the name alone", text)
 	}
 	i := slices.IndexFunc(z.NameServers, func(ns zone.NameServer) bool { return ns.Name == name })
 	if i < 0 {
-		i, z.NameServers = len(z.NameServers), append(z.NameServers, zone.NameServer{Name: name})
+		i = len(z.NameServers)
+		z.NameServers = append(z.NameServers, zone.NameServer{Name: name})
 	}
 	if hasIP {
 		z.NameServers[i].Addrs = append(z.NameServers[i].Addrs, addr.Unmap())

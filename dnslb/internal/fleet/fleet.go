@@ -42,8 +42,10 @@ type Fleet struct {
 // New returns a fleet that has begun no checks.
 func New(o Options) *Fleet {
 	return &Fleet{
-		Options: o, listed: pop.NewMonitor(o.CheckPath, nil, o.Changed), members: pop.NewMonitor(pop.HealthPath, o.Roots, o.Changed),
-		names: newNames(),
+		Options: o,
+		listed:  pop.NewMonitor(o.CheckPath, nil, o.Changed),
+		members: pop.NewMonitor(pop.HealthPath, o.Roots, o.Changed),
+		names:   newNames(),
 	}
 }
 
@@ -65,8 +67,9 @@ func (f *Fleet) Servers() []policy.Server {
 	f.tiers = map[string]pop.Tier{}
 	check := func(m *pop.Monitor, url string) pop.Health {
 		h := m.Health(url)
-		if h.Up || h.Err != nil {
-			if _, again := f.tiers[url]; !again && h.Tier() != logged[url] {
+		if isChecked(h) {
+			_, seen := f.tiers[url]
+			if !seen && h.Tier() != logged[url] {
 				f.log(url, h)
 			}
 			f.tiers[url] = h.Tier()
@@ -77,15 +80,22 @@ func (f *Fleet) Servers() []policy.Server {
 	listed := len(servers)
 	for _, edge := range f.fromCluster(check) {
 		// A line of the file gives a member its place and its turn. What the member says of itself still counts.
-		if i := slices.IndexFunc(servers[:listed], func(s policy.Server) bool { return s.Addr == edge.Addr }); i >= 0 {
-			servers[i].Tier, servers[i].Load, servers[i].Reports = edge.Tier, edge.Load, edge.Reports
-		} else {
+		i := slices.IndexFunc(servers[:listed], func(s policy.Server) bool { return s.Addr == edge.Addr })
+		if i < 0 {
 			servers = append(servers, edge)
+			continue
 		}
+		servers[i].Tier = edge.Tier
+		servers[i].Load = edge.Load
+		servers[i].Reports = edge.Reports
 	}
 	return servers
 }
 
+// isChecked reports whether a server's first check has ended, well or badly.
+func isChecked(h pop.Health) bool { return h.Up || h.Err != nil }
+
+// checker returns a server's health, and logs a change in it.
 type checker func(m *pop.Monitor, url string) pop.Health
 
 func (f *Fleet) fromFile(check checker) (servers []policy.Server) {
@@ -95,7 +105,10 @@ func (f *Fleet) fromFile(check checker) (servers []policy.Server) {
 		if !f.Unchecked {
 			url := "http://" + netip.AddrPortFrom(s.Addr, cmp.Or(l.Addr.Port(), f.CheckPort)).String()
 			h := check(f.listed, url)
-			s.Tier, s.Load, s.Reports, urls = h.Tier(), h.Load, h.Role != "", append(urls, url)
+			s.Tier = h.Tier()
+			s.Load = h.Load
+			s.Reports = h.Role != ""
+			urls = append(urls, url)
 		}
 		servers = append(servers, s)
 	}
@@ -110,11 +123,13 @@ func (f *Fleet) fromCluster(check checker) []policy.Server {
 		url := strings.TrimRight(m.URL, "/")
 		urls = append(urls, url)
 		h := check(f.members, url)
-		if h.Role == pop.Private || h.Role == "" && !h.Up && h.Err == nil {
+		unknown := h.Role == "" && !isChecked(h)
+		if h.Role == pop.Private || unknown {
 			continue
 		}
 		for _, addr := range f.names.resolve(h.URL, m.IP) {
-			if s := (policy.Server{Addr: addr, Tier: h.Tier(), Load: h.Load, Reports: h.Role != ""}); h.Role == pop.Origin {
+			s := policy.Server{Addr: addr, Tier: h.Tier(), Load: h.Load, Reports: h.Role != ""}
+			if h.Role == pop.Origin {
 				origins = append(origins, s)
 			} else {
 				edges = append(edges, s)

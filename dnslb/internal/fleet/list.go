@@ -48,20 +48,23 @@ func parseList(name, text string) (list []Listed, err error) {
 
 func parseListed(line string) (s Listed, err error) {
 	fields := strings.Fields(line)
-	if addr, notAddr := netip.ParseAddr(fields[0]); notAddr == nil {
+	if addr, addrErr := netip.ParseAddr(fields[0]); addrErr == nil {
 		s.Addr = netip.AddrPortFrom(addr, 0)
 	} else if s.Addr, err = netip.ParseAddrPort(fields[0]); err != nil {
-		return s, fmt.Errorf("a server is an IP address such as 192.0.2.1, or 192.0.2.1:8081 to check that port; got %.60q", fields[0])
+		return s, fmt.Errorf("a server is an IP address such as 192.0.2.1, "+
+			"or 192.0.2.1:8081 to check that port; got %.60q", fields[0])
 	}
 	s.Addr = netip.AddrPortFrom(s.Addr.Addr().Unmap().WithZone(""), s.Addr.Port())
 	if len(fields) == 1 {
 		return s, nil
 	}
 	north, east, _ := strings.Cut(strings.Join(fields[1:], ""), ",")
-	latitude, err1 := strconv.ParseFloat(north, 64)
-	longitude, err2 := strconv.ParseFloat(east, 64)
-	if onEarth := math.Abs(latitude) <= 90 && math.Abs(longitude) <= 180; err1 != nil || err2 != nil || !onEarth {
-		return s, fmt.Errorf("give one address a line, and after it nothing but a latitude,longitude such as 48.86,2.35; got %.80q", line)
+	latitude, latitudeErr := strconv.ParseFloat(north, 64)
+	longitude, longitudeErr := strconv.ParseFloat(east, 64)
+	onEarth := math.Abs(latitude) <= 90 && math.Abs(longitude) <= 180
+	if latitudeErr != nil || longitudeErr != nil || !onEarth {
+		return s, fmt.Errorf("give one address a line, "+
+			"and after it nothing but a latitude,longitude such as 48.86,2.35; got %.80q", line)
 	}
 	s.Place = &policy.Place{Latitude: latitude, Longitude: longitude}
 	return s, nil

@@ -17,7 +17,7 @@ func TestParseList(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []Listed{
 		{Addr: netip.MustParseAddrPort("192.0.2.1:0")},
-		{netip.MustParseAddrPort("[2001:db8::1]:81"), &policy.Place{Latitude: 48.5, Longitude: -2}},
+		{Addr: netip.MustParseAddrPort("[2001:db8::1]:81"), Place: &policy.Place{Latitude: 48.5, Longitude: -2}},
 	}, list)
 	for text, want := range map[string]string{
 		"\n":                    "servers:1: no server is listed",
@@ -37,7 +37,9 @@ func TestAListKeepsItsOrderHoweverItIsSpaced(t *testing.T) {
 		for _, b := range rapid.SliceOfN(rapid.Byte(), 1, 20).Draw(t, "hosts") {
 			addr := netip.AddrFrom4([4]byte{10, 0, 0, b})
 			want = append(want, Listed{Addr: netip.AddrPortFrom(addr, 0)})
-			text += rapid.StringMatching("[ \t\n\u00a0]*").Draw(t, "before") + addr.String() + rapid.StringMatching(" *(#.*)?\n").Draw(t, "after")
+			before := rapid.StringMatching("[ \t\n\u00a0]*").Draw(t, "before")
+			after := rapid.StringMatching(" *(#.*)?\n").Draw(t, "after")
+			text += before + addr.String() + after
 		}
 		list, err := parseList("servers", text)
 		require.NoError(t, err)

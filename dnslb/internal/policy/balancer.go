@@ -45,20 +45,34 @@ func (b *Balancer) Set(policy Policy, servers []Server) {
 	// If every server looks dead, the fault is as likely ours, and clients can try them all.
 	allDown := !slices.ContainsFunc(servers, func(s Server) bool { return s.Tier != pop.Down })
 	var pools [2]pool
-	for _, tier := range []pop.Tier{pop.Ready, pop.Full, pop.Adrift, pop.Down} {
-		for family := range pools {
-			p := &pools[family]
-			fit := slices.DeleteFunc(slices.Clone(servers), func(s Server) bool { return s.Tier != tier || familyOf(s.Addr) != Family(family) })
-			switch {
-			case len(fit) == 0 || p.addrs != nil:
-			case tier != pop.Down:
-				p.addrs, p.pick = addresses(fit), policy(fit)
-			case allDown:
-				p.addrs = slices.Compact(slices.SortedFunc(slices.Values(addresses(fit)), netip.Addr.Compare))
-			}
+	for _, family := range []Family{IPv4, IPv6} {
+		best := bestTier(servers, family)
+		switch {
+		case len(best) == 0:
+		case best[0].Tier != pop.Down:
+			pools[family] = pool{addrs: addresses(best), pick: policy(best)}
+		case allDown:
+			addrs := addresses(best)
+			slices.SortFunc(addrs, netip.Addr.Compare)
+			pools[family] = pool{addrs: slices.Compact(addrs)}
 		}
 	}
 	b.pools.Store(&pools)
+}
+
+// bestTier returns a family's servers in the best tier that has any, in their order.
+func bestTier(servers []Server, family Family) (best []Server) {
+	for _, tier := range []pop.Tier{pop.Ready, pop.Full, pop.Adrift, pop.Down} {
+		for _, s := range servers {
+			if s.Tier == tier && familyOf(s.Addr) == family {
+				best = append(best, s)
+			}
+		}
+		if best != nil {
+			break
+		}
+	}
+	return best
 }
 
 // Choose returns the addresses for a client, which the caller must not change, and how many of the client's bits they
@@ -74,7 +88,7 @@ func (b *Balancer) Choose(client netip.Prefix, family Family) (addrs []netip.Add
 	}
 	i, scope := p.pick(client)
 	if i == noChoice {
-		i = int((b.turns[family].Add(1) - 1) % uint64(len(p.addrs)))
+		i = takeTurn(&b.turns[family], len(p.addrs))
 	}
 	return p.addrs[i : i+1], scope, true
 }

@@ -27,7 +27,8 @@ type Place struct {
 // haversine grows with the great-circle distance between two places.
 func haversine(a, b Place) float64 {
 	const radian = math.Pi / 180
-	north, east := math.Sin((a.Latitude-b.Latitude)*radian/2), math.Sin((a.Longitude-b.Longitude)*radian/2)
+	north := math.Sin((a.Latitude - b.Latitude) * radian / 2)
+	east := math.Sin((a.Longitude - b.Longitude) * radian / 2)
 	return north*north + math.Cos(a.Latitude*radian)*math.Cos(b.Latitude*radian)*east*east
 }
 
@@ -52,7 +53,8 @@ func ReadAtlas(path string) (*Atlas, error) {
 			return &Atlas{db}, nil
 		}
 	}
-	return nil, fmt.Errorf("%s: this %.60q database has no latitudes and longitudes; use a city database", path, db.Metadata.DatabaseType)
+	return nil, fmt.Errorf("%s: this %.60q database has no latitudes and longitudes; use a city database",
+		path, db.Metadata.DatabaseType)
 }
 
 func placeOf(found maxminddb.Result) *Place {
@@ -80,7 +82,7 @@ func Geo(a *Atlas) Policy {
 		for i, s := range servers {
 			places[i] = a.Locate(s)
 		}
-		known := lru.New[uintptr, []int](maxPlaces, nil)
+		known := lru.New[uintptr, []int](maxPlaces, nil) // the nearest servers, by the database's record
 		return func(client netip.Prefix) (int, int) {
 			found := a.db.Lookup(client.Addr())
 			scope := min(max(0, found.Prefix().Bits()), client.Bits())
@@ -92,19 +94,23 @@ func Geo(a *Atlas) Policy {
 				nearest = closest(placeOf(found), places)
 				known.Put(found.Offset(), nearest, 1)
 			}
-			return oneOf(nearest, uint64(crc32.ChecksumIEEE(found.Prefix().Addr().AsSlice()))), scope
+			network := crc32.ChecksumIEEE(found.Prefix().Addr().AsSlice())
+			return oneOf(nearest, uint64(network)), scope
 		}
 	}
 }
 
+// closest returns the indices of the places that are nearest to one. A nil place is unknown, and near to nothing.
 func closest(to *Place, places []*Place) (nearest []int) {
 	least := math.Inf(1)
 	for i, p := range places {
 		if to == nil || p == nil {
 			continue
 		}
-		if d := haversine(*to, *p); d < least {
-			least, nearest = d, []int{i}
+		d := haversine(*to, *p)
+		if d < least {
+			least = d
+			nearest = []int{i}
 		} else if d == least {
 			nearest = append(nearest, i)
 		}

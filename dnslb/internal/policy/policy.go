@@ -49,8 +49,14 @@ func oneOf(servers []int, client uint64) int {
 	if len(servers) == 0 {
 		return noChoice
 	}
-	const golden = 0x9e3779b97f4a7c15
-	return servers[(client*golden>>32)%uint64(len(servers))]
+	const goldenRatio = 0x9e3779b97f4a7c15 // Fibonacci hashing spreads out neighbouring numbers
+	hash := client * goldenRatio >> 32
+	return servers[hash%uint64(len(servers))]
+}
+
+// takeTurn returns 0, 1, and so on up to count-1, and then begins again.
+func takeTurn(turns *atomic.Uint64, count int) int {
+	return int((turns.Add(1) - 1) % uint64(count))
 }
 
 // loadBand is how much more than the lightest load still counts as light. Without it, one server would get every
@@ -74,7 +80,7 @@ func LeastLoaded() Policy {
 			}
 		}
 		turn := &turns[familyOf(servers[0].Addr)]
-		return func(netip.Prefix) (int, int) { return light[(turn.Add(1)-1)%uint64(len(light))], 0 }
+		return func(netip.Prefix) (int, int) { return light[takeTurn(turn, len(light))], 0 }
 	}
 }
 
@@ -88,5 +94,7 @@ func addresses(servers []Server) []netip.Addr {
 
 // SameChoices reports whether two lists differ in nothing but their loads.
 func SameChoices(a, b []Server) bool {
-	return slices.EqualFunc(a, b, func(a, b Server) bool { return a.Addr == b.Addr && a.Place == b.Place && a.Tier == b.Tier })
+	return slices.EqualFunc(a, b, func(a, b Server) bool {
+		return a.Addr == b.Addr && a.Place == b.Place && a.Tier == b.Tier
+	})
 }

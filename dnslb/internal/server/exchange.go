@@ -3,6 +3,7 @@ package server
 import (
 	"net/netip"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/miekg/dns"
@@ -24,30 +25,38 @@ func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool
 		return nil // answering an answer could start a loop
 	}
 	source = source.Unmap().WithZone("")
-	verdict, size := pass, dns.MaxMsgSize
+	verdict := pass
+	size := dns.MaxMsgSize
 	if overUDP {
-		verdict, size = x.limiter.admit(source, now), 0
+		verdict = x.limiter.admit(source, now)
+		size = 0 // what the query allows
 	}
 	if verdict != pass {
-		if x.Limited.Add(1); verdict == drop {
-			return nil
-		}
-	} else if reply, given := x.Zone.Quick(buffer[:0], packet, source); reply != nil {
-		x.Answers[dns.RcodeSuccess].Add(1)
-		x.note(now, source, given)
-		return reply
+		x.Limited.Add(1)
 	}
-	switch sound := zone.Unpack(&x.query, packet); {
+	switch verdict {
+	case drop:
+		return nil
+	case pass:
+		if reply, given := x.Zone.Quick(buffer[:0], packet, source); reply != nil {
+			x.Answers[dns.RcodeSuccess].Add(1)
+			x.logQuery(now, source, given)
+			return reply
+		}
+	}
+	wellFormed := zone.Unpack(&x.query, packet)
+	switch {
 	case verdict == slip:
 		x.Zone.Empty(&x.reply, &x.query, dns.RcodeSuccess)
 		x.reply.Truncated = true
-	case !sound:
+	case !wellFormed:
 		x.Zone.Empty(&x.reply, &x.query, dns.RcodeFormatError)
 		x.Answers[dns.RcodeFormatError].Add(1)
 	default:
 		given := x.Zone.Answer(&x.reply, &x.query, source, size)
-		if x.Answers[x.reply.Rcode].Add(1); len(given) > 0 {
-			x.note(now, source, given[0])
+		x.Answers[x.reply.Rcode].Add(1)
+		if len(given) > 0 {
+			x.logQuery(now, source, given[0])
 		}
 	}
 	packed, err := x.reply.PackBuffer(buffer)
@@ -57,14 +66,19 @@ func (x *exchange) answer(buffer, packet []byte, source netip.Addr, overUDP bool
 	return packed
 }
 
-func (x *exchange) note(now time.Time, source, given netip.Addr) {
+// logQuery keeps a line of "<time> <source> <domain> <address given>" for the next flush.
+func (x *exchange) logQuery(now time.Time, source, given netip.Addr) {
 	if x.Queries == nil {
 		return
 	}
-	b := append(strconv.AppendInt(x.lines, now.Unix(), 10), ' ')
-	b = append(source.AppendTo(b), ' ')
-	b = append(append(b, x.Zone.Domain[:len(x.Zone.Domain)-1]...), ' ')
-	x.lines = append(given.AppendTo(b), '\n')
+	b := strconv.AppendInt(x.lines, now.Unix(), 10)
+	b = append(b, ' ')
+	b = source.AppendTo(b)
+	b = append(b, ' ')
+	b = append(b, strings.TrimSuffix(x.Zone.Domain, ".")...)
+	b = append(b, ' ')
+	b = given.AppendTo(b)
+	x.lines = append(b, '\n')
 }
 
 // flush writes the query log. It is called before replies are sent, so whoever has an answer can find its line.
@@ -73,7 +87,9 @@ func (x *exchange) flush() {
 		return
 	}
 	_, err := x.Queries.Write(x.lines)
-	if x.lines = x.lines[:0]; x.logFailed.Swap(err != nil) != (err != nil) && err != nil {
+	x.lines = x.lines[:0]
+	failedBefore := x.logFailed.Swap(err != nil)
+	if err != nil && !failedBefore {
 		x.Log.Error("cannot write the query log; queries are still answered", "err", err)
 	}
 }

@@ -23,7 +23,7 @@ const (
 type limiter struct {
 	rate  uint32
 	seed  maphash.Seed
-	slots []atomic.Uint64 // the second, and below it the count
+	slots []atomic.Uint64 // the second in the high 32 bits, and the count in the low
 }
 
 func newLimiter(rate int) *limiter {
@@ -34,17 +34,20 @@ func (l *limiter) admit(source netip.Addr, now time.Time) verdict {
 	if l.rate == 0 {
 		return pass
 	}
-	bytes, length := source.As16(), 7
+	bytes := source.As16()
+	network := bytes[:7] // a /56
 	if source.Is4() {
-		length = 15
+		network = bytes[:15] // a /24, as the address is in the last four bytes
 	}
-	slot, second := &l.slots[maphash.Bytes(l.seed, bytes[:length])%limiterSlots], uint64(uint32(now.Unix()))
+	slot := &l.slots[maphash.Bytes(l.seed, network)%limiterSlots]
+	second := uint64(uint32(now.Unix()))
 	state := slot.Add(1)
 	if state>>32 != second {
 		state = second<<32 | 1
 		slot.Store(state) // a race here forgets a query or two
 	}
-	switch count := uint32(state); {
+	count := uint32(state)
+	switch {
 	case count <= l.rate:
 		return pass
 	case (count-l.rate)%2 == 1:

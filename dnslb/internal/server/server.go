@@ -58,7 +58,8 @@ func Listen(addr string, o Options) (*Server, error) {
 			return &Server{Options: o, udp: udp, tcp: tcp, limiter: newLimiter(o.RateLimit)}, nil
 		}
 		// A port that the system chose for TCP may be taken for UDP.
-		if err = errors.Join(err, tcp.Close()); !strings.HasSuffix(addr, ":0") || tries == 10 {
+		err = errors.Join(err, tcp.Close())
+		if !strings.HasSuffix(addr, ":0") || tries == 10 {
 			return nil, err
 		}
 	}

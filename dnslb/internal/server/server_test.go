@@ -15,13 +15,18 @@ import (
 )
 
 func TestTheLimitIsForEachNetworkAndSecond(t *testing.T) {
-	l, now := newLimiter(2), time.Unix(1000, 0)
+	l := newLimiter(2)
+	now := time.Unix(1000, 0)
 	var got []verdict
 	for _, source := range []string{"192.0.2.1", "192.0.2.2", "192.0.2.3", "192.0.2.1", "192.0.2.1"} {
 		got = append(got, l.admit(netip.MustParseAddr(source), now))
 	}
 	assert.Equal(t, []verdict{pass, pass, slip, drop, slip}, got)
-	assert.Contains(t, []verdict{l.admit(netip.MustParseAddr("192.0.3.1"), now), l.admit(netip.MustParseAddr("2001:db8::1"), now)}, pass)
+	others := []verdict{
+		l.admit(netip.MustParseAddr("192.0.3.1"), now),
+		l.admit(netip.MustParseAddr("2001:db8::1"), now),
+	}
+	assert.Contains(t, others, pass, "one of them may share the slot by chance")
 	assert.Equal(t, pass, l.admit(netip.MustParseAddr("192.0.2.1"), now.Add(time.Second)))
 }
 
@@ -36,7 +41,12 @@ func FuzzAnswer(f *testing.F) {
 		f.Add(plain[:len(plain)-3])
 		f.Add(plain[:zone.HeaderSize])
 	}
-	z := &zone.Zone{Domain: "video.test.", Hostmaster: "a.test.", NameServers: []zone.NameServer{{Name: "ns.test."}}, Balancer: &policy.Balancer{}}
+	z := &zone.Zone{
+		Domain:      "video.test.",
+		Hostmaster:  "a.test.",
+		NameServers: []zone.NameServer{{Name: "ns.test."}},
+		Balancer:    &policy.Balancer{},
+	}
 	var servers []policy.Server
 	for i := range 200 {
 		servers = append(servers, policy.Server{Addr: netip.AddrFrom4([4]byte{10, 0, 0, byte(i)}), Tier: pop.Down})
@@ -52,7 +62,11 @@ func FuzzAnswer(f *testing.F) {
 		require.NoError(t, reply.Unpack(packed))
 		require.Equal(t, packet[:2], packed[:2])
 		require.True(t, reply.Response)
-		require.False(t, packet[11] == 0 && packet[10] == 0 && len(packet) < 23 && reply.IsEdns0() != nil, "another query's OPT record")
+		noAdditionalRecords := packet[10] == 0 && packet[11] == 0
+		noRoomForOPT := len(packet) < zone.HeaderSize+11
+		if noAdditionalRecords && noRoomForOPT {
+			require.Nil(t, reply.IsEdns0(), "another query's OPT record")
+		}
 		if reply.IsEdns0() == nil {
 			require.LessOrEqual(t, len(packed), dns.MinMsgSize)
 		}

@@ -36,8 +36,9 @@ func (s *Server) serveTCP(ctx context.Context) {
 		work.Go(func() {
 			defer open.Remove(c)
 			defer c.Close()
-			for x := (exchange{Server: s}); x.overTCP(c) == nil; {
-				open.Get(c)
+			x := exchange{Server: s}
+			for x.overTCP(c) == nil {
+				open.Get(c) // marks it as the most recently used
 			}
 		})
 	}
@@ -54,11 +55,13 @@ func (x *exchange) overTCP(c net.Conn) error {
 	if _, err := io.ReadFull(c, packet); err != nil {
 		return err
 	}
-	reply := x.answer(nil, packet, c.RemoteAddr().(*net.TCPAddr).AddrPort().Addr(), false, time.Now())
+	source := c.RemoteAddr().(*net.TCPAddr).AddrPort().Addr()
+	reply := x.answer(nil, packet, source, false, time.Now())
 	if reply == nil {
 		return errors.New("not a query")
 	}
 	x.flush()
-	_, err := c.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(reply))), reply...))
+	framed := binary.BigEndian.AppendUint16(nil, uint16(len(reply)))
+	_, err := c.Write(append(framed, reply...))
 	return err
 }

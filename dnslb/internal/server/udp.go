@@ -21,7 +21,8 @@ const (
 
 func (s *Server) serveUDP() {
 	conn := ipv4.NewPacketConn(s.udp) // its batches serve either family
-	queries, replies := newBatch(), newBatch()
+	queries := newBatch()
+	replies := newBatch()
 	if s.Addr().IP.IsUnspecified() {
 		// A reply must come from the address that was asked. One of the two fails on a socket of a single family.
 		_ = conn.SetControlMessage(ipv4.FlagDst, true)
@@ -40,14 +41,21 @@ func (s *Server) serveUDP() {
 			time.Sleep(errorPause)
 			continue
 		}
-		now, ready := time.Now(), 0
+		now := time.Now()
+		ready := 0
 		for i := range queries[:n] {
-			q, r := &queries[i], &replies[ready]
-			buffer := r.Buffers[0][:cap(r.Buffers[0])]
-			if packed := x.answer(buffer, q.Buffers[0][:q.N], q.Addr.(*net.UDPAddr).AddrPort().Addr(), true, now); packed != nil {
-				r.Buffers[0], r.Addr, r.OOB = packed, q.Addr, sources.of(q.OOB[:q.NN])
-				ready++
+			query := &queries[i]
+			reply := &replies[ready]
+			buffer := reply.Buffers[0][:cap(reply.Buffers[0])]
+			source := query.Addr.(*net.UDPAddr).AddrPort().Addr()
+			packed := x.answer(buffer, query.Buffers[0][:query.N], source, true, now)
+			if packed == nil {
+				continue
 			}
+			reply.Buffers[0] = packed
+			reply.Addr = query.Addr
+			reply.OOB = sources.of(query.OOB[:query.NN])
+			ready++
 		}
 		x.flush()
 		for unsent := replies[:ready]; len(unsent) > 0; {
@@ -74,11 +82,13 @@ func (r *replySources) of(received []byte) []byte {
 	}
 	var v4 ipv4.ControlMessage
 	var v6 ipv6.ControlMessage
-	_, _ = v4.Parse(received), v6.Parse(received)
+	_ = v4.Parse(received) // the message is of one family, and the other finds nothing in it
+	_ = v6.Parse(received)
 	if v6.Dst == nil {
 		v6.Dst = v4.Dst
 	}
-	if r.received = bytes.Clone(received); v6.Dst.To4() != nil {
+	r.received = bytes.Clone(received)
+	if v6.Dst.To4() != nil {
 		r.reply = (&ipv4.ControlMessage{Src: v6.Dst}).Marshal()
 	} else {
 		r.reply = (&ipv6.ControlMessage{Src: v6.Dst}).Marshal()

@@ -23,7 +23,8 @@ func newGraph(adverts []advert) *Graph {
 	linked := make([]bool, len(adverts))
 	for from, a := range adverts {
 		for _, to := range a.neighbours {
-			g.into[to], linked[to] = append(g.into[to], Node(from)), true
+			g.into[to] = append(g.into[to], Node(from))
+			linked[to] = true
 			if !adverts[to].sent {
 				g.into[from] = append(g.into[from], to)
 			}
@@ -63,15 +64,19 @@ func (p *Paths) Nearest(n Node) []int {
 func (g *Graph) Paths(servers []netip.Addr) *Paths {
 	p := &Paths{set: make([]int32, len(g.into)), sets: [][]int{nil}}
 	distance := make([]int32, len(g.into))
-	unions := map[[2]int32]int32{}
+	unions := map[[2]int32]int32{} // the set that two others make together
 	var queue []Node
+	// reach notes that a node is d links from the servers of a set.
 	reach := func(n Node, d, set int32) {
-		switch pair := [2]int32{p.set[n], set}; {
+		switch {
 		case p.set[n] == 0:
-			p.set[n], distance[n], queue = set, d, append(queue, n)
+			p.set[n] = set
+			distance[n] = d
+			queue = append(queue, n)
 		case distance[n] == d && p.set[n] != set:
+			pair := [2]int32{p.set[n], set}
 			if unions[pair] == 0 {
-				unions[pair] = p.add(slices.Compact(slices.Sorted(slices.Values(slices.Concat(p.sets[pair[0]], p.sets[set])))))
+				unions[pair] = p.add(union(p.sets[p.set[n]], p.sets[set]))
 			}
 			p.set[n] = unions[pair]
 		}
@@ -81,9 +86,11 @@ func (g *Graph) Paths(servers []netip.Addr) *Paths {
 			reach(n, 0, p.add([]int{i}))
 		}
 	}
-	for ; len(queue) > 0; queue = queue[1:] {
-		for _, from := range g.into[queue[0]] {
-			reach(from, distance[queue[0]]+1, p.set[queue[0]])
+	for len(queue) > 0 {
+		n := queue[0]
+		queue = queue[1:]
+		for _, from := range g.into[n] {
+			reach(from, distance[n]+1, p.set[n])
 		}
 	}
 	return p
@@ -92,4 +99,11 @@ func (g *Graph) Paths(servers []netip.Addr) *Paths {
 func (p *Paths) add(set []int) int32 {
 	p.sets = append(p.sets, set)
 	return int32(len(p.sets) - 1)
+}
+
+// union returns what is in either list, in order and once each.
+func union(a, b []int) []int {
+	both := slices.Concat(a, b)
+	slices.Sort(both)
+	return slices.Compact(both)
 }

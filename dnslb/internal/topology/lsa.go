@@ -65,18 +65,24 @@ func (p *parser) line(line string) error {
 	if err != nil {
 		return fmt.Errorf("the sequence must be a whole number, 0 or more; got %.40q", fields[1])
 	}
-	fields[1] = fields[0]
-	nodes := make([]Node, len(fields)-1)
-	for i, field := range fields[1:] {
-		if nodes[i], err = p.node(field); err != nil {
+	sender, err := p.node(fields[0])
+	if err != nil {
+		return err
+	}
+	neighbours := make([]Node, len(fields)-2)
+	for i, field := range fields[2:] {
+		if neighbours[i], err = p.node(field); err != nil {
 			return err
 		}
 	}
-	switch a := &p.adverts[nodes[0]]; {
+	a := &p.adverts[sender]
+	switch {
 	case !a.sent || sequence > a.sequence:
-		a.sent, a.sequence, a.neighbours = true, sequence, nodes[1:]
+		a.sent = true
+		a.sequence = sequence
+		a.neighbours = neighbours
 	case sequence == a.sequence:
-		a.neighbours = append(a.neighbours, nodes[1:]...)
+		a.neighbours = append(a.neighbours, neighbours...)
 	}
 	return nil
 }
@@ -87,7 +93,7 @@ func (p *parser) node(text string) (Node, error) {
 		return n, nil
 	}
 	prefix, err := netip.ParsePrefix(text)
-	if addr, notAddr := netip.ParseAddr(text); notAddr == nil {
+	if addr, addrErr := netip.ParseAddr(text); addrErr == nil {
 		prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
 	}
 	key := text
@@ -96,13 +102,15 @@ func (p *parser) node(text string) (Node, error) {
 		prefix = prefix.Masked()
 		key = prefix.String()
 	case addressLike.MatchString(text), !namePattern.MatchString(text):
-		return 0, fmt.Errorf("a node is an address, a prefix such as 10.1.0.0/16, or a name such as router1; got %.60q", text)
+		return 0, fmt.Errorf("a node is an address, a prefix such as 10.1.0.0/16, "+
+			"or a name such as router1; got %.60q", text)
 	}
 	n, ok := p.ids[key]
 	if !ok {
 		n = Node(len(p.adverts))
 		p.adverts = append(p.adverts, advert{prefix: prefix})
 	}
-	p.ids[key], p.ids[text] = n, n
+	p.ids[key] = n
+	p.ids[text] = n
 	return n, nil
 }

@@ -7,6 +7,7 @@ import (
 	"math/bits"
 	"net/netip"
 	"slices"
+	"sort"
 )
 
 // point is an address as a number, from its first bit. An IPv4 address fills the top 32.
@@ -23,8 +24,8 @@ func pointOf(a netip.Addr) point {
 
 func (p point) less(q point) bool { return p.high < q.high || p.high == q.high && p.low < q.low }
 
-// shared returns how many leading bits two points have in common.
-func (p point) shared(q point) int {
+// commonBits returns how many leading bits two points have in common.
+func (p point) commonBits(q point) int {
 	if p.high != q.high {
 		return bits.LeadingZeros64(p.high ^ q.high)
 	}
@@ -64,12 +65,14 @@ type ownedPrefix struct {
 }
 
 func flatten(prefixes []ownedPrefix) ranges {
-	slices.SortFunc(prefixes, func(a, b ownedPrefix) int { return cmp.Or(a.Addr().Compare(b.Addr()), a.Bits()-b.Bits()) })
+	slices.SortFunc(prefixes, func(a, b ownedPrefix) int {
+		return cmp.Or(a.Addr().Compare(b.Addr()), a.Bits()-b.Bits())
+	})
 	v4 := 0
 	for v4 < len(prefixes) && prefixes[v4].Addr().Is4() {
 		v4++
 	}
-	return ranges{runsOf(prefixes[:v4]), runsOf(prefixes[v4:])}
+	return ranges{v4: runsOf(prefixes[:v4]), v6: runsOf(prefixes[v4:])}
 }
 
 // runsOf takes prefixes in order, each before those that it holds.
@@ -81,7 +84,7 @@ func runsOf(prefixes []ownedPrefix) []run {
 		}
 		runs = append(runs, run{first, n})
 	}
-	open := []ownedPrefix{{node: Nowhere}}
+	open := []ownedPrefix{{node: Nowhere}} // the prefixes that hold the current address, innermost last
 	closeUntil := func(next netip.Addr) {
 		for len(open) > 1 && !open[len(open)-1].Contains(next) {
 			ended := open[len(open)-1]
@@ -100,26 +103,26 @@ func runsOf(prefixes []ownedPrefix) []run {
 	return runs
 }
 
+// find is Graph.Locate.
 func (r ranges) find(client netip.Prefix) (n Node, scope int) {
-	runs, at := r.v6, pointOf(client.Addr())
+	runs := r.v6
 	if client.Addr().Is4() {
 		runs = r.v4
 	}
-	i, after := 0, len(runs)
-	for i+1 < after {
-		if middle := (i + after) / 2; at.less(runs[middle].first) {
-			after = middle
-		} else {
-			i = middle
-		}
+	at := pointOf(client.Addr())
+	next := sort.Search(len(runs), func(i int) bool { return at.less(runs[i].first) })
+	own := runs[next-1] // the first run begins at zero, so next is at least 1
+	n = own.node
+	// The scope has enough bits to tell the client from the addresses just outside its run, on both sides.
+	if before, ok := own.first.step(false); ok {
+		scope = at.commonBits(before) + 1
 	}
-	if before, ok := runs[i].first.step(false); ok {
-		scope = at.shared(before) + 1
-	}
-	if n = runs[i].node; after < len(runs) {
-		scope = max(scope, at.shared(runs[after].first)+1)
-		if n == Nowhere && at.shared(runs[after].first) >= client.Bits() {
-			n = runs[after].node
+	if next < len(runs) {
+		common := at.commonBits(runs[next].first)
+		scope = max(scope, common+1)
+		nextIsWithinClient := common >= client.Bits()
+		if n == Nowhere && nextIsWithinClient {
+			n = runs[next].node
 		}
 	}
 	return n, min(scope, client.Bits())

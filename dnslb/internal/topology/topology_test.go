@@ -47,9 +47,11 @@ func TestNearest(t *testing.T) {
 		"after a nested one":  {"r1 1 10.0.0.0/8," + a + "\nr2 1 10.1.0.0/16," + b, "10.2.0.0", []string{a}},
 		"an outdated address": {"r1 1 10.0.0.1\nr1 2 10.0.0.0/8," + a, "10.0.0.1", []string{a}},
 		"a server's prefix":   {"r1 1 2001:DB8::/32,192.0.2.0/31", "2001:db8::7", []string{a}},
-		"two spellings":       {"2001:db8::1 1 r1\n2001:0db8:0::1 2 r2\nr1 1 " + a + "\nr2 1 " + b, "2001:db8::1", []string{b}},
-		"an unknown client":   {"r1 1 10.0.0.1," + a, "10.0.0.2", nil},
-		"a default route":     {"r1 1 0.0.0.0/0,r2\nr3 1 " + b + "\nr2 1 " + a, "255.255.255.255", []string{a}},
+		"two spellings": {
+			"2001:db8::1 1 r1\n2001:0db8:0::1 2 r2\nr1 1 " + a + "\nr2 1 " + b, "2001:db8::1", []string{b},
+		},
+		"an unknown client": {"r1 1 10.0.0.1," + a, "10.0.0.2", nil},
+		"a default route":   {"r1 1 0.0.0.0/0,r2\nr3 1 " + b + "\nr2 1 " + a, "255.255.255.255", []string{a}},
 	} {
 		assert.Equal(t, c.want, nearest(t, c.lines, c.client, a, b), name)
 	}
@@ -77,14 +79,18 @@ func TestPathsAreShortestWhateverTheOrderOfLines(t *testing.T) {
 		var lines []string
 		var distance [size][size]int
 		for i := range size {
-			lines = append(lines, fmt.Sprintf("%s 1 %s", name(i), name(rapid.IntRange(0, size-1).Draw(t, "outdated"))))
+			outdated := rapid.IntRange(0, size-1).Draw(t, "outdated")
+			lines = append(lines, fmt.Sprintf("%s 1 %s", name(i), name(outdated)))
 			line := name(i) + " 2 "
 			for j := range size {
-				if distance[i][j] = far; rapid.IntRange(0, 3).Draw(t, "link") == 0 {
-					distance[i][j], line = 1, line+name(j)+","
+				distance[i][j] = far
+				if rapid.IntRange(0, 3).Draw(t, "link") == 0 {
+					distance[i][j] = 1
+					line += name(j) + ","
 				}
 			}
-			distance[i][i], lines = 0, append(lines, line)
+			distance[i][i] = 0
+			lines = append(lines, line)
 		}
 		for k := range size {
 			for i := range size {
@@ -115,7 +121,8 @@ func TestAScopeIsTheWidestThatHasOneAnswer(t *testing.T) {
 		length := at(0).BitLen()
 		owned := []ownedPrefix{{netip.PrefixFrom(at(0), length-8), 0}}
 		for range rapid.IntRange(0, 8).Draw(t, "count") {
-			p := netip.PrefixFrom(at(rapid.IntRange(0, 255).Draw(t, "at")), length-rapid.IntRange(0, 7).Draw(t, "bits")).Masked()
+			addr := at(rapid.IntRange(0, 255).Draw(t, "at"))
+			p := netip.PrefixFrom(addr, length-rapid.IntRange(0, 7).Draw(t, "bits")).Masked()
 			if !slices.ContainsFunc(owned, func(o ownedPrefix) bool { return o.Prefix == p }) {
 				owned = append(owned, ownedPrefix{p, Node(len(owned))})
 			}

@@ -7,7 +7,7 @@ import (
 )
 
 // ednsSize is the most that our OPT record takes: itself, and an IPv6 subnet.
-const ednsSize = 11 + 8 + 16
+const ednsSize = optHeaderSize + subnetAddressAt + 16
 
 // edns is a query's OPT record (RFC 6891) and client subnet (RFC 7871). The zero value is a query without them.
 type edns struct {
@@ -21,7 +21,7 @@ func readEDNS(query *dns.Msg) (e edns, rcode int) {
 	for _, record := range query.Extra {
 		if opt, ok := record.(*dns.OPT); ok {
 			if e.opt != nil || opt.Hdr.Name != "." {
-				return edns{opt: opt}, dns.RcodeFormatError // RFC 6891 §6.1.1
+				return edns{opt: opt}, dns.RcodeFormatError // there is one at most, named "." (RFC 6891 §6.1.1)
 			}
 			e.opt = opt
 		}
@@ -38,14 +38,15 @@ func readEDNS(query *dns.Msg) (e edns, rcode int) {
 			continue
 		}
 		addr, _ := netip.AddrFromSlice(option.Address)
-		if option.Family != 2 {
+		if option.Family != familyIPv6 {
 			addr = addr.Unmap()
 		}
 		subnet := netip.PrefixFrom(addr, int(option.SourceNetmask))
 		if e.option != nil || !subnet.IsValid() || subnet != subnet.Masked() {
-			return edns{opt: e.opt}, dns.RcodeFormatError // RFC 7871 §6
+			return edns{opt: e.opt}, dns.RcodeFormatError // no bit may be set past the prefix (RFC 7871 §6)
 		}
-		e.option, e.subnet = option, subnet
+		e.option = option
+		e.subnet = subnet
 	}
 	return e, dns.RcodeSuccess
 }
@@ -62,10 +63,11 @@ func (e *edns) appendTo(reply *dns.Msg) {
 	if e.opt == nil {
 		return
 	}
-	secure := e.opt.Do()
-	e.opt.Hdr, e.opt.Option = dns.RR_Header{Name: ".", Rrtype: dns.TypeOPT, Class: MaxUDPSize}, e.opt.Option[:0]
-	if secure {
-		e.opt.SetDo() // RFC 3225 §3
+	dnssecOK := e.opt.Do()
+	e.opt.Hdr = dns.RR_Header{Name: ".", Rrtype: dns.TypeOPT, Class: MaxUDPSize}
+	e.opt.Option = e.opt.Option[:0]
+	if dnssecOK {
+		e.opt.SetDo() // the DNSSEC OK bit is copied from the query (RFC 3225 §3)
 	}
 	if e.option != nil {
 		e.option.SourceScope = uint8(e.scope)

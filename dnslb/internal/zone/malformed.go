@@ -7,14 +7,15 @@ import "github.com/miekg/dns"
 func Unpack(query *dns.Msg, packet []byte) bool {
 	*query = dns.Msg{}
 	err := query.Unpack(packet)
-	_, end, noName := dns.UnpackDomainName(packet, HeaderSize)
-	if end += 4; noName != nil || end > len(packet) || wire.Uint16(packet[4:]) != 1 {
-		query.Question, query.Extra = nil, nil
+	_, nameEnd, nameErr := dns.UnpackDomainName(packet, HeaderSize)
+	end := nameEnd + typeAndClassSize
+	if nameErr != nil || end > len(packet) || wire.Uint16(packet[questionCountAt:]) != 1 {
+		query.Question = nil
+		query.Extra = nil
 		return err == nil && query.Opcode != dns.OpcodeQuery
 	}
-	const fixed = 11
 	rest := packet[end:]
-	if len(rest) < fixed || rest[0] != 0 || wire.Uint16(rest[1:]) != dns.TypeOPT {
+	if !beginsWithOPT(rest) {
 		return err == nil
 	}
 	if err != nil {
@@ -22,20 +23,28 @@ func Unpack(query *dns.Msg, packet []byte) bool {
 		query.SetEdns0(MaxUDPSize, false)
 		return false
 	}
-	// The library pads or cuts a subnet's address to fit, where RFC 7871 §6 wants an error.
-	options := rest[fixed:min(len(rest), fixed+int(wire.Uint16(rest[9:])))]
-	for ; len(options) >= 4; options = options[min(len(options), 4+int(wire.Uint16(options[2:]))):] {
-		if wire.Uint16(options) == dns.EDNS0SUBNET && len(options) >= 8 && int(wire.Uint16(options[2:])) != 4+(int(options[6])+7)/8 {
-			return false
+	optionsEnd := optHeaderSize + int(wire.Uint16(rest[optLengthAt:]))
+	return !hasMissizedSubnet(rest[optHeaderSize:min(len(rest), optionsEnd)])
+}
+
+// hasMissizedSubnet reports whether a subnet's address has more or fewer bytes than its prefix needs. That is an error
+// (RFC 7871 §6), but the library pads or cuts the address to fit.
+func hasMissizedSubnet(options []byte) bool {
+	for len(options) >= optionHeaderSize {
+		code, size := optionHeader(options)
+		if code == dns.EDNS0SUBNET && len(options) >= subnetAddressAt && size != subnetSize(options) {
+			return true
 		}
+		options = options[min(len(options), size):]
 	}
-	return true
+	return false
 }
 
 // Empty fills in a reply that has nothing but its code. A query with EDNS gets EDNS back (RFC 6891 §7).
 func (z *Zone) Empty(reply, query *dns.Msg, rcode int) {
 	*reply = dns.Msg{}
-	reply.SetRcode(query, rcode).RecursionDesired = query.RecursionDesired && !z.Bare
+	reply.SetRcode(query, rcode)
+	reply.RecursionDesired = query.RecursionDesired && !z.Bare
 	if query.IsEdns0() != nil && !z.Bare {
 		reply.SetEdns0(MaxUDPSize, false)
 	}

@@ -1,7 +1,6 @@
 package zone
 
 import (
-	"encoding/binary"
 	"net/netip"
 
 	"github.com/miekg/dns"
@@ -9,48 +8,74 @@ import (
 	"reeltree/dnslb/internal/policy"
 )
 
-// HeaderSize is the length of a message's header.
-const HeaderSize = 12
-
-var wire = binary.BigEndian
-
-// Quick appends to b the reply to the one query that viewers send, for an address of the apex, and returns that address.
-// It allocates nothing, which saves a fifth of a query's cost. For any other packet it returns nil, and Answer is to
-// be used. A fuzz test holds the two to the same replies.
+// Quick appends to b the reply to the one query that viewers send, for an address of the apex, and returns that
+// address. It allocates nothing, which saves a fifth of a query's cost. For any other packet it returns nil, and Answer
+// is to be used. A fuzz test holds the two to the same replies.
 func (z *Zone) Quick(b, packet []byte, source netip.Addr) (reply []byte, given netip.Addr) {
-	const queryBits, recursionDesired, checkingDisabled, authoritativeReply, secure = 0xf800, 0x100, 0x10, 0x8400, 0x8000
-	end := HeaderSize + len(z.Domain) + 1 + 4 // of the question
-	if len(packet) < end || wire.Uint16(packet[2:])&queryBits != 0 || z.Bare || !z.isApex(packet[HeaderSize:end-4]) {
+	nameEnd := HeaderSize + len(z.Domain) + 1
+	end := nameEnd + typeAndClassSize // of the question
+	if z.Bare || len(packet) < end || !z.isApex(packet[HeaderSize:nameEnd]) {
 		return nil, given
 	}
-	counts, kind, opt := wire.Uint64(packet[4:]), wire.Uint16(packet[end-4:]), packet[end:]
+	typeAndClass := packet[nameEnd:end]
+	opt := packet[end:]
 	subnet, option, ok := readOPT(opt)
-	if !ok || counts != 1<<48|uint64(min(len(opt), 1)) || kind != dns.TypeA && kind != dns.TypeAAAA || wire.Uint16(packet[end-2:]) != dns.ClassINET {
+	if !ok || !isPlainQuery(packet, len(opt) > 0) || !asksForAddress(typeAndClass) {
 		return nil, given
 	}
-	addrs, scope, _ := z.choose(kind, source, subnet)
+	addrs, scope, _ := z.choose(wire.Uint16(typeAndClass), source, subnet)
 	if len(addrs) != 1 {
 		return nil, given
 	}
 	b = append(b, packet[:end]...)
-	wire.PutUint16(b[2:], authoritativeReply|wire.Uint16(packet[2:])&(recursionDesired|checkingDisabled))
-	wire.PutUint16(b[6:], 1)
-	b = append(append(b, 0xc0, HeaderSize), packet[end-4:end]...) // the question's name, type and class
-	b = wire.AppendUint16(wire.AppendUint32(b, z.TTL), uint16(addrs[0].BitLen()/8))
+	copied := wire.Uint16(packet[flagsAt:]) & (flagRecursionDesired | flagCheckingDisabled)
+	wire.PutUint16(b[flagsAt:], flagResponse|flagAuthoritative|copied)
+	wire.PutUint16(b[answerCountAt:], 1)
+	b = append(b, namePointer, HeaderSize) // the question's name
+	b = append(b, typeAndClass...)
+	b = wire.AppendUint32(b, z.TTL)
+	b = wire.AppendUint16(b, uint16(addrs[0].BitLen()/8))
 	b, _ = addrs[0].AppendBinary(b) // it never fails
 	if len(opt) > 0 {
-		b = wire.AppendUint16(append(b, opt[:3]...), MaxUDPSize)
-		b = wire.AppendUint16(wire.AppendUint32(b, wire.Uint32(opt[5:])&secure), uint16(len(option)))
-		if b = append(b, option...); option != nil {
-			b[len(b)-len(option)+7] = byte(scope)
-		}
+		b = appendOPT(b, opt, option, scope)
 	}
 	return b, addrs[0]
 }
 
+// isPlainQuery reports whether a header is that of a standard query with one question, and no record but its OPT.
+func isPlainQuery(header []byte, hasOPT bool) bool {
+	// The counts of questions, answers, authorities and additional records are read as one number.
+	counts := uint64(1) << 48
+	if hasOPT {
+		counts |= 1
+	}
+	standard := wire.Uint16(header[flagsAt:])&(flagResponse|opcodeMask) == 0
+	return standard && wire.Uint64(header[questionCountAt:]) == counts
+}
+
+func asksForAddress(typeAndClass []byte) bool {
+	return isAddressType(wire.Uint16(typeAndClass)) && wire.Uint16(typeAndClass[2:]) == dns.ClassINET
+}
+
+// appendOPT appends the reply to a query's OPT record. option is the query's subnet option, or nil.
+func appendOPT(b, opt, option []byte, scope int) []byte {
+	b = append(b, opt[:optUDPSizeAt]...)
+	b = wire.AppendUint16(b, MaxUDPSize)
+	b = wire.AppendUint16(b, 0) // no extended code, and version 0
+	b = wire.AppendUint16(b, wire.Uint16(opt[optFlagsAt:])&optFlagDNSSECOK)
+	b = wire.AppendUint16(b, uint16(len(option)))
+	if option != nil {
+		optionAt := len(b)
+		b = append(b, option...)
+		b[optionAt+subnetScopeAt] = byte(scope)
+	}
+	return b
+}
+
 // choose asks the balancer for a client, whose subnet may be zero.
 func (z *Zone) choose(kind uint16, source netip.Addr, subnet netip.Prefix) (addrs []netip.Addr, scope int, known bool) {
-	client, family := netip.PrefixFrom(source, source.BitLen()), policy.IPv4
+	client := netip.PrefixFrom(source, source.BitLen())
+	family := policy.IPv4
 	if kind == dns.TypeAAAA {
 		family = policy.IPv6
 	}
@@ -63,18 +88,19 @@ func (z *Zone) choose(kind uint16, source netip.Addr, subnet netip.Prefix) (addr
 
 // isApex compares a name as it is sent, in labels that each follow their length, with the domain.
 func (z *Zone) isApex(name []byte) bool {
-	next := int(name[0]) + 1
+	nextLabel := int(name[0]) + 1
 	for i := 1; i < len(name); i++ {
-		c, want := name[i], z.Domain[i-1]
+		c := name[i]
 		switch {
-		case i == next:
-			c, next = '.', i+int(c)+1
+		case i == nextLabel:
+			nextLabel += int(c) + 1
+			c = '.'
 		case c == '.':
 			return false
 		case 'A' <= c && c <= 'Z':
 			c += 'a' - 'A'
 		}
-		if c != want {
+		if c != z.Domain[i-1] {
 			return false
 		}
 	}
@@ -83,37 +109,50 @@ func (z *Zone) isApex(name []byte) bool {
 
 // readOPT reads what follows the question, if that is nothing or a plain OPT record. option is its whole subnet option.
 func readOPT(b []byte) (subnet netip.Prefix, option []byte, ok bool) {
-	const fixed = 11
-	if len(b) < fixed || b[0] != 0 || wire.Uint16(b[1:]) != dns.TypeOPT || wire.Uint16(b[5:]) != 0 || int(wire.Uint16(b[9:])) != len(b)-fixed {
+	if !beginsWithOPT(b) {
 		return subnet, nil, len(b) == 0
 	}
-	for b = b[fixed:]; len(b) >= 4; {
-		code, length := wire.Uint16(b), 4+int(wire.Uint16(b[2:]))
+	options := b[optHeaderSize:]
+	versionZero := wire.Uint16(b[optVersionAt:]) == 0
+	endsPacket := int(wire.Uint16(b[optLengthAt:])) == len(options)
+	if !versionZero || !endsPacket {
+		return subnet, nil, false
+	}
+	for len(options) >= optionHeaderSize {
+		code, size := optionHeader(options)
 		switch {
-		case length > len(b):
+		case size > len(options):
 			return subnet, nil, false
-		case code == dns.EDNS0SUBNET && option == nil && length >= 8:
-			if option, subnet = b[:length], readSubnet(b[4:length]); !subnet.IsValid() {
+		case code == dns.EDNS0SUBNET && option == nil && size >= subnetAddressAt:
+			option = options[:size]
+			subnet = readSubnet(option)
+			if !subnet.IsValid() {
 				return subnet, nil, false
 			}
 		case code != dns.EDNS0COOKIE && code != dns.EDNS0PADDING:
 			return subnet, nil, false
 		}
-		b = b[length:]
+		options = options[size:]
 	}
-	return subnet, option, len(b) == 0
+	return subnet, option, len(options) == 0
 }
 
-// readSubnet returns the zero prefix for an option that is not as RFC 7871 §6 says.
-func readSubnet(b []byte) netip.Prefix {
+// readSubnet returns the prefix of a subnet option, or zero if it is malformed. In a query the scope is 0, and the
+// address has no more bytes or bits than its prefix (RFC 7871 §6).
+func readSubnet(option []byte) netip.Prefix {
 	var bytes [16]byte
-	copy(bytes[:], b[4:])
-	family, bits, addr := wire.Uint16(b), int(b[2]), netip.AddrFrom16(bytes)
-	if family == 1 {
+	copy(bytes[:], option[subnetAddressAt:])
+	var addr netip.Addr
+	switch wire.Uint16(option[subnetFamilyAt:]) {
+	case familyIPv4:
 		addr = netip.AddrFrom4([4]byte(bytes[:]))
+	case familyIPv6:
+		addr = netip.AddrFrom16(bytes)
+	default:
+		return netip.Prefix{}
 	}
-	subnet := netip.PrefixFrom(addr, bits)
-	if family != 1 && family != 2 || b[3] != 0 || len(b)-4 != (bits+7)/8 || subnet != subnet.Masked() {
+	subnet := netip.PrefixFrom(addr, int(option[subnetBitsAt]))
+	if option[subnetScopeAt] != 0 || len(option) != subnetSize(option) || subnet != subnet.Masked() {
 		return netip.Prefix{}
 	}
 	return subnet

@@ -1,6 +1,7 @@
 package zone
 
 import (
+	"net"
 	"net/netip"
 	"testing"
 
@@ -36,11 +37,12 @@ func usualQueries() (packets [][]byte) {
 		nil,
 		{&dns.EDNS0_COOKIE{Code: dns.EDNS0COOKIE, Cookie: "0011223344556677"}},
 		{&dns.EDNS0_SUBNET{Code: dns.EDNS0SUBNET, Family: 1, SourceNetmask: 22, Address: []byte{20, 1, 4, 0}}},
-		{&dns.EDNS0_SUBNET{Code: dns.EDNS0SUBNET, Family: 2, SourceNetmask: 56, Address: netip.MustParseAddr("2001:db8::").AsSlice()}},
+		{&dns.EDNS0_SUBNET{Code: dns.EDNS0SUBNET, Family: 2, SourceNetmask: 56, Address: net.ParseIP("2001:db8::")}},
 	} {
 		for _, kind := range []uint16{dns.TypeA, dns.TypeAAAA} {
 			query := new(dns.Msg).SetQuestion("viDEo.Test.", kind)
-			if query.Id = 7; options != nil {
+			query.Id = 7
+			if options != nil {
 				query.SetEdns0(4096, true).IsEdns0().Option = options
 			}
 			packet, _ := query.Pack()

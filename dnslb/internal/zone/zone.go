@@ -36,17 +36,20 @@ type Zone struct {
 	Bare bool
 }
 
-// Answer fills in the reply to a well-formed query from source. It returns the addresses that the balancer gave, if it was asked.
-// size is the most that the reply may take; 0 means what the query allows over UDP.
+// Answer fills in the reply to a well-formed query from source. It returns the addresses that the balancer gave, if it
+// was asked. size is the most that the reply may take; 0 means what the query allows over UDP.
 func (z *Zone) Answer(reply, query *dns.Msg, source netip.Addr, size int) (given []netip.Addr) {
 	*reply = dns.Msg{Compress: true, Answer: reply.Answer[:0], Extra: reply.Extra[:0]}
-	reply.Id, reply.Response, reply.Opcode = query.Id, true, query.Opcode
+	reply.Id = query.Id
+	reply.Response = true
+	reply.Opcode = query.Opcode
 	if len(query.Question) == 1 {
 		reply.Question = query.Question
 	}
 	var e edns
 	if !z.Bare {
-		reply.RecursionDesired, reply.CheckingDisabled = query.RecursionDesired, query.CheckingDisabled
+		reply.RecursionDesired = query.RecursionDesired
+		reply.CheckingDisabled = query.CheckingDisabled
 		e, reply.Rcode = readEDNS(query)
 	}
 	switch {
@@ -72,13 +75,15 @@ func (z *Zone) resolve(reply *dns.Msg, e *edns, source netip.Addr, size int) (gi
 	name := strings.ToLower(q.Name)
 	apex := name == z.Domain
 	transfer := q.Qtype == dns.TypeAXFR || q.Qtype == dns.TypeIXFR
-	if q.Qclass != dns.ClassINET && q.Qclass != dns.ClassANY || transfer || !apex && !z.Bare && !dns.IsSubDomain(z.Domain, name) {
+	internet := q.Qclass == dns.ClassINET || q.Qclass == dns.ClassANY
+	ours := apex || z.Bare || dns.IsSubDomain(z.Domain, name)
+	if !internet || transfer || !ours {
 		reply.Rcode = dns.RcodeRefused
 		return nil
 	}
 	reply.Authoritative = true
 	switch {
-	case apex && (q.Qtype == dns.TypeA || q.Qtype == dns.TypeAAAA):
+	case apex && isAddressType(q.Qtype):
 		given = z.balance(reply, e, source, size)
 	case z.Bare && !apex:
 		reply.Rcode = dns.RcodeNameError
@@ -96,7 +101,8 @@ func (z *Zone) resolve(reply *dns.Msg, e *edns, source netip.Addr, size int) (gi
 		z.below(reply, name)
 	}
 	if len(reply.Answer) == 0 && reply.Authoritative && !z.Bare {
-		reply.Ns = []dns.RR{z.soa(z.Domain, z.TTL)} // RFC 2308 §3
+		// The SOA tells a resolver how long it may remember that there is nothing (RFC 2308 §3).
+		reply.Ns = []dns.RR{z.soa(z.Domain, z.TTL)}
 	}
 	return given
 }
@@ -105,14 +111,17 @@ func (z *Zone) balance(reply *dns.Msg, e *edns, source netip.Addr, size int) []n
 	q := reply.Question[0]
 	addrs, scope, known := z.choose(q.Qtype, source, e.subnet)
 	if !known {
-		reply.Rcode, reply.Authoritative = dns.RcodeServerFailure, false
+		reply.Rcode = dns.RcodeServerFailure
+		reply.Authoritative = false
 		return nil
 	}
 	e.scope = scope
 	// Those that do not fit are left out, since any one of them is an answer.
-	const fixed, perRecord = HeaderSize + 5 + ednsSize, 12
 	if len(addrs) > 1 {
-		addrs = addrs[:min(len(addrs), (size-fixed-len(q.Name))/(perRecord+addrs[0].BitLen()/8))]
+		questionSize := len(q.Name) + 1 + typeAndClassSize
+		room := size - HeaderSize - questionSize - ednsSize
+		recordSize := recordHeaderSize + addrs[0].BitLen()/8
+		addrs = addrs[:min(len(addrs), room/recordSize)]
 	}
 	for _, addr := range addrs {
 		reply.Answer = append(reply.Answer, address(q.Name, addr, z.TTL))
@@ -129,7 +138,9 @@ func (z *Zone) below(reply *dns.Msg, name string) {
 			reply.Rcode = dns.RcodeSuccess
 		}
 		for _, addr := range ns.Addrs {
-			if record := address(q.Name, addr, recordTTL); name == ns.Name && (q.Qtype == record.Header().Rrtype || q.Qtype == dns.TypeANY) {
+			record := address(q.Name, addr, recordTTL)
+			wanted := q.Qtype == record.Header().Rrtype || q.Qtype == dns.TypeANY
+			if name == ns.Name && wanted {
 				reply.Answer = append(reply.Answer, record)
 			}
 		}
@@ -139,8 +150,14 @@ func (z *Zone) below(reply *dns.Msg, name string) {
 // soa has a constant serial: the zone is never transferred, and all its servers must agree.
 func (z *Zone) soa(name string, ttl uint32) dns.RR {
 	return &dns.SOA{
-		Hdr: header(name, dns.TypeSOA, ttl), Ns: z.NameServers[0].Name, Mbox: z.Hostmaster,
-		Serial: 1, Refresh: 7200, Retry: 1800, Expire: 1_209_600, Minttl: z.TTL,
+		Hdr:     header(name, dns.TypeSOA, ttl),
+		Ns:      z.NameServers[0].Name,
+		Mbox:    z.Hostmaster,
+		Serial:  1,
+		Refresh: 7200,
+		Retry:   1800,
+		Expire:  1_209_600,
+		Minttl:  z.TTL,
 	}
 }
 
@@ -154,3 +171,5 @@ func address(name string, addr netip.Addr, ttl uint32) dns.RR {
 	}
 	return &dns.AAAA{Hdr: header(name, dns.TypeAAAA, ttl), AAAA: addr.AsSlice()}
 }
+
+func isAddressType(kind uint16) bool { return kind == dns.TypeA || kind == dns.TypeAAAA }
