@@ -2,6 +2,7 @@ package abrproxy
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"net"
@@ -31,10 +32,12 @@ type running struct {
 
 func start(t *testing.T, c Config) running {
 	log := testkit.NewLog(t, "proxy")
-	c.Listen, c.Log, c.ChunkLog = "127.0.0.1:0", log.Logger(), filepath.Join(t.TempDir(), "log")
+	c.Listen = "127.0.0.1:0"
+	c.Log = log.Logger()
+	c.ChunkLog = filepath.Join(t.TempDir(), "log")
 	p, err := New(c)
 	require.NoError(t, err)
-	return running{p.URL(), c.ChunkLog, log, testnode.Serve(t, p.Run)}
+	return running{url: p.URL(), chunks: c.ChunkLog, log: log, stop: testnode.Serve(t, p.Run)}
 }
 
 // site serves the given files. Any other path is its own content, and padding.
@@ -57,7 +60,8 @@ func firstLine(r testkit.Response) string {
 
 func TestHDS(t *testing.T) {
 	p := start(t, Config{Alpha: 0.75, Upstream: site(t, map[string]string{
-		"/vod/a.f4m":   "\uFEFF<?xml version='1.0' encoding='latin1'?><manifest><!-- <media bitrate='1'/> --><media\n url='20' bitrate = '20'/><media bitrate=\"10\"></media></manifest>",
+		"/vod/a.f4m": "\uFEFF<?xml version='1.0' encoding='latin1'?><manifest><!-- <media bitrate='1'/> -->" +
+			"<media\n url='20' bitrate = '20'/><media bitrate=\"10\"></media></manifest>",
 		"/other/b.f4m": "<manifest/>",
 	})})
 	get := func(path string, header ...string) string {
@@ -92,8 +96,11 @@ const (
 func TestHLSFromAnotherServer(t *testing.T) {
 	const key = "#EXT-X-KEY:METHOD=AES-128,URI=\"/base/k\"\n"
 	upstream := site(t, map[string]string{
-		"/base/v/m.m3u8": twoVariants, "/base/v/lo/i.m3u8": head + key + twoSegments, "/base/v/hi/all": "0123456789",
-		"/base/v/hi/i.m3u8": head + key + "#EXTINF:2,\n#EXT-X-BYTERANGE:4@0\nall\n#EXTINF:2.04,\n#EXT-X-BYTERANGE:3\nall\n#EXT-X-ENDLIST\n",
+		"/base/v/m.m3u8":    twoVariants,
+		"/base/v/lo/i.m3u8": head + key + twoSegments,
+		"/base/v/hi/all":    "0123456789",
+		"/base/v/hi/i.m3u8": head + key +
+			"#EXTINF:2,\n#EXT-X-BYTERANGE:4@0\nall\n#EXTINF:2.04,\n#EXT-X-BYTERANGE:3\nall\n#EXT-X-ENDLIST\n",
 	}) + "/base/"
 	p := start(t, Config{Alpha: 1, Upstream: upstream})
 	variants := testkit.Get(p.url+"/v/m.m3u8", "Range", "bytes=0-").URIs()
@@ -104,30 +111,39 @@ func TestHLSFromAnotherServer(t *testing.T) {
 	require.Len(t, segments, 2)
 	assert.Equal(t, "/base/v/lo/b.ts", firstLine(testkit.Get(segments[1])))
 	again := testkit.Get(segments[1])
-	assert.Equal(t, []any{200, "456", "no-store"}, []any{again.Status, again.Body, again.Header.Get("Cache-Control")})
+	assert.Equal(t, http.StatusOK, again.Status)
+	assert.Equal(t, "456", again.Body)
+	assert.Equal(t, "no-store", again.Header.Get("Cache-Control"))
 	log, _ := os.ReadFile(p.chunks)
 	assert.NotContains(t, string(log), "secret")
 
 	restarted := start(t, Config{Alpha: 1, Upstream: upstream})
-	assert.Equal(t, "/base/v/lo/a.ts", firstLine(testkit.Get(strings.Replace(segments[0], p.url, restarted.url, 1))))
+	sameSegment := strings.Replace(segments[0], p.url, restarted.url, 1)
+	assert.Equal(t, "/base/v/lo/a.ts", firstLine(testkit.Get(sameSegment)))
 }
 
 func TestRenditionsThatCannotBeSwappedPassThrough(t *testing.T) {
-	for why, files := range map[string][3]string{
-		"different init sections": {twoVariants, head + "#EXT-X-MAP:URI=\"init.mp4\"\n" + twoSegments},
-		"different keys":          {twoVariants, head + "#EXT-X-KEY:METHOD=AES-128,URI=\"k\"\n" + twoSegments},
-		"different boundaries":    {twoVariants, head + twoSegments, head + strings.Replace(twoSegments, ":2,", ":1.5,", 1)},
-		"number their segments":   {twoVariants, head + twoSegments, head + "#EXT-X-MEDIA-SEQUENCE:1\n" + twoSegments},
-		"outside the upstream":    {twoVariants, head + "#EXTINF:2,\nhttp://other.invalid/a.ts\n"},
-		"on another server":       {strings.Replace(twoVariants, "hi/", "//other.invalid/", 1), head + twoSegments},
-		"different codecs":        {strings.NewReplacer("20000", `2,CODECS="hvc1.1"`, "10000", `1,CODECS="avc1.1"`).Replace(twoVariants)},
+	const plain = head + twoSegments
+	twoCodecs := strings.NewReplacer("20000", `2,CODECS="hvc1.1"`, "10000", `1,CODECS="avc1.1"`).Replace(twoVariants)
+	for why, c := range map[string]struct {
+		multivariant, lo string
+		hi               string // the same as lo if empty
+	}{
+		"different init sections": {twoVariants, head + "#EXT-X-MAP:URI=\"init.mp4\"\n" + twoSegments, ""},
+		"different keys":          {twoVariants, head + "#EXT-X-KEY:METHOD=AES-128,URI=\"k\"\n" + twoSegments, ""},
+		"different boundaries":    {twoVariants, plain, head + strings.Replace(twoSegments, ":2,", ":1.5,", 1)},
+		"number their segments":   {twoVariants, plain, head + "#EXT-X-MEDIA-SEQUENCE:1\n" + twoSegments},
+		"outside the upstream":    {twoVariants, head + "#EXTINF:2,\nhttp://other.invalid/a.ts\n", ""},
+		"on another server":       {strings.Replace(twoVariants, "hi/", "//other.invalid/", 1), plain, ""},
+		"different codecs":        {twoCodecs, "", ""},
 	} {
-		if files[2] == "" {
-			files[2] = files[1]
-		}
-		p := start(t, Config{Upstream: site(t, map[string]string{"/m.m3u8": files[0], "/lo/i.m3u8": files[1], "/hi/i.m3u8": files[2]})})
+		p := start(t, Config{Upstream: site(t, map[string]string{
+			"/m.m3u8":    c.multivariant,
+			"/lo/i.m3u8": c.lo,
+			"/hi/i.m3u8": cmp.Or(c.hi, c.lo),
+		})})
 		r := testkit.Get(p.url + "/m.m3u8")
-		assert.Equal(t, files[0], r.Body)
+		assert.Equal(t, c.multivariant, r.Body)
 		assert.Contains(t, r.Header.Get("Reeltree-Abr"), why)
 		assert.Contains(t, p.log.String(), why)
 	}
@@ -149,7 +165,9 @@ func TestLiveAndDVRFromOurOwnNode(t *testing.T) {
 
 	live := media("/hls/s.m3u8")
 	stream.Grow(3)
-	testkit.Eventually(t, "the playlist moves on", func() bool { return strings.Contains(testkit.Get(live.URL.String()).Body, "\n32.ts") })
+	testkit.Eventually(t, "the playlist moves on", func() bool {
+		return strings.Contains(testkit.Get(live.URL.String()).Body, "\n32.ts")
+	})
 	assert.Equal(t, string(testkit.SegmentBytes(24)), testkit.Get(live.URIs()[0]).Body, "it has only just slid out")
 }
 
@@ -183,24 +201,22 @@ func TestTheRestIsStreamedUnchangedAndOnlyToTheUpstream(t *testing.T) {
 }
 
 func TestDNSIsAskedForEachConnectionAndAfterAFailure(t *testing.T) {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	server := &httptest.Server{Listener: l, Config: &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprint(w, r.Host, " ", r.RemoteAddr)
-	})}}
-	server.Start()
+	}))
 	defer server.Close()
 	udp, err := net.ListenPacket("udp", "127.0.0.1:0")
 	require.NoError(t, err)
 	var asked atomic.Int32
-	go dns.ActivateAndServe(nil, udp, dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) { //nolint:errcheck // it ends with the socket
+	answer := func(w dns.ResponseWriter, query *dns.Msg) {
 		assert.Contains(t, w.RemoteAddr().String(), "127.0.0.7:")
 		record, _ := dns.NewRR(fmt.Sprint("video.test. 60 A 127.0.0.", 1+asked.Add(1)%2)) // nothing is at the first
 		reply := new(dns.Msg).SetReply(query)
 		reply.Answer = []dns.RR{record}
 		_ = w.WriteMsg(reply)
-	}))
-	_, port, _ := net.SplitHostPort(l.Addr().String())
+	}
+	go dns.ActivateAndServe(nil, udp, dns.HandlerFunc(answer)) //nolint:errcheck // it ends with the socket
+	_, port, _ := net.SplitHostPort(server.Listener.Addr().String())
 	p := start(t, Config{Upstream: "video.test:" + port, DNS: udp.LocalAddr().String(), Bind: "127.0.0.7"})
 	for range 2 {
 		assert.Contains(t, testkit.Get(p.url, "Connection", "close").Body, "video.test:"+port+" 127.0.0.7:")
@@ -217,12 +233,18 @@ func TestDNSIsAskedForEachConnectionAndAfterAFailure(t *testing.T) {
 
 func TestPlot(t *testing.T) {
 	dir := t.TempDir()
-	for name, text := range map[string]string{"a": "102 2 300 0 100 s a\n104 2 200 0 300 s a\n", "b": "104 4 100 0 100 s b\n", "bad": "\n1 2 x 4 5 s c\n"} {
+	for name, text := range map[string]string{
+		"a":   "102 2 300 0 100 s a\n104 2 200 0 300 s a\n",
+		"b":   "104 4 100 0 100 s b\n",
+		"bad": "\n1 2 x 4 5 s c\n",
+	} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	var out strings.Builder
-	require.NoError(t, Plot(PlotConfig{Logs: []string{dir + "/a", dir + "/b"}, Link: []string{"2=300", "0=700"}, Out: dir}, &out))
-	assert.Equal(t, "utilisation: 70%\nfairness: 0.900\nswitches: 1\nchange of bitrate: 200 kbit/s in all\n", out.String())
+	c := PlotConfig{Logs: []string{dir + "/a", dir + "/b"}, Link: []string{"2=300", "0=700"}, Out: dir}
+	require.NoError(t, Plot(c, &out))
+	const summary = "utilisation: 70%\nfairness: 0.900\nswitches: 1\nchange of bitrate: 200 kbit/s in all\n"
+	assert.Equal(t, summary, out.String())
 	plots, _ := filepath.Glob(dir + "/*.svg")
 	assert.Len(t, plots, 3)
 	assert.ErrorContains(t, Plot(PlotConfig{Logs: []string{dir + "/bad"}}, &out), "bad:2: field 3 must be a number")
@@ -232,13 +254,17 @@ func TestAServerWithSessionsRedirectsAndARenditionThatHangs(t *testing.T) {
 	var sessions atomic.Int32
 	var hanging atomic.Bool
 	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch at := r.URL.Path; {
+		at := r.URL.Path
+		switch {
 		case at == "/m.m3u8":
 			fmt.Fprint(w, strings.ReplaceAll(twoVariants, "/i.", fmt.Sprintf("/%d/i.", sessions.Add(1))))
 		case strings.HasPrefix(at, "/hi") && hanging.Load():
 			<-r.Context().Done()
 		case strings.HasSuffix(at, ".m3u8"):
-			fmt.Fprint(w, head+"#EXTINF:2,\na.ts\n"+strings.Repeat("#EXTINF:2,\nb.ts\n", map[bool]int{true: 1}[hanging.Load()]))
+			fmt.Fprint(w, head+"#EXTINF:2,\na.ts\n")
+			if hanging.Load() {
+				fmt.Fprint(w, "#EXTINF:2,\nb.ts\n")
+			}
 		case strings.HasSuffix(at, ".ts"):
 			http.Redirect(w, r, at+".moved", http.StatusFound)
 		default:
@@ -259,7 +285,8 @@ func TestAStreamWhoseNumbersGoBackIsGone(t *testing.T) {
 	var first atomic.Int32
 	first.Store(300)
 	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch own := fmt.Sprintf("/%d/i.", first.Load()); {
+		own := fmt.Sprintf("/%d/i.", first.Load())
+		switch {
 		case r.URL.Path == "/m.m3u8":
 			fmt.Fprint(w, strings.ReplaceAll(twoVariants, "/i.", own))
 		case strings.Contains(r.URL.Path, own):
@@ -272,7 +299,9 @@ func TestAStreamWhoseNumbersGoBackIsGone(t *testing.T) {
 	p := start(t, Config{Alpha: 1, Upstream: s.URL})
 	variant := testkit.Get(p.url + "/m.m3u8").URIs()[0]
 	first.Store(301)
-	testkit.Eventually(t, "it goes on under other URLs", func() bool { return strings.Contains(testkit.Get(variant).Body, "301.ts") })
+	testkit.Eventually(t, "it goes on under other URLs", func() bool {
+		return strings.Contains(testkit.Get(variant).Body, "301.ts")
+	})
 	first.Store(100)
 	testkit.Eventually(t, "it is gone", func() bool { return testkit.Get(variant).Status == http.StatusGone })
 	p.log.Await(t, "replaced upstream")

@@ -40,7 +40,8 @@ func (c Config) Validate() error {
 	if _, err := c.upstream(); err != nil {
 		return err
 	}
-	if inRange := c.Alpha >= 0 && c.Alpha <= 1; !inRange {
+	inRange := c.Alpha >= 0 && c.Alpha <= 1 // which NaN is not
+	if !inRange {
 		return fmt.Errorf("alpha must be from 0 to 1; got %v", c.Alpha)
 	}
 	if _, err := netip.ParseAddr(c.Bind); err != nil && c.Bind != "" {
@@ -58,11 +59,18 @@ func (c Config) upstream() (*url.URL, error) {
 		raw = "http://" + raw
 	}
 	u, err := url.Parse(raw)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.RawQuery != "" || u.User != nil {
+	if err != nil || !isServerAddress(u) {
 		// The text is not repeated, as it may hold a secret.
-		return nil, errors.New("--upstream must be a server's address, such as http://video.example.com:8080, without a query or a password")
+		return nil, errors.New("--upstream must be a server's address, such as http://video.example.com:8080, " +
+			"without a query or a password")
 	}
 	return u, nil
+}
+
+func isServerAddress(u *url.URL) bool {
+	overHTTP := u.Scheme == "http" || u.Scheme == "https"
+	plain := u.RawQuery == "" && u.User == nil
+	return overHTTP && u.Hostname() != "" && plain
 }
 
 func (c Config) dns() string {

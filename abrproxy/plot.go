@@ -34,9 +34,9 @@ func (c PlotConfig) Validate() error {
 func (c PlotConfig) steps() (steps []chunklog.Step, err error) {
 	for _, item := range c.Link {
 		second, kbits, _ := strings.Cut(item, "=")
-		from, err1 := strconv.ParseUint(second, 10, 32)
-		capacity, err2 := strconv.ParseUint(kbits, 10, 32)
-		if err1 != nil || err2 != nil || capacity == 0 {
+		from, fromErr := strconv.ParseUint(second, 10, 32)
+		capacity, capacityErr := strconv.ParseUint(kbits, 10, 32)
+		if fromErr != nil || capacityErr != nil || capacity == 0 {
 			return nil, fmt.Errorf("--link takes whole seconds and kbit/s, such as 0=1000,20=500; got %.40q", item)
 		}
 		steps = append(steps, chunklog.Step{From: float64(from), Capacity: float64(capacity)})
@@ -65,7 +65,8 @@ func Plot(c PlotConfig, w io.Writer) error {
 	}
 	for name, plot := range c.charts(run) {
 		var svg bytes.Buffer
-		if plot.X = "seconds"; c.Title != "" {
+		plot.X = "seconds"
+		if c.Title != "" {
 			plot.Title += ", " + c.Title
 		}
 		if err := plot.WriteSVG(&svg); err != nil {
@@ -86,24 +87,34 @@ func (c PlotConfig) charts(run *chunklog.Run) map[string]chart.Lines {
 		}
 		return chart.Line{Name: name, Points: points}
 	}
-	use := chart.Lines{Title: "Link utilisation", Y: "kbit/s", Lines: []chart.Line{series("", func(s int) float64 { return run.Carried[s] })}}
+	use := chart.Lines{Title: "Link utilisation", Y: "kbit/s"}
+	used := func(second int) float64 { return run.Carried[second] }
 	if run.Capacity != nil {
-		use.Y, use.Lines[0] = "% of the link's capacity", series("", func(s int) float64 { return 100 * run.Carried[s] / run.Capacity[s] })
+		use.Y = "% of the link's capacity"
+		used = func(second int) float64 { return 100 * run.Carried[second] / run.Capacity[second] }
 	}
+	use.Lines = []chart.Line{series("", used)}
+
 	smoothness := chart.Lines{Title: "Smoothness", Y: "change of bitrate, kbit/s"}
 	for i, path := range c.Logs {
-		smoothness.Lines = append(smoothness.Lines, series(filepath.Base(path), func(s int) float64 { return run.Change(i, s) }))
+		change := func(second int) float64 { return run.Change(i, second) }
+		smoothness.Lines = append(smoothness.Lines, series(filepath.Base(path), change))
 	}
-	return map[string]chart.Lines{
-		"utilisation": use, "smoothness": smoothness,
-		"fairness": {Title: "Fairness", Y: "Jain's index of the bitrates", Lines: []chart.Line{series("", run.Fairness)}},
+
+	fairness := chart.Lines{
+		Title: "Fairness",
+		Y:     "Jain's index of the bitrates",
+		Lines: []chart.Line{series("", run.Fairness)},
 	}
+	return map[string]chart.Lines{"utilisation": use, "smoothness": smoothness, "fairness": fairness}
 }
 
 func summarise(run *chunklog.Run, w io.Writer) error {
 	var carried, capacity, fairness, change float64
 	for second, kbits := range run.Carried {
-		if carried, fairness = carried+kbits, fairness+run.Fairness(second); run.Capacity != nil {
+		carried += kbits
+		fairness += run.Fairness(second)
+		if run.Capacity != nil {
 			capacity += run.Capacity[second]
 		}
 		for log := range run.Bitrates {
@@ -115,6 +126,7 @@ func summarise(run *chunklog.Run, w io.Writer) error {
 	if capacity > 0 {
 		use = fmt.Sprintf("%.0f%%", 100*carried/capacity)
 	}
-	_, err := fmt.Fprintf(w, "utilisation: %s\nfairness: %.3f\nswitches: %d\nchange of bitrate: %.0f kbit/s in all\n", use, fairness/seconds, run.Switches, change)
+	_, err := fmt.Fprintf(w, "utilisation: %s\nfairness: %.3f\nswitches: %d\nchange of bitrate: %.0f kbit/s in all\n",
+		use, fairness/seconds, run.Switches, change)
 	return err
 }

@@ -30,7 +30,8 @@ func Fit(bitrates []float64, estimate float64) int {
 	return i
 }
 
-// Key names one viewer's playing of one stream, or a chunk. It is a hash, so its size does not depend on what a client sends.
+// Key names one viewer's playing of one stream, or a chunk. It is a hash, so its size does not depend on what a client
+// sends.
 type Key [16]byte
 
 // Viewer is what is known of one Key.
@@ -62,7 +63,10 @@ func (v *Viewer) Choose(bitrates []float64, chunk Key, resuming bool) int {
 		v.recent = slices.Delete(v.recent, before, before+1)
 	}
 	i := Fit(bitrates, estimate)
-	v.recent = append(v.recent[max(0, len(v.recent)+1-maxRecent):], choice{chunk, bitrates[i]})
+	v.recent = append(v.recent, choice{chunk: chunk, bitrate: bitrates[i]})
+	if len(v.recent) > maxRecent {
+		v.recent = v.recent[1:]
+	}
 	return i
 }
 

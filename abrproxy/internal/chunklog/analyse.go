@@ -23,12 +23,15 @@ type Run struct {
 
 // Analyse lines the logs up. link may be nil.
 func Analyse(logs [][]Chunk, link []Step) (*Run, error) {
-	begin, end := math.Inf(1), 0.0
+	begin := math.Inf(1)
+	end := 0.0
 	for _, c := range slices.Concat(logs...) {
-		begin, end = min(begin, c.End-c.Duration), max(end, c.End)
+		begin = min(begin, c.start())
+		end = max(end, c.End)
 	}
 	if end-begin > maxSeconds {
-		return nil, fmt.Errorf("the logs span %.0f days; give the lines of one run, of a week at most", (end-begin)/86400)
+		days := (end - begin) / (24 * 3600)
+		return nil, fmt.Errorf("the logs span %.0f days; give the lines of one run, of a week at most", days)
 	}
 	seconds := max(1, int(math.Ceil(end-begin)))
 	r := &Run{Carried: make([]float64, seconds)}
@@ -46,20 +49,23 @@ func Analyse(logs [][]Chunk, link []Step) (*Run, error) {
 }
 
 func (r *Run) add(chunks []Chunk, begin float64) {
-	chunks = slices.SortedStableFunc(slices.Values(chunks), func(a, b Chunk) int { return cmp.Compare(a.End-a.Duration, b.End-b.Duration) })
+	byStart := func(a, b Chunk) int { return cmp.Compare(a.start(), b.start()) }
+	chunks = slices.SortedStableFunc(slices.Values(chunks), byStart)
 	bitrates := make([]float64, len(r.Carried))
 	for i, c := range chunks {
-		from, to := c.End-c.Duration-begin, c.End-begin
-		until := to
+		from := c.start() - begin
+		to := c.End - begin
+		until := to // its bitrate counts until the next chunk is asked for
 		if i+1 < len(chunks) {
-			until = max(to, chunks[i+1].End-chunks[i+1].Duration-begin)
+			until = max(to, chunks[i+1].start()-begin)
 			if chunks[i+1].Bitrate != c.Bitrate {
 				r.Switches++
 			}
 		}
 		for second := int(from); second < len(bitrates) && float64(second) <= until; second++ {
 			bitrates[second] = c.Bitrate
-			r.Carried[second] += c.Throughput * max(0, min(to, float64(second+1))-max(from, float64(second)))
+			overlap := min(to, float64(second+1)) - max(from, float64(second))
+			r.Carried[second] += c.Throughput * max(0, overlap)
 		}
 	}
 	r.Bitrates = append(r.Bitrates, bitrates)
@@ -70,7 +76,9 @@ func (r *Run) Fairness(second int) float64 {
 	var n, sum, squares float64
 	for _, bitrates := range r.Bitrates {
 		if b := bitrates[second]; b > 0 {
-			n, sum, squares = n+1, sum+b, squares+b*b
+			n++
+			sum += b
+			squares += b * b
 		}
 	}
 	if n == 0 {

@@ -3,15 +3,18 @@ package chunklog
 
 import (
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
 
 	"reeltree/internal/base/textfile"
 )
 
-// maxFileSize is about two million chunks.
-const maxFileSize = 256 << 20
+const (
+	// maxFileSize is about two million chunks.
+	maxFileSize = 256 << 20
+	// maxNumber is beyond any time or rate.
+	maxNumber = 1e12
+)
 
 // Chunk is one line. Times are in seconds, and rates in kbit/s.
 type Chunk struct {
@@ -19,6 +22,9 @@ type Chunk struct {
 	Throughput, Estimate, Bitrate float64
 	Server, Name                  string
 }
+
+// start returns when the chunk was asked for.
+func (c Chunk) start() float64 { return c.End - c.Duration }
 
 // Line returns the chunk's line. Name must be escaped, as a URL's path is.
 func (c Chunk) Line() []byte {
@@ -39,14 +45,17 @@ func parse(name, text string) (chunks []Chunk, err error) {
 	err = textfile.Lines(name, text, func(line string) error {
 		fields := strings.Fields(line)
 		if len(fields) != 7 {
-			return fmt.Errorf("a line is <time> <duration> <throughput> <estimate> <bitrate> <server> <chunk>; got %.80q", line)
+			return fmt.Errorf("a line is <time> <duration> <throughput> <estimate> <bitrate> <server> <chunk>; "+
+				"got %.80q", line)
 		}
 		c := Chunk{Server: fields[5], Name: fields[6]}
 		for i, into := range []*float64{&c.End, &c.Duration, &c.Throughput, &c.Estimate, &c.Bitrate} {
-			var err error
-			if *into, err = strconv.ParseFloat(fields[i], 64); err != nil || math.IsNaN(*into) || *into < 0 || *into > 1e12 {
+			number, err := strconv.ParseFloat(fields[i], 64)
+			inRange := number >= 0 && number <= maxNumber // which NaN is not
+			if err != nil || !inRange {
 				return fmt.Errorf("field %d must be a number, 0 or more; got %.40q", i+1, fields[i])
 			}
+			*into = number
 		}
 		chunks = append(chunks, c)
 		return nil

@@ -12,7 +12,15 @@ import (
 func TestALineIsReadAsItWasWritten(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		number := func() float64 { return float64(rapid.Uint32().Draw(t, "quarters")) / 4 }
-		c := Chunk{number(), number(), number(), number(), number(), "::1", rapid.StringMatching(`/[\w%/.]*`).Draw(t, "name")}
+		c := Chunk{
+			End:        number(),
+			Duration:   number(),
+			Throughput: number(),
+			Estimate:   number(),
+			Bitrate:    number(),
+			Server:     "::1",
+			Name:       rapid.StringMatching(`/[\w%/.]*`).Draw(t, "name"),
+		}
 		chunks, err := parse("log", string(c.Line()))
 		require.NoError(t, err)
 		require.Equal(t, []Chunk{c}, chunks)

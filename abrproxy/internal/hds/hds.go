@@ -1,4 +1,5 @@
-// Package hds reads what the proxy needs of Adobe's HTTP Dynamic Streaming: a manifest's bitrates and a fragment's name.
+// Package hds reads what the proxy needs of Adobe's HTTP Dynamic Streaming: a manifest's bitrates and a fragment's
+// name.
 package hds
 
 import (
@@ -49,9 +50,10 @@ func Parse(text string) (m Manifest, err error) {
 			}
 		}
 	}
-	if slices.Sort(m.Bitrates); m.Bitrates == nil {
+	if m.Bitrates == nil {
 		return m, errors.New("no <media> element has a bitrate")
 	}
+	slices.Sort(m.Bitrates)
 	m.Bitrates = slices.Compact(m.Bitrates)
 	return m, nil
 }
@@ -60,7 +62,8 @@ func (m *Manifest) add(media xml.StartElement) error {
 	for _, a := range media.Attr {
 		switch a.Name.Local {
 		case "url":
-			m.URLs = append(m.URLs[:min(len(m.URLs), maxBitrates)], strings.TrimSpace(a.Value))
+			kept := m.URLs[:min(len(m.URLs), maxBitrates)] // past the limit, each replaces the last
+			m.URLs = append(kept, strings.TrimSpace(a.Value))
 		case "bitrate":
 			bitrate, err := strconv.ParseUint(strings.TrimSpace(a.Value), 10, 32)
 			if err != nil {

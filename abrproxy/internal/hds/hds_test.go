@@ -12,12 +12,13 @@ import (
 )
 
 func TestBitratesComeInOrderAndOnce(t *testing.T) {
+	forms := []string{`<media bitrate="%d"/>`, "<f:media\n\turl='a&b' bitrate=' %d '></f:media>"}
 	rapid.Check(t, func(t *rapid.T) {
 		var text []byte
 		var want []float64
 		for _, bitrate := range rapid.SliceOfN(rapid.Uint16(), 1, 9).Draw(t, "bitrates") {
-			form := rapid.SampledFrom([]string{`<media bitrate="%d"/>`, "<f:media\n\turl='a&b' bitrate=' %d '></f:media>"}).Draw(t, "form")
-			text, want = fmt.Appendf(text, form, bitrate), append(want, float64(bitrate))
+			text = fmt.Appendf(text, rapid.SampledFrom(forms).Draw(t, "form"), bitrate)
+			want = append(want, float64(bitrate))
 		}
 		m, err := Parse(`<manifest><other bitrate="7"/>` + string(text) + "</manifest>")
 		require.NoError(t, err)

@@ -36,7 +36,8 @@ func FuzzPlaylist(f *testing.F) {
 			return
 		}
 		require.NoError(t, Check([]*Playlist{p, p}))
-		shown, err := ParsePlaylist(p.URL, string(p.Render(func(*Segment) string { return "s" }, func(*url.URL) string { return "u" })))
+		rendered := p.Render(func(*Segment) string { return "s" }, func(*url.URL) string { return "u" })
+		shown, err := ParsePlaylist(p.URL, string(rendered))
 		require.NoError(t, err)
 		require.Len(t, shown.Segments(), len(p.Segments()))
 	})

@@ -42,28 +42,43 @@ func ParsePlaylist(from *url.URL, text string) (*Playlist, error) {
 		s, err := parser.Feed(line)
 		if err != nil {
 			return nil, fmt.Errorf("line %d of a rendition's playlist: %w", parser.Line, err)
-		} else if s == nil {
+		}
+		if s == nil {
 			continue
 		}
+		discontinuitiesBefore := max(last.discontinuities, parser.Header.DiscontinuitySequence)
 		next := Segment{
-			Number: s.Number, URI: s.URI, Offset: s.Offset, Length: s.Length, duration: s.Duration, date: s.Date, init: last.init, keys: last.keys,
-			discontinuities: max(last.discontinuities, parser.Header.DiscontinuitySequence) + int64(s.Discontinuities), gap: slices.Contains(s.Tags, hls.TagGap),
+			Number:          s.Number,
+			URI:             s.URI,
+			Offset:          s.Offset,
+			Length:          s.Length,
+			duration:        s.Duration,
+			date:            s.Date,
+			discontinuities: discontinuitiesBefore + int64(s.Discontinuities),
+			gap:             slices.Contains(s.Tags, hls.TagGap),
+			init:            last.init,
+			keys:            last.keys,
 		}
 		if next.date.IsZero() && !last.date.IsZero() && s.Discontinuities == 0 {
 			next.date = last.date.Add(last.duration)
 		}
 		if advanced := carry.Advance(s.Tags, next.date); advanced != carry {
-			carry, next.init, next.keys = advanced, p.inForce(advanced, hls.TagMap), p.inForce(advanced, hls.TagKey)
+			carry = advanced
+			next.init = p.inForce(carry, hls.TagMap)
+			next.keys = p.inForce(carry, hls.TagKey)
 		}
-		p.segments, last = append(p.segments, next), next
+		p.segments = append(p.segments, next)
+		last = next
 	}
-	if slices.ContainsFunc(parser.Header.Tags, func(tag string) bool { return hls.TagName(tag) == tagDefine }) {
+	if definesVariables(parser.Header.Tags) {
 		return nil, errVariables
 	}
-	p.Ended, p.Target = parser.Ended, time.Duration(parser.Header.Target)*time.Second
+	p.Ended = parser.Ended
+	p.Target = time.Duration(parser.Header.Target) * time.Second
 	return p, nil
 }
 
+// inForce returns the lines of one tag that apply to a segment, with absolute URIs.
 func (p *Playlist) inForce(c *hls.Carry, tag string) string {
 	var lines []string
 	for _, line := range c.Lines() {
@@ -88,10 +103,14 @@ func (p *Playlist) Size() int64 { return int64(len(p.text) + 128*len(p.segments)
 
 // Segment returns the segment with a number, or nil if that is not listed.
 func (p *Playlist) Segment(number int64) *Segment {
-	if p == nil || len(p.segments) == 0 || number < p.segments[0].Number || number-p.segments[0].Number >= int64(len(p.segments)) {
+	if p == nil || len(p.segments) == 0 {
 		return nil
 	}
-	return &p.segments[number-p.segments[0].Number]
+	first := p.segments[0].Number
+	if number < first || number-first >= int64(len(p.segments)) {
+		return nil
+	}
+	return &p.segments[number-first]
 }
 
 // Segments returns the segments in order. The caller must not change them.
@@ -99,22 +118,32 @@ func (p *Playlist) Segments() []Segment { return p.segments }
 
 // dropped is the tags that are true of one rendition's bytes, or of its own server.
 var dropped = []string{
-	"#EXT-X-BYTERANGE", "#EXT-X-BITRATE", "#EXT-X-SERVER-CONTROL", "#EXT-X-PART", "#EXT-X-PART-INF", "#EXT-X-PRELOAD-HINT", "#EXT-X-RENDITION-REPORT",
+	"#EXT-X-BYTERANGE",
+	"#EXT-X-BITRATE",
+	"#EXT-X-SERVER-CONTROL",
+	"#EXT-X-PART",
+	"#EXT-X-PART-INF",
+	"#EXT-X-PRELOAD-HINT",
+	"#EXT-X-RENDITION-REPORT",
 }
 
 // Render writes the playlist with segment's result as each segment's URI, and other's for the URIs in tags.
 func (p *Playlist) Render(segment func(*Segment) string, other func(*url.URL) string) []byte {
-	b, next := make([]byte, 0, len(p.text)), 0
+	b := make([]byte, 0, len(p.text))
+	next := 0
 	for line := range strings.Lines(p.text) {
-		switch line = strings.TrimSpace(strings.TrimPrefix(line, "\uFEFF")); {
+		line = strings.TrimSpace(strings.TrimPrefix(line, "\uFEFF"))
+		switch {
 		case line == "" || slices.Contains(dropped, hls.TagName(line)):
 			continue
 		case line[0] == '#':
 			line = hls.RewriteAllURIs(line, func(uri string) string { return other(p.Resolve(uri)) })
 		default:
-			line, next = segment(&p.segments[next]), next+1
+			line = segment(&p.segments[next])
+			next++
 		}
-		b = append(append(b, line...), '\n')
+		b = append(b, line...)
+		b = append(b, '\n')
 	}
 	return b
 }

@@ -24,11 +24,17 @@ func (s *Segment) Swappable(other *Segment) error {
 		return errors.New("its renditions have different init sections")
 	case s.keys != other.keys:
 		return errors.New("its renditions have different keys")
-	case (s.duration - other.duration).Abs() > durationSlack, s.discontinuities != other.discontinuities,
-		!s.date.IsZero() && !other.date.IsZero() && s.date.Sub(other.date).Abs() > max(dateSlack, s.duration/2):
+	case !s.sameBoundaries(other):
 		return fmt.Errorf("its renditions have different boundaries at segment %d", s.Number)
 	}
 	return nil
+}
+
+func (s *Segment) sameBoundaries(other *Segment) bool {
+	sameLength := (s.duration - other.duration).Abs() <= durationSlack
+	dated := !s.date.IsZero() && !other.date.IsZero()
+	sameStart := !dated || s.date.Sub(other.date).Abs() <= max(dateSlack, s.duration/2)
+	return sameLength && sameStart && s.discontinuities == other.discontinuities
 }
 
 // Check says why a stream's renditions cannot stand in for the first, or returns nil. One that has only a gap here and
@@ -39,8 +45,7 @@ func Check(playlists []*Playlist) error {
 		if len(lead.segments) == 0 || len(p.segments) == 0 {
 			continue // each segment is checked again when it is asked for
 		}
-		ahead := lead.segments[len(lead.segments)-1].Number - p.segments[len(p.segments)-1].Number
-		if lead.Ended && p.Ended && ahead != 0 && lead.segments[0].Number != p.segments[0].Number || max(ahead, -ahead) > liveSlack {
+		if !numberedAlike(lead, p) {
 			return errors.New("its renditions have different boundaries: they number their segments differently")
 		}
 		for i := range lead.segments {
@@ -53,4 +58,16 @@ func Check(playlists []*Playlist) error {
 		}
 	}
 	return nil
+}
+
+// numberedAlike reports whether a number seems to mean the same segment in two playlists, neither of them empty.
+func numberedAlike(a, b *Playlist) bool {
+	ahead := a.segments[len(a.segments)-1].Number - b.segments[len(b.segments)-1].Number
+	if max(ahead, -ahead) > liveSlack {
+		return false
+	}
+	if a.Ended && b.Ended {
+		return ahead == 0 || a.segments[0].Number == b.segments[0].Number
+	}
+	return true
 }

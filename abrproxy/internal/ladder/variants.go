@@ -20,34 +20,40 @@ const maxRenditions = 32
 func Variants(m *hls.Multivariant) ([]hls.Variant, error) {
 	all := m.Variants()
 	var kept []hls.Variant
-	pictures := slices.ContainsFunc(all, func(v hls.Variant) bool { return !soundOnly(v) })
+	hasPictures := slices.ContainsFunc(all, func(v hls.Variant) bool { return !soundOnly(v) })
 	for _, v := range all {
 		if v.Bandwidth <= 0 {
 			return nil, errors.New("a variant has no BANDWIDTH")
 		}
-		copied := hls.Attribute(v.Tag, "PATHWAY-ID") != hls.Attribute(all[0].Tag, "PATHWAY-ID") ||
-			slices.ContainsFunc(kept, func(k hls.Variant) bool { return k.Bandwidth == v.Bandwidth })
-		if copied || pictures && soundOnly(v) {
+		otherPathway := hls.Attribute(v.Tag, "PATHWAY-ID") != hls.Attribute(all[0].Tag, "PATHWAY-ID")
+		sameBandwidth := slices.ContainsFunc(kept, func(k hls.Variant) bool { return k.Bandwidth == v.Bandwidth })
+		isCopy := otherPathway || sameBandwidth
+		if isCopy || hasPictures && soundOnly(v) {
 			continue
 		}
-		if kept = append(kept, v); len(kept) > maxRenditions {
+		kept = append(kept, v)
+		if len(kept) > maxRenditions {
 			return nil, fmt.Errorf("it has more than %d renditions", maxRenditions)
 		}
-		if a, b := formats(kept[0]), formats(v); a != b && a != "" && b != "" {
-			return nil, fmt.Errorf("its renditions have different codecs, %.60s and %.60s", a, b)
+		first := formats(kept[0])
+		own := formats(v)
+		if first != own && first != "" && own != "" {
+			return nil, fmt.Errorf("its renditions have different codecs, %.60s and %.60s", first, own)
 		}
 	}
 	if kept == nil {
 		return nil, errors.New("it has no variant")
 	}
-	if slices.ContainsFunc(m.Tags(), func(tag string) bool { return hls.TagName(tag) == tagDefine }) {
+	if definesVariables(m.Tags()) {
 		return nil, errVariables
 	}
 	slices.SortFunc(kept, func(a, b hls.Variant) int { return cmp.Compare(a.Bandwidth, b.Bandwidth) })
 	return kept, nil
 }
 
-const tagDefine = "#EXT-X-DEFINE"
+func definesVariables(tags []string) bool {
+	return slices.ContainsFunc(tags, func(tag string) bool { return hls.TagName(tag) == "#EXT-X-DEFINE" })
+}
 
 var errVariables = errors.New("its playlists use variables")
 

@@ -31,8 +31,9 @@ func hash(parts ...string) adapt.Key {
 	return adapt.Key(sum[:])
 }
 
-// key names this viewer's playing of a stream. A viewer is an address and a User-Agent, which outlast a connection.
-func (x *exchange) key(stream string) adapt.Key {
+// viewerKey names this viewer's playing of a stream. A viewer is an address and a User-Agent, which outlast a
+// connection.
+func (x *exchange) viewerKey(stream string) adapt.Key {
 	host, _, _ := net.SplitHostPort(x.r.RemoteAddr)
 	return hash(host, x.r.UserAgent(), stream)
 }
@@ -63,8 +64,8 @@ func (x *exchange) passedThrough(h http.Header, why error) {
 	x.warn("stream passed through", token.Redact(x.r.URL.EscapedPath()), why)
 }
 
-// link returns the URI by which the player, from what it has asked for, reaches a URL. The server's own stay behind the
-// proxy, and are relative so that they stay behind whatever is in front of that.
+// link returns the URI to give the player for a URL. One of the upstream's becomes a path on the proxy. It is relative
+// to the player's request, so that it also works behind another proxy.
 func (x *exchange) link(to *url.URL) string {
 	if local, ours := x.Upstream.Local(to); ours {
 		return x.root() + local[1:]
@@ -72,17 +73,18 @@ func (x *exchange) link(to *url.URL) string {
 	return to.String()
 }
 
+// root returns the relative path from the player's request to the proxy's root.
 func (x *exchange) root() string {
 	return "./" + strings.Repeat("../", strings.Count(x.r.URL.EscapedPath(), "/")-1)
 }
 
 // trip is a request to pass on.
 type trip struct {
-	to       *url.URL
-	patience time.Duration
-	follow   bool                          // redirects within the upstream, with the patience for media
-	ask      func(http.Header)             // may change the request's headers
-	answer   func(upstream.Response) error // may change the response
+	to           *url.URL
+	patience     time.Duration
+	follow       bool                          // redirects within the upstream, with the patience for media
+	editRequest  func(http.Header)             // may change the request's headers
+	editResponse func(upstream.Response) error // may change the response
 }
 
 var forwardingHeaders = []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"}
@@ -90,7 +92,7 @@ var forwardingHeaders = []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Ho
 // forward passes the player's request on, and streams the answer back.
 func (x *exchange) forward(t trip) {
 	var response upstream.Response
-	(&httputil.ReverseProxy{
+	reverse := &httputil.ReverseProxy{
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL = t.to
 			for _, name := range forwardingHeaders { // ReverseProxy has taken them out
@@ -98,8 +100,9 @@ func (x *exchange) forward(t trip) {
 					p.Out.Header[name] = values
 				}
 			}
-			if p.Out.Header.Add("Via", pop.ViaProxy); t.ask != nil {
-				t.ask(p.Out.Header)
+			p.Out.Header.Add("Via", pop.ViaProxy)
+			if t.editRequest != nil {
+				t.editRequest(p.Out.Header)
 			}
 		},
 		Transport: roundTripper(func(r *http.Request) (_ *http.Response, err error) {
@@ -118,16 +121,17 @@ func (x *exchange) forward(t trip) {
 			if r.Header["Content-Type"] == nil {
 				x.w.Header()["Content-Type"] = nil // or net/http would guess one
 			}
-			if t.answer == nil {
+			if t.editResponse == nil {
 				return nil
 			}
-			return t.answer(response)
+			return t.editResponse(response)
 		},
 		ErrorHandler:  func(_ http.ResponseWriter, _ *http.Request, err error) { x.refuse(err) },
 		ErrorLog:      slog.NewLogLogger(x.Log.Handler(), slog.LevelWarn),
 		BufferPool:    buffers{},
 		FlushInterval: 0, // eagerWriter flushes, without the timer that this would cost
-	}).ServeHTTP(eagerWriter{x.w, http.NewResponseController(x.w)}, x.r)
+	}
+	reverse.ServeHTTP(x.eagerWriter(), x.r)
 }
 
 type roundTripper func(*http.Request) (*http.Response, error)
@@ -140,9 +144,13 @@ type eagerWriter struct {
 	control *http.ResponseController
 }
 
+func (x *exchange) eagerWriter() eagerWriter {
+	return eagerWriter{ResponseWriter: x.w, control: http.NewResponseController(x.w)}
+}
+
 func (w eagerWriter) Write(b []byte) (int, error) {
-	const stoppedPlayer = 2 * time.Minute
-	_ = w.control.SetWriteDeadline(time.Now().Add(stoppedPlayer))
+	const writeTimeout = 2 * time.Minute
+	_ = w.control.SetWriteDeadline(time.Now().Add(writeTimeout))
 	n, err := w.ResponseWriter.Write(b)
 	if err == nil {
 		err = w.control.Flush()

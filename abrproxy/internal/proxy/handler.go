@@ -25,7 +25,7 @@ const (
 
 	streamCacheSize = 256 << 20
 	maxManifests    = 100_000
-	maxNoted        = 1000
+	maxWarnings     = 1000
 
 	// verdictHeader says what the proxy has made of a playlist or a manifest.
 	verdictHeader = "Reeltree-Abr"
@@ -53,14 +53,16 @@ type Handler struct {
 	streams   *lru.Cache[adapt.Key, *stream]
 	fetching  singleflight.Group
 	manifests *lru.Cache[adapt.Key, []float64] // the bitrates for a folder of fragments
-	noted     *lru.Cache[string, time.Time]    // when each warning was last logged
+	warned    *lru.Cache[string, time.Time]    // when each warning was last logged
 }
 
 // New returns a handler.
 func New(o Options) *Handler {
 	return &Handler{
-		Options: o, streams: lru.New[adapt.Key, *stream](streamCacheSize, nil),
-		manifests: lru.New[adapt.Key, []float64](maxManifests, nil), noted: lru.New[string, time.Time](maxNoted, nil),
+		Options:   o,
+		streams:   lru.New[adapt.Key, *stream](streamCacheSize, nil),
+		manifests: lru.New[adapt.Key, []float64](maxManifests, nil),
+		warned:    lru.New[string, time.Time](maxWarnings, nil),
 	}
 }
 
@@ -77,7 +79,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (x *exchange) route() error {
 	at := x.r.URL.Path
 	if x.r.Method == http.MethodConnect || !strings.HasPrefix(at, "/") {
-		return fault.New(http.StatusMethodNotAllowed, "this proxy stands in for one server; ask it for a path, as you would that server")
+		return fault.New(http.StatusMethodNotAllowed,
+			"this proxy stands in for one server; ask it for a path, as you would that server")
 	}
 	if upstream.Climbs(at) {
 		return fault.Invalid(`a path must not have ".." in it`)
@@ -100,8 +103,8 @@ func (x *exchange) route() error {
 // warn logs a warning, unless the same has been logged in the last minute.
 func (h *Handler) warn(message, stream string, why error) {
 	key := message + stream + why.Error()
-	if last, ok := h.noted.Get(key); !ok || time.Since(last) > time.Minute {
-		h.noted.Put(key, time.Now(), 1)
+	if last, ok := h.warned.Get(key); !ok || time.Since(last) > time.Minute {
+		h.warned.Put(key, time.Now(), 1)
 		h.Log.Warn(message, "stream", stream, "why", why)
 	}
 }

@@ -31,13 +31,14 @@ func (x *exchange) serveManifest(noList string) error {
 		if media, err := asked.Parse(uri); err == nil {
 			// Two manifests may share a folder, so a viewer goes by its own if it has asked for one.
 			folder, _ := path.Split(media.Path)
-			x.manifests.Put(x.key(folder), m.Bitrates, 1)
+			x.manifests.Put(x.viewerKey(folder), m.Bitrates, 1)
 			x.manifests.Put(hash(folder), m.Bitrates, 1)
 		}
 	}
 	x.forward(trip{
-		to: x.Upstream.URL(&url.URL{Path: noList, RawQuery: x.r.URL.RawQuery}), patience: upstream.MediaPatience,
-		answer: func(r upstream.Response) error {
+		to:       x.Upstream.URL(&url.URL{Path: noList, RawQuery: x.r.URL.RawQuery}),
+		patience: upstream.MediaPatience,
+		editResponse: func(r upstream.Response) error {
 			r.Header.Set("Cache-Control", "no-cache") // the proxy must see it asked for
 			return nil
 		},
@@ -48,7 +49,7 @@ func (x *exchange) serveManifest(noList string) error {
 func (x *exchange) serveFragment(fragment string) error {
 	to := x.Upstream.URL(x.r.URL)
 	folder, _ := path.Split(to.Path)
-	bitrates, ok := x.manifests.Get(x.key(folder))
+	bitrates, ok := x.manifests.Get(x.viewerKey(folder))
 	if !ok {
 		bitrates, ok = x.manifests.Get(hash(folder))
 	}
@@ -58,6 +59,10 @@ func (x *exchange) serveFragment(fragment string) error {
 	}
 	viewer, i := x.choose(folder, bitrates)
 	name := strconv.FormatFloat(bitrates[i], 'f', -1, 64) + fragment
-	x.serveChunk(chunk{viewer: viewer, url: to.ResolveReference(&url.URL{Path: name, RawQuery: to.RawQuery}), bitrate: bitrates[i]})
+	x.serveChunk(chunk{
+		viewer:  viewer,
+		url:     to.ResolveReference(&url.URL{Path: name, RawQuery: to.RawQuery}),
+		bitrate: bitrates[i],
+	})
 	return nil
 }

@@ -3,7 +3,6 @@ package proxy
 import (
 	"encoding/base64"
 	"fmt"
-	"net/http"
 	"net/url"
 	"path"
 	"regexp"
@@ -24,7 +23,7 @@ const (
 )
 
 var (
-	ids           = base64.RawURLEncoding
+	idEncoding    = base64.RawURLEncoding
 	suffixPattern = regexp.MustCompile(`^\.\w{1,8}$`)
 )
 
@@ -41,30 +40,43 @@ func (x *exchange) adopt(doc *upstream.Document) ([]byte, error) {
 		return nil, err
 	}
 	variants := hash(fmt.Sprint(s.urls))
-	from := source{doc.URL, ids.EncodeToString(variants[:9])}
+	from := source{URL: doc.URL, variants: idEncoding.EncodeToString(variants[:9])}
 	if known, ok := x.streams.Get(x.streamKey(from)); ok {
 		s.follow(known) // others are watching it
 	}
 	x.keep(from, s)
 	// It is described as the best rendition, since the player must be ready for that.
 	shown := s.variants[len(s.variants)-1]
-	shown.URI = x.root() + ownRoute + ids.EncodeToString([]byte(x.r.URL.RequestURI())) + "." + from.variants + "/" + playlistName
+	id := idEncoding.EncodeToString([]byte(x.r.URL.RequestURI())) + "." + from.variants
+	shown.URI = x.root() + ownRoute + id + "/" + playlistName
 	return m.Only(shown), nil
 }
 
 func (x *exchange) serveStream(rest string) error {
 	id, name, _ := strings.Cut(rest, "/")
-	id, variants, _ := strings.Cut(id, ".")
-	raw, err1 := ids.DecodeString(id)
-	local, err2 := url.ParseRequestURI(string(raw))
-	number, err3 := strconv.ParseInt(strings.TrimSuffix(name, path.Ext(name)), 10, 64)
-	if err1 != nil || err2 != nil || !strings.HasPrefix(local.Path, "/") || upstream.Climbs(local.Path) || err3 != nil && name != playlistName {
-		return fault.NotFound("nothing is at %.100q; take its URL from a playlist", x.r.URL.Path)
+	from, known := x.sourceOf(id)
+	number, err := strconv.ParseInt(strings.TrimSuffix(name, path.Ext(name)), 10, 64)
+	switch {
+	case known && name == playlistName:
+		return x.servePlaylist(from)
+	case known && err == nil:
+		return x.serveSegment(from, number)
 	}
-	if name == playlistName {
-		return x.servePlaylist(source{x.Upstream.URL(local), variants})
+	return fault.NotFound("nothing is at %.100q; take its URL from a playlist", x.r.URL.Path)
+}
+
+// sourceOf reads an ID that adopt has made. A player can send any, so it must not lead out of the upstream.
+func (x *exchange) sourceOf(id string) (source, bool) {
+	encoded, variants, _ := strings.Cut(id, ".")
+	raw, err := idEncoding.DecodeString(encoded)
+	if err != nil {
+		return source{}, false
 	}
-	return x.serveSegment(source{x.Upstream.URL(local), variants}, number)
+	local, err := url.ParseRequestURI(string(raw))
+	if err != nil || !strings.HasPrefix(local.Path, "/") || upstream.Climbs(local.Path) {
+		return source{}, false
+	}
+	return source{URL: x.Upstream.URL(local), variants: variants}, true
 }
 
 func (x *exchange) servePlaylist(source source) error {
@@ -88,7 +100,7 @@ func (x *exchange) servePlaylist(source source) error {
 	h.Set("Content-Type", "application/vnd.apple.mpegurl")
 	h.Set("Content-Length", strconv.Itoa(len(text)))
 	h.Set("Cache-Control", "no-cache")
-	_, _ = eagerWriter{x.w, http.NewResponseController(x.w)}.Write(text)
+	_, _ = x.eagerWriter().Write(text)
 	return nil
 }
 
@@ -105,7 +117,8 @@ func (x *exchange) serveSegment(source source, number int64) error {
 	if err != nil {
 		return err
 	}
-	if s = s.listing(number); s == nil {
+	s = s.listing(number)
+	if s == nil {
 		return fault.NotFound("segment %d is not in the stream's playlist", number)
 	}
 	// A rendition may be a moment behind, or may have come out of step since the stream was checked.
@@ -114,12 +127,18 @@ func (x *exchange) serveSegment(source source, number int64) error {
 	var bitrates []float64
 	for i, p := range s.playlists {
 		if segment := p.Segment(number); segment == expected || expected.Swappable(segment) == nil {
-			chunks = append(chunks, chunk{url: p.Resolve(segment.URI), bitrate: s.bitrates[i], offset: segment.Offset, length: segment.Length})
+			chunks = append(chunks, chunk{
+				url:     p.Resolve(segment.URI),
+				bitrate: s.bitrates[i],
+				offset:  segment.Offset,
+				length:  segment.Length,
+			})
 			bitrates = append(bitrates, s.bitrates[i])
 		}
 	}
 	viewer, i := x.choose(source.Path+dvr.Unknown(source.RawQuery), bitrates) // a seek is no new stream
-	if chunks[i].viewer = viewer; !x.Upstream.Has(chunks[i].url) {
+	chunks[i].viewer = viewer
+	if !x.Upstream.Has(chunks[i].url) {
 		return fault.Upstream("segment %d is outside the upstream; load the stream again", number)
 	}
 	x.serveChunk(chunks[i])

@@ -25,16 +25,17 @@ type meter struct {
 	began    time.Time
 	done     func(size int64, took time.Duration)
 
-	size     int64
-	lastRead time.Time
-	free     int64 // the bytes that came before the player held them up; 0 if it has not
-	freeTime time.Duration
+	size            int64
+	lastRead        time.Time
+	sizeBeforePause int64 // the bytes that came before the player held them up; 0 if it has not
+	timeBeforePause time.Duration
 }
 
 func (m *meter) Read(p []byte) (int, error) {
 	m.notePause()
 	n, err := m.ReadCloser.Read(p)
-	m.size, m.lastRead = m.size+int64(n), time.Now()
+	m.size += int64(n)
+	m.lastRead = time.Now()
 	if m.size > 0 && (m.size == m.expected || errors.Is(err, io.EOF)) {
 		m.finish()
 	}
@@ -42,22 +43,24 @@ func (m *meter) Read(p []byte) (int, error) {
 }
 
 func (m *meter) Close() error {
-	if m.notePause(); time.Since(m.began) >= abandonedAfter {
+	m.notePause()
+	if time.Since(m.began) >= abandonedAfter {
 		m.finish()
 	}
 	return m.ReadCloser.Close()
 }
 
 func (m *meter) notePause() {
-	if m.free == 0 && time.Since(m.lastRead) > heldUpAfter {
-		m.free, m.freeTime = m.size, m.lastRead.Sub(m.began)
+	if m.sizeBeforePause == 0 && time.Since(m.lastRead) > heldUpAfter {
+		m.sizeBeforePause = m.size
+		m.timeBeforePause = m.lastRead.Sub(m.began)
 	}
 }
 
 func (m *meter) finish() {
 	took := time.Since(m.began)
-	if m.free > 0 {
-		took = min(took, time.Duration(float64(m.freeTime)*float64(m.size)/float64(m.free)))
+	if m.sizeBeforePause > 0 {
+		took = min(took, time.Duration(float64(m.timeBeforePause)*float64(m.size)/float64(m.sizeBeforePause)))
 	}
 	if m.done != nil {
 		m.done(m.size, max(took, time.Microsecond))

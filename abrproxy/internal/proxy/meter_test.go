@@ -30,7 +30,12 @@ func TestTheMeterTimesTheLink(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			var got []time.Duration
-			m := &meter{ReadCloser: io.NopCloser(link{}), expected: 4000, began: time.Now(), done: func(_ int64, took time.Duration) { got = append(got, took) }}
+			m := &meter{
+				ReadCloser: io.NopCloser(link{}),
+				expected:   4000,
+				began:      time.Now(),
+				done:       func(_ int64, took time.Duration) { got = append(got, took) },
+			}
 			for range c.reads {
 				_, _ = m.Read(make([]byte, 1000))
 				time.Sleep(c.pause)

@@ -16,30 +16,41 @@ import (
 // maxMultivariant is a hundred times the largest in use. A longer playlist is passed on unread.
 const maxMultivariant = 1 << 20
 
+// bodyHeaders describe the server's playlist, and would be wrong for ours.
+var bodyHeaders = []string{"Content-Encoding", "Content-Range", "Accept-Ranges", "ETag", "Last-Modified", "Expires"}
+
 // pass passes a request on as it is. If the answer is a multivariant playlist, the player gets ours in its place.
 func (x *exchange) pass() {
 	suffix := strings.ToLower(path.Ext(x.r.URL.Path))
-	named := suffix == ".m3u8" || suffix == ".m3u"
+	namedAsPlaylist := suffix == ".m3u8" || suffix == ".m3u"
 	t := trip{to: x.Upstream.URL(x.r.URL), patience: upstream.Patience}
-	if named {
+	if namedAsPlaylist {
 		t.patience = upstream.MediaPatience
-		t.ask = func(h http.Header) {
+		t.editRequest = func(h http.Header) {
 			if strings.Contains(h.Get("Accept-Encoding"), "gzip") {
 				h.Set("Accept-Encoding", "gzip") // the one that we can read
 			}
 		}
 	}
-	t.answer = func(r upstream.Response) error {
-		whole := r.StatusCode == http.StatusOK || r.Header.Get("Content-Range") == fmt.Sprintf("bytes 0-%d/%d", r.ContentLength-1, r.ContentLength)
-		if x.r.Method != http.MethodGet || !whole || !named && !strings.Contains(strings.ToLower(r.Header.Get("Content-Type")), "mpegurl") {
+	t.editResponse = func(r upstream.Response) error {
+		typedAsPlaylist := strings.Contains(strings.ToLower(r.Header.Get("Content-Type")), "mpegurl")
+		isPlaylist := namedAsPlaylist || typedAsPlaylist
+		if x.r.Method != http.MethodGet || !isPlaylist || !isWhole(r.Response) {
 			return nil
 		}
-		return x.inspect(r.Response)
+		return x.replaceMultivariant(r.Response)
 	}
 	x.forward(t)
 }
 
-func (x *exchange) inspect(r *http.Response) error {
+// isWhole reports whether a response has all of its file, even if as a range.
+func isWhole(r *http.Response) bool {
+	everything := fmt.Sprintf("bytes 0-%d/%d", r.ContentLength-1, r.ContentLength)
+	return r.StatusCode == http.StatusOK || r.Header.Get("Content-Range") == everything
+}
+
+// replaceMultivariant puts our playlist in place of the server's, if it is a multivariant one that can be adapted.
+func (x *exchange) replaceMultivariant(r *http.Response) error {
 	head, err := readHead(r.Body)
 	if err != nil {
 		return fault.Upstream("%v", err)
@@ -62,10 +73,11 @@ func (x *exchange) inspect(r *http.Response) error {
 		return nil
 	}
 	setBody(bytes.NewReader(ours))
-	for _, name := range []string{"Content-Encoding", "Content-Range", "Accept-Ranges", "ETag", "Last-Modified", "Expires"} {
+	for _, name := range bodyHeaders {
 		r.Header.Del(name)
 	}
-	r.StatusCode, r.ContentLength = http.StatusOK, int64(len(ours))
+	r.StatusCode = http.StatusOK
+	r.ContentLength = int64(len(ours))
 	r.Header.Set("Content-Length", strconv.Itoa(len(ours)))
 	r.Header.Set("Cache-Control", "no-cache")
 	r.Header.Set(verdictHeader, "adapting")
@@ -75,11 +87,14 @@ func (x *exchange) inspect(r *http.Response) error {
 // readHead reads all of a multivariant playlist, and of a media playlist no more than shows that it is one.
 func readHead(body io.Reader) ([]byte, error) {
 	var head bytes.Buffer
-	for part := make([]byte, 4096); head.Len() <= maxMultivariant; {
+	part := make([]byte, 4096)
+	for head.Len() <= maxMultivariant {
 		n, err := body.Read(part)
-		if head.Write(part[:n]); err == io.EOF || bytes.Contains(part[:n], []byte("\n#EXTINF")) {
+		head.Write(part[:n])
+		if err == io.EOF || bytes.Contains(part[:n], []byte("\n#EXTINF")) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -61,7 +61,8 @@ func newStream(doc *upstream.Document) (*stream, *hls.Multivariant, error) {
 		if err != nil {
 			return nil, nil, errors.New("a variant's URI is malformed")
 		}
-		s.urls, s.bitrates = append(s.urls, u), append(s.bitrates, float64(v.Bandwidth)/1000)
+		s.urls = append(s.urls, u)
+		s.bitrates = append(s.bitrates, float64(v.Bandwidth)/1000)
 	}
 	return s, m, nil
 }
@@ -86,8 +87,10 @@ func (s *stream) fresh() bool {
 // refresh returns the stream with its playlists fetched anew, or nil if none could be. The error is the first of any.
 func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error) {
 	s := *before
-	s.playlists, s.fetched = make([]*ladder.Playlist, len(s.urls)), time.Now()
-	headers, failures := make([]http.Header, len(s.urls)), make([]error, len(s.urls))
+	s.playlists = make([]*ladder.Playlist, len(s.urls))
+	s.fetched = time.Now()
+	headers := make([]http.Header, len(s.urls))
+	failures := make([]error, len(s.urls))
 	ctx, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	var work sync.WaitGroup
@@ -95,13 +98,16 @@ func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error)
 		credentials := x.credentials()
 		work.Go(func() {
 			doc, err := x.Upstream.Fetch(ctx, u, credentials)
-			if failures[i] = err; err != nil {
+			if err != nil {
+				failures[i] = err
 				return
 			}
+			headers[i] = doc.Header
 			if s.playlists[i], err = ladder.ParsePlaylist(doc.URL, doc.Text); err != nil {
 				failures[i] = fault.Upstream("%v", err)
+				return
 			}
-			if headers[i] = doc.Header; err == nil && before.playlists != nil {
+			if before.playlists != nil {
 				time.AfterFunc(stragglerWait, giveUp)
 			}
 		})
@@ -125,10 +131,15 @@ func (x *exchange) refresh(ctx context.Context, before *stream) (*stream, error)
 // (RFC 8216 §6.2.2).
 func (s *stream) follow(before *stream) {
 	old := before.former
-	if s.former = old; s.lead().Ended || old != nil && overlap(old.lead(), s.lead()) {
+	s.former = old
+	if s.lead().Ended {
 		return
 	}
-	if s.former = new(*before); old != nil {
+	if old != nil && overlap(old.lead(), s.lead()) {
+		return // no segment is missing between the two, so before would add nothing
+	}
+	s.former = new(*before)
+	if old != nil {
 		s.former.former = new(*old)
 		s.former.former.former = nil
 	}
@@ -164,24 +175,25 @@ type source struct {
 
 // streamKey keeps apart the playlists that different credentials have fetched.
 func (x *exchange) streamKey(source source) adapt.Key {
-	return hash(source.String(), source.variants, x.r.Header.Get("Authorization"), x.r.Header.Get("Cookie"), x.r.Header.Get("Origin"))
+	h := x.r.Header
+	return hash(source.String(), source.variants, h.Get("Authorization"), h.Get("Cookie"), h.Get("Origin"))
 }
 
 func (x *exchange) keep(source source, s *stream) {
 	size := int64(4096)
 	for _, p := range s.playlists {
 		if p != nil {
-			size += 3 * p.Size() // with its formers
+			size += 3 * p.Size() // with the two earlier states
 		}
 	}
 	x.streams.Put(x.streamKey(source), s, size)
 }
 
-// stream returns the stream of a multivariant playlist: as it is known if that will do, and otherwise fetched anew.
-func (x *exchange) stream(source source, willDo func(*stream) bool) (*stream, error) {
+// stream returns the stream of a multivariant playlist: as it is known if that suffices, and otherwise fetched anew.
+func (x *exchange) stream(source source, suffices func(*stream) bool) (*stream, error) {
 	key := x.streamKey(source)
 	known, _ := x.streams.Get(key)
-	if known != nil && (willDo(known) || known.fresh()) {
+	if known != nil && (suffices(known) || known.fresh()) {
 		return known, nil
 	}
 	return lru.Share(x.r.Context(), &x.fetching, string(key[:]), func() (s *stream, err error) {
@@ -191,7 +203,8 @@ func (x *exchange) stream(source source, willDo func(*stream) bool) (*stream, er
 			s, _ = x.refresh(ctx, known)
 		}
 		if s == nil { // the proxy has restarted, or the variants have moved
-			if s, err = x.discover(ctx, source.URL); s == nil {
+			s, err = x.discover(ctx, source.URL)
+			if s == nil {
 				return nil, err
 			}
 			if known != nil && s.newest() < known.newest()-maxLag {

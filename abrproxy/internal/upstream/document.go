@@ -64,9 +64,10 @@ func (u *Upstream) Fetch(ctx context.Context, at *url.URL, header http.Header) (
 	case response.StatusCode != http.StatusOK:
 		return nil, errElsewhere
 	case err != nil || !whole:
-		return nil, fault.Upstream("the upstream server sent a playlist that is cut short, or larger than %d MiB", maxDocument>>20)
+		return nil, fault.Upstream("the upstream server sent a playlist that is cut short, or larger than %d MiB",
+			maxDocument>>20)
 	}
-	return &Document{response.Request.URL, response.Header, text}, nil
+	return &Document{URL: response.Request.URL, Header: response.Header, Text: text}, nil
 }
 
 var errElsewhere = fault.Upstream("a playlist is on another server")

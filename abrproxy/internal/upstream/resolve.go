@@ -35,7 +35,8 @@ func (r *resolver) resolve(ctx context.Context) ([]netip.Addr, error) {
 			return nil, fault.Upstream("the proxy cannot reach its DNS server %s: %v", r.server, err)
 		}
 		if reply.Rcode != dns.RcodeSuccess {
-			return nil, fault.Upstream("the DNS server %s answers %s for %s", r.server, dns.RcodeToString[reply.Rcode], r.name)
+			rcode := dns.RcodeToString[reply.Rcode]
+			return nil, fault.Upstream("the DNS server %s answers %s for %s", r.server, rcode, r.name)
 		}
 		var addrs []netip.Addr
 		for _, record := range reply.Answer {
@@ -53,22 +54,32 @@ func (r *resolver) resolve(ctx context.Context) ([]netip.Addr, error) {
 func (r *resolver) exchange(ctx context.Context, query *dns.Msg) (reply *dns.Msg, err error) {
 	client := dns.Client{Net: "udp", Timeout: queryTimeout}
 	for range queryTries {
-		client.Dialer = &net.Dialer{Timeout: queryTimeout}
-		if local := netip.AddrPortFrom(r.bind, 0); local.IsValid() && client.Net == "udp" {
-			client.Dialer.LocalAddr = net.UDPAddrFromAddrPort(local)
-		} else if local.IsValid() {
-			client.Dialer.LocalAddr = net.TCPAddrFromAddrPort(local)
+		client.Dialer = r.dialer(client.Net)
+		reply, _, err = client.ExchangeContext(ctx, query, r.server)
+		if err != nil {
+			continue
 		}
-		if reply, _, err = client.ExchangeContext(ctx, query, r.server); err == nil && !reply.Truncated {
+		if !reply.Truncated {
 			return reply, nil
-		} else if err == nil {
-			client.Net, err = "tcp", errors.New("its answer is cut short")
 		}
+		client.Net = "tcp"
+		err = errors.New("its answer is cut short")
 	}
-	if e, ok := errors.AsType[*net.OpError](err); ok {
-		err = e.Err
+	return nil, withoutAddresses(err)
+}
+
+func (r *resolver) dialer(network string) *net.Dialer {
+	dialer := &net.Dialer{Timeout: queryTimeout}
+	if !r.bind.IsValid() {
+		return dialer
 	}
-	return nil, err
+	local := netip.AddrPortFrom(r.bind, 0)
+	if network == "udp" {
+		dialer.LocalAddr = net.UDPAddrFromAddrPort(local)
+	} else {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(local)
+	}
+	return dialer
 }
 
 // pin is the address that one player connection uses.

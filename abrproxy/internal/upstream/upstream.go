@@ -47,8 +47,12 @@ func New(base *url.URL, dns string, bind netip.Addr) *Upstream {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(bind, 0))
 	}
 	u := &Upstream{base: base, transport: &http.Transport{
-		DialContext: dialer.DialContext, TLSClientConfig: &tls.Config{ServerName: base.Hostname()}, DisableCompression: true,
-		MaxIdleConns: idleConnections, MaxIdleConnsPerHost: idleConnections, IdleConnTimeout: time.Minute,
+		DialContext:         dialer.DialContext,
+		TLSClientConfig:     &tls.Config{ServerName: base.Hostname()},
+		DisableCompression:  true,
+		MaxIdleConns:        idleConnections,
+		MaxIdleConnsPerHost: idleConnections,
+		IdleConnTimeout:     time.Minute,
 	}}
 	if _, err := netip.ParseAddr(base.Hostname()); err != nil && dns != "" {
 		u.resolver = &resolver{server: dns, name: base.Hostname(), bind: bind}
@@ -62,15 +66,20 @@ func (u *Upstream) Close() { u.transport.CloseIdleConnections() }
 // URL returns the server's URL for the path and query that a player would ask the proxy for.
 func (u *Upstream) URL(local *url.URL) *url.URL {
 	return &url.URL{
-		Scheme: u.base.Scheme, Host: u.base.Host, RawQuery: local.RawQuery,
-		Path: strings.TrimRight(u.base.Path, "/") + local.Path, RawPath: strings.TrimRight(u.base.EscapedPath(), "/") + local.EscapedPath(),
+		Scheme:   u.base.Scheme,
+		Host:     u.base.Host,
+		Path:     strings.TrimRight(u.base.Path, "/") + local.Path,
+		RawPath:  strings.TrimRight(u.base.EscapedPath(), "/") + local.EscapedPath(),
+		RawQuery: local.RawQuery,
 	}
 }
 
 // Local is the inverse of URL. It returns false for a URL that is not the server's.
 func (u *Upstream) Local(remote *url.URL) (string, bool) {
 	rest, ok := strings.CutPrefix(remote.RequestURI(), strings.TrimRight(u.base.EscapedPath(), "/")+"/")
-	return "/" + rest, ok && remote.Scheme == u.base.Scheme && strings.EqualFold(remote.Hostname(), u.base.Hostname()) && port(remote) == port(u.base)
+	sameHost := strings.EqualFold(remote.Hostname(), u.base.Hostname())
+	sameServer := remote.Scheme == u.base.Scheme && sameHost && port(remote) == port(u.base)
+	return "/" + rest, ok && sameServer
 }
 
 // Has reports whether a URL is one of the server's.
@@ -105,18 +114,22 @@ func (u *Upstream) Do(r *http.Request, patience time.Duration) (Response, error)
 	pin := pinOf(r.Context())
 	repeatable := r.Body == nil && (r.Method == http.MethodGet || r.Method == http.MethodHead)
 	var failed netip.Addr
-	for tries, began := 1, time.Now(); ; tries++ {
+	began := time.Now()
+	for tries := 1; ; tries++ {
 		addr, err := pin.address(r.Context(), u.resolver)
 		if err != nil {
 			return Response{}, err
 		}
 		response, err := u.send(r, net.JoinHostPort(addr.String(), port(u.base)), patience)
-		refused := err == nil && (response.StatusCode == http.StatusBadGateway || response.StatusCode == http.StatusServiceUnavailable)
-		if err == nil && !refused || r.Context().Err() != nil {
+		refused := err == nil && isRefusal(response.StatusCode)
+		answered := err == nil && !refused
+		if answered || r.Context().Err() != nil {
 			return response, err
 		}
 		pin.fail(addr)
-		if !repeatable || tries == maxTries || addr == failed && (refused || time.Since(began) > dialTimeout) {
+		// DNS gave the same address again. That is worth another try only if it has not answered, and time is left.
+		hopeless := addr == failed && (refused || time.Since(began) > dialTimeout)
+		if !repeatable || tries == maxTries || hopeless {
 			return response, err
 		}
 		if refused {
@@ -127,6 +140,19 @@ func (u *Upstream) Do(r *http.Request, patience time.Duration) (Response, error)
 		}
 		failed = addr
 	}
+}
+
+// isRefusal reports whether a status says that this server cannot serve now, though another might.
+func isRefusal(status int) bool {
+	return status == http.StatusBadGateway || status == http.StatusServiceUnavailable
+}
+
+// withoutAddresses leaves out what a network error says of the operation and its two ends.
+func withoutAddresses(err error) error {
+	if e, ok := errors.AsType[*net.OpError](err); ok {
+		return e.Err
+	}
+	return err
 }
 
 var errSilent = errors.New("it did not answer in time")
@@ -144,17 +170,23 @@ func (u *Upstream) send(r *http.Request, host string, patience time.Duration) (a
 		},
 		WroteRequest: func(httptrace.WroteRequestInfo) { watchdog.Reset(patience) },
 	}))
-	out.URL, out.Host = new(*r.URL), u.base.Host
+	out.Host = u.base.Host
+	out.URL = new(*r.URL)
 	out.URL.Host = host
 	if answer.Response, err = u.transport.RoundTrip(out); err != nil { //nolint:bodyclose // the caller does
 		cancel(nil)
-		if e, ok := errors.AsType[*net.OpError](err); ok {
-			err = e.Err
-		}
-		return answer, fault.Upstream("the proxy cannot reach its upstream server %s: %v", host, err)
+		return answer, fault.Upstream("the proxy cannot reach its upstream server %s: %v", host, withoutAddresses(err))
 	}
-	if answer.Request = r; answer.StatusCode != http.StatusSwitchingProtocols {
-		answer.Body = &watchedBody{ReadCloser: answer.Body, cancel: cancel, watchdog: watchdog, pin: pinOf(ctx), server: answer.Server, asker: r.Context()}
+	answer.Request = r
+	if answer.StatusCode != http.StatusSwitchingProtocols {
+		answer.Body = &watchedBody{
+			ReadCloser: answer.Body,
+			cancel:     cancel,
+			watchdog:   watchdog,
+			pin:        pinOf(ctx),
+			server:     answer.Server,
+			requestCtx: r.Context(),
+		}
 	}
 	return answer, nil
 }
@@ -162,18 +194,18 @@ func (u *Upstream) send(r *http.Request, host string, patience time.Duration) (a
 // watchedBody fails if the server falls silent. The time that a slow player takes between reads does not count.
 type watchedBody struct {
 	io.ReadCloser
-	cancel   context.CancelCauseFunc
-	watchdog *time.Timer
-	pin      *pin
-	server   netip.Addr
-	asker    context.Context
+	cancel     context.CancelCauseFunc
+	watchdog   *time.Timer
+	pin        *pin
+	server     netip.Addr
+	requestCtx context.Context
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	b.watchdog.Reset(Patience)
 	defer b.watchdog.Stop()
 	n, err := b.ReadCloser.Read(p)
-	if err != nil && !errors.Is(err, io.EOF) && b.asker.Err() == nil {
+	if err != nil && !errors.Is(err, io.EOF) && b.requestCtx.Err() == nil {
 		b.pin.fail(b.server)
 		err = fmt.Errorf("the upstream server %s broke off: %w", b.server, err)
 	}
