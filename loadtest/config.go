@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net/url"
 	"regexp"
 	"strconv"
@@ -49,11 +48,16 @@ type Config struct {
 const mostViewers = 1_000_000
 
 func (c Config) withDefaults() Config {
-	c.Viewers, c.MaxViewers = cmp.Or(c.Viewers, 100), cmp.Or(c.MaxViewers, 100_000)
-	c.For, c.DVRDuration = cmp.Or(c.For, time.Minute), cmp.Or(c.DVRDuration, 300*time.Second)
-	c.Mode, c.Variant = cmp.Or(c.Mode, "live"), cmp.Or(c.Variant, string(viewer.Auto))
-	c.MaxBuffering, c.MaxErrors = cmp.Or(c.MaxBuffering, "1/3"), cmp.Or(c.MaxErrors, "1%")
-	c.Out, c.Progress = cmp.Or(c.Out, io.Discard), cmp.Or(c.Progress, io.Discard)
+	c.Viewers = cmp.Or(c.Viewers, 100)
+	c.MaxViewers = cmp.Or(c.MaxViewers, 100_000)
+	c.For = cmp.Or(c.For, time.Minute)
+	c.DVRDuration = cmp.Or(c.DVRDuration, 300*time.Second)
+	c.Mode = cmp.Or(c.Mode, "live")
+	c.Variant = cmp.Or(c.Variant, string(viewer.Auto))
+	c.MaxBuffering = cmp.Or(c.MaxBuffering, "1/3")
+	c.MaxErrors = cmp.Or(c.MaxErrors, "1%")
+	c.Out = cmp.Or(c.Out, io.Discard)
+	c.Progress = cmp.Or(c.Progress, io.Discard)
 	return c
 }
 
@@ -62,12 +66,13 @@ var headerPattern = regexp.MustCompile(`^[\w-]+:[^\r\n\x00]*$`)
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
 	c = c.withDefaults()
+	rampWorks := c.Ramp == 0 || c.Ramp >= 0.01 // which NaN does not
 	switch {
 	case len(c.URLs) == 0:
 		return errors.New("a load test needs a playlist's URL")
 	case min(c.Viewers, c.MaxViewers) < 1 || max(c.Viewers, c.MaxViewers) > mostViewers:
 		return fmt.Errorf("--viewers and --max-viewers must be from 1 to %d", mostViewers)
-	case c.Ramp != 0 && (c.Ramp < 0.01 || math.IsNaN(c.Ramp)), c.For < 0, c.DVRDuration < 0, c.DVRStart < 0:
+	case !rampWorks || min(c.For, c.DVRDuration, c.DVRStart) < 0:
 		return errors.New("--ramp must be 0.01 or more, and no length of time may be negative")
 	case c.Mode != "live" && c.Mode != "dvr":
 		return fmt.Errorf("--mode must be live or dvr; got %.40q", c.Mode)
@@ -95,7 +100,7 @@ func (c Config) Validate() error {
 func (c Config) targets() (targets []*url.URL, err error) {
 	for i, raw := range c.URLs {
 		u, err := url.Parse(strings.TrimSpace(raw))
-		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
+		if err != nil || !isHTTP(u) {
 			return nil, fmt.Errorf("URL %d must be a playlist's, such as http://localhost:8080/hls/NAME.m3u8", i+1)
 		}
 		u.RawQuery = strings.ReplaceAll(u.RawQuery, " ", "%20")
@@ -104,12 +109,19 @@ func (c Config) targets() (targets []*url.URL, err error) {
 	return targets, nil
 }
 
+func isHTTP(u *url.URL) bool { return (u.Scheme == "http" || u.Scheme == "https") && u.Host != "" }
+
+// parseShare reads a share from 0 to 1, written as 1/3, 5% or 0.05.
 func parseShare(text string) (float64, bool) {
 	part, whole, isRatio := strings.Cut(strings.Replace(text, "%", "/100", 1), "/")
 	if !isRatio {
 		whole = "1"
 	}
-	a, err1 := strconv.ParseFloat(strings.TrimSpace(part), 64)
-	b, err2 := strconv.ParseFloat(strings.TrimSpace(whole), 64)
-	return a / b, err1 == nil && err2 == nil && a/b >= 0 && a/b <= 1
+	numerator, partErr := strconv.ParseFloat(strings.TrimSpace(part), 64)
+	denominator, wholeErr := strconv.ParseFloat(strings.TrimSpace(whole), 64)
+	if partErr != nil || wholeErr != nil {
+		return 0, false
+	}
+	share := numerator / denominator
+	return share, share >= 0 && share <= 1
 }

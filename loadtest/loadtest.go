@@ -42,8 +42,11 @@ func Run(ctx context.Context, c Config) (err error) {
 	default:
 		r = c.run(ctx, c.Viewers)
 	}
-	if err := c.write(r); err != nil || len(r.Failures) == 0 {
+	if err := c.write(r); err != nil {
 		return err
+	}
+	if len(r.Failures) == 0 {
+		return nil
 	}
 	return fmt.Errorf("%w: %s", ErrFailed, strings.Join(r.Failures, "; "))
 }
@@ -74,7 +77,8 @@ func (c Config) write(r *report.Report) error {
 	}
 	if c.Report != "" {
 		var page bytes.Buffer
-		errs = append(errs, r.WriteHTML(&page), os.WriteFile(c.Report, page.Bytes(), 0o644))
+		errs = append(errs, r.WriteHTML(&page))
+		errs = append(errs, os.WriteFile(c.Report, page.Bytes(), 0o644))
 	}
 	return errors.Join(errs...)
 }

@@ -63,7 +63,9 @@ func (s *station) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "":
 		http.Redirect(w, r, "/show/all.m3u", http.StatusFound)
 	case ".m3u":
-		fmt.Fprint(w, "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=2000\nhi/v.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=1000\nlo/v.m3u8\n")
+		fmt.Fprint(w, "#EXTM3U\n",
+			"#EXT-X-STREAM-INF:BANDWIDTH=2000\nhi/v.m3u8\n",
+			"#EXT-X-STREAM-INF:BANDWIDTH=1000\nlo/v.m3u8\n")
 	case ".m3u8":
 		next := s.clock()
 		fmt.Fprintf(w, "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:%d\n", next-20)
@@ -81,9 +83,11 @@ func (s *station) count(part string) int {
 	return strings.Count(strings.Join(s.paths, " "), part)
 }
 
-// test runs a load test until a condition holds, and then interrupts it as Ctrl-C would.
-func test(t *testing.T, c Config, until func() bool) (*report.Report, error) {
-	c.JSON, c.For, c.Ramp = filepath.Join(t.TempDir(), "r.json"), time.Hour, 100
+// runUntil runs a load test until a condition holds, and then interrupts it as Ctrl-C would.
+func runUntil(t *testing.T, c Config, until func() bool) (*report.Report, error) {
+	c.JSON = filepath.Join(t.TempDir(), "r.json")
+	c.For = time.Hour
+	c.Ramp = 100
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
 	done := make(chan error)
@@ -101,17 +105,19 @@ func read(t *testing.T, path string) (r *report.Report) {
 	return r
 }
 
-func (s *station) test(t *testing.T, c Config, until func() bool) (*report.Report, error) {
+func (s *station) runUntil(t *testing.T, c Config, until func() bool) (*report.Report, error) {
 	s.Start()
-	c.URLs, c.Viewers = []string{s.URL + "/start?token=SECRET"}, 3
-	return test(t, c, until)
+	c.URLs = []string{s.URL + "/start?token=SECRET"}
+	c.Viewers = 3
+	return runUntil(t, c, until)
 }
 
 func TestAGoodServerPasses(t *testing.T) {
+	testkit.Slow(t, "its viewers reload their playlists by the real clock")
 	s := newStation(t)
 	s.clock = func() int { return 20 + s.count(".m3u8") } // it is never short of segments, however slow this machine
 	page := filepath.Join(t.TempDir(), "r.html")
-	r, err := s.test(t, Config{Report: page}, func() bool { return s.count(".m3u8") >= 15 })
+	r, err := s.runUntil(t, Config{Report: page}, func() bool { return s.count(".m3u8") >= 15 })
 	require.NoError(t, err)
 	assert.EqualValues(t, 3, r.Started)
 	assert.Empty(t, r.Errors)
@@ -130,12 +136,13 @@ func TestAGoodServerPasses(t *testing.T) {
 }
 
 func TestItCatchesASlowServer(t *testing.T) {
+	testkit.Slow(t, "its viewers' buffers run dry by the real clock")
 	s := newStation(t)
 	s.segment = func(w http.ResponseWriter, _ *http.Request) {
 		time.Sleep(1800 * time.Millisecond) // for a second of media
 		_, _ = w.Write(tsSegment)
 	}
-	r, err := s.test(t, Config{Variant: "1"}, func() bool { return s.count(".ts") >= 12 })
+	r, err := s.runUntil(t, Config{Variant: "1"}, func() bool { return s.count(".ts") >= 12 })
 	assert.ErrorIs(t, err, ErrFailed)
 	assert.ErrorContains(t, err, "buffering at once")
 	assert.GreaterOrEqual(t, r.Stalls, int64(3))
@@ -145,9 +152,10 @@ func TestItCatchesASlowServer(t *testing.T) {
 }
 
 func TestItCatchesAFrozenPlaylist(t *testing.T) {
+	testkit.Slow(t, "a playlist is frozen only after three target durations of the real clock")
 	s := newStation(t)
 	s.clock = func() int { return 20 }
-	r, err := s.test(t, Config{Variant: "lowest"}, func() bool { return s.count(".m3u8") >= 30 })
+	r, err := s.runUntil(t, Config{Variant: "lowest"}, func() bool { return s.count(".m3u8") >= 30 })
 	assert.ErrorContains(t, err, "3 of 3 viewers were buffering")
 	assert.Positive(t, r.Errors["playlist: frozen"])
 	assert.EqualValues(t, 3, r.Stalls)
@@ -155,14 +163,15 @@ func TestItCatchesAFrozenPlaylist(t *testing.T) {
 }
 
 func TestItCatchesATruncatedSegment(t *testing.T) {
-	for name, length := range map[string]int{"the connection breaks": len(tsSegment), "the file itself is short": 1000} {
+	lengths := map[string]int{"the connection breaks": len(tsSegment), "the file itself is short": 1000}
+	for name, length := range lengths {
 		t.Run(name, func(t *testing.T) {
 			s := newStation(t)
 			s.segment = func(w http.ResponseWriter, _ *http.Request) {
 				w.Header().Set("Content-Length", fmt.Sprint(length))
 				_, _ = w.Write(tsSegment[:1000])
 			}
-			r, err := s.test(t, Config{}, func() bool { return s.count(".ts") >= 9 })
+			r, err := s.runUntil(t, Config{}, func() bool { return s.count(".ts") >= 9 })
 			assert.ErrorIs(t, err, ErrFailed)
 			assert.Equal(t, r.ErrorCount(), r.Errors["segment: truncated"])
 			assert.Positive(t, r.ErrorCount())
@@ -175,26 +184,30 @@ func TestDVRViewersAskForDifferentRangesAndFillTheirBuffers(t *testing.T) {
 	o := testnode.Start(t)
 	testnode.Publish(t, o.Store, "s", 2*time.Second).Grow(450)
 	var mu sync.Mutex
-	queries, segments := map[string]bool{}, 0
+	queries := map[string]bool{}
+	segments := 0
 	spy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.WriteString(w, testkit.Get(o.URL()+r.URL.RequestURI()).Body)
 		mu.Lock()
 		defer mu.Unlock()
-		if queries[r.URL.RawQuery] = true; strings.HasSuffix(r.URL.Path, ".ts") {
+		queries[r.URL.RawQuery] = true
+		if strings.HasSuffix(r.URL.Path, ".ts") {
 			segments++
 		} else {
 			assert.Regexp(t, `^start=(600|[1-5]?\d?\d)&duration=300$`, r.URL.RawQuery)
 		}
 	}))
 	defer spy.Close()
-	r, err := test(t, Config{URLs: []string{spy.URL + "/hls/s.m3u8"}, Viewers: 10, Mode: "dvr", DVRStart: 600 * time.Second}, func() bool {
+	c := Config{URLs: []string{spy.URL + "/hls/s.m3u8"}, Viewers: 10, Mode: "dvr", DVRStart: 600 * time.Second}
+	r, err := runUntil(t, c, func() bool {
 		mu.Lock()
 		defer mu.Unlock()
 		return segments >= 10*17
 	})
 	require.NoError(t, err)
 	assert.Greater(t, len(queries), 6)
-	assert.LessOrEqual(t, float64(r.Latency[report.Segment].Count()), 10*(17+r.Seconds/2), "none runs further ahead than its buffer")
+	fetched := float64(r.Latency[report.Segment].Count())
+	assert.LessOrEqual(t, fetched, 10*(17+r.Seconds/2), "none runs further ahead than its buffer")
 }
 
 func TestReportsMerge(t *testing.T) {
@@ -202,19 +215,25 @@ func TestReportsMerge(t *testing.T) {
 	var paths []string
 	for i, took := range []time.Duration{time.Millisecond, time.Second} {
 		r := report.New()
-		r.Viewers, r.Began, r.Seconds = 6, time.Unix(100+int64(i), 0), 10
+		r.Viewers = 6
+		r.Began = time.Unix(100+int64(i), 0)
+		r.Seconds = 10
 		c := report.NewCollector(r)
 		for range 100 - 50*i {
 			c.Request(report.Segment, took, 10, "")
 		}
 		c.Started(took, true)
 		c.Headcount(6, 2+i)
-		c.Cut(func(s *report.Sample) { s.At, s.Seconds = 105, 1 })
+		c.Cut(func(s *report.Sample) {
+			s.At = 105
+			s.Seconds = 1
+		})
 		paths = append(paths, filepath.Join(dir, fmt.Sprint(i)))
 		require.NoError(t, Config{JSON: paths[i], Out: io.Discard}.write(r))
 	}
 	out := filepath.Join(dir, "all")
-	assert.ErrorContains(t, Run(t.Context(), Config{URLs: paths, Merge: true, JSON: out, Report: out + ".html"}), "5 of 12 viewers")
+	err := Run(t.Context(), Config{URLs: paths, Merge: true, JSON: out, Report: out + ".html"})
+	assert.ErrorContains(t, err, "5 of 12 viewers")
 	all := read(t, out)
 	assert.Equal(t, 11.0, all.Seconds)
 	assert.EqualValues(t, 1500, all.Bytes)
@@ -222,7 +241,8 @@ func TestReportsMerge(t *testing.T) {
 		assert.InEpsilon(t, 1, h.Percentile(66), 0.01)
 		assert.InEpsilon(t, 1000, h.Percentile(68), 0.01)
 	}
-	assert.ErrorContains(t, Run(t.Context(), Config{URLs: []string{out + ".html"}, Merge: true}), "all.html:1: this is not a report")
+	err = Run(t.Context(), Config{URLs: []string{out + ".html"}, Merge: true})
+	assert.ErrorContains(t, err, "all.html:1: this is not a report")
 }
 
 func TestExactlyAThirdMayBuffer(t *testing.T) {
@@ -235,7 +255,8 @@ func TestExactlyAThirdMayBuffer(t *testing.T) {
 
 func TestTheSearchFindsTheLimit(t *testing.T) {
 	for _, limit := range []int{0, 3, 777, 5000} {
-		r := search(Config{Viewers: 100, MaxViewers: 2000, Progress: io.Discard}, func(viewers int) (*report.Report, bool) {
+		c := Config{Viewers: 100, MaxViewers: 2000, Progress: io.Discard}
+		r := search(c, func(viewers int) (*report.Report, bool) {
 			return &report.Report{Viewers: viewers, Stalls: int64(max(0, viewers-limit))}, true
 		})
 		assert.LessOrEqual(t, r.Limit, limit)
@@ -244,17 +265,19 @@ func TestTheSearchFindsTheLimit(t *testing.T) {
 	}
 }
 
-func TestTheTesterOwnsUp(t *testing.T) {
+func TestTheTesterSaysWhenItWasTheBottleneck(t *testing.T) {
 	var late report.Histogram
 	late.Add(time.Millisecond)
 	assert.Empty(t, bottleneck(&report.Report{}, late))
-	assert.Contains(t, bottleneck(&report.Report{Samples: []report.Sample{{TesterCores: 999}, {TesterCores: 999}}}, late), "processors")
+	busy := &report.Report{Samples: []report.Sample{{TesterCores: 999}, {TesterCores: 999}}}
+	assert.Contains(t, bottleneck(busy, late), "processors")
 	late.Add(time.Second)
 	assert.Contains(t, bottleneck(&report.Report{}, late), "late")
 }
 
 func FuzzMerge(f *testing.F) {
-	f.Add(`{"version":1,"latency":{"segment":{"counts":[[5,2]]}},"samples":[{"at":3,"seconds":2,"segment":{"counts":[[5,2]]}}]}`)
+	f.Add(`{"version":1,"latency":{"segment":{"counts":[[5,2]]}},` +
+		`"samples":[{"at":3,"seconds":2,"segment":{"counts":[[5,2]]}}]}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		var r report.Report
 		if json.Unmarshal([]byte(text), &r) == nil {

@@ -1,6 +1,7 @@
 package loadtest
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,33 +30,33 @@ const (
 
 // monitor samples a run, and shows its progress.
 type monitor struct {
-	collector *report.Collector
-	viewers   []viewer.Viewer
-	server    []int // its processes, if it is on this machine
-	seconds   int64 // for each sample
-	out       io.Writer
-	terminal  bool
+	collector     *report.Collector
+	viewers       []*viewer.Viewer
+	serverPIDs    []int // if the server is on this machine
+	sampleSeconds int64
+	out           io.Writer
+	terminal      bool
 
-	began, at    time.Time // of the run, and of the current sample
-	own, theirs  procstat.Usage
+	began        time.Time
+	sampleBegan  time.Time
+	testerUsage  procstat.Usage // as the sample began
+	serverUsage  procstat.Usage
 	lastProgress time.Time
 }
 
-func newMonitor(c *report.Collector, viewers []viewer.Viewer, targets []*url.URL, out io.Writer) *monitor {
-	m := &monitor{collector: c, viewers: viewers, seconds: 1, out: out}
+func newMonitor(c *report.Collector, viewers []*viewer.Viewer, targets []*url.URL, out io.Writer) *monitor {
+	m := &monitor{collector: c, viewers: viewers, sampleSeconds: 1, out: out}
 	if f, ok := out.(*os.File); ok {
 		info, err := f.Stat()
 		m.terminal = err == nil && info.Mode()&os.ModeCharDevice != 0
 	}
 	for _, u := range targets {
-		if port := map[string]string{"http": "80", "https": "443"}[u.Scheme]; isLocal(u.Hostname()) {
-			if u.Port() != "" {
-				port = u.Port()
-			}
-			m.server = append(m.server, procstat.Listening(port)...)
+		if isLocal(u.Hostname()) {
+			port := cmp.Or(u.Port(), map[string]string{"http": "80", "https": "443"}[u.Scheme])
+			m.serverPIDs = append(m.serverPIDs, procstat.Listening(port)...)
 		}
 	}
-	m.server = slices.Compact(slices.Sorted(slices.Values(m.server)))
+	m.serverPIDs = slices.Compact(slices.Sorted(slices.Values(m.serverPIDs)))
 	return m
 }
 
@@ -70,7 +71,9 @@ func isLocal(host string) bool {
 
 func (m *monitor) watch(ctx context.Context) {
 	m.began = time.Now()
-	m.at, m.own, m.theirs = m.began, procstat.Of(os.Getpid()), procstat.Of(m.server...)
+	m.sampleBegan = m.began
+	m.testerUsage = procstat.Of(os.Getpid())
+	m.serverUsage = procstat.Of(m.serverPIDs...)
 	ticker := time.NewTicker(headcountInterval)
 	defer ticker.Stop()
 	for {
@@ -83,35 +86,54 @@ func (m *monitor) watch(ctx context.Context) {
 			return
 		}
 		now := time.Now()
-		begun, buffering := 0, 0
-		for i := range m.viewers {
-			if isBegun, isBuffering := m.viewers[i].State(now); isBuffering {
-				begun, buffering = begun+1, buffering+1
-			} else if isBegun {
-				begun++
-			}
-		}
-		m.collector.Headcount(begun, buffering)
+		m.collector.Headcount(m.headcount(now))
 		// Samples end on the wall clock's seconds, so that those of several testers line up.
-		if now.Unix()/m.seconds != m.at.Unix()/m.seconds {
+		if now.Unix()/m.sampleSeconds != m.sampleBegan.Unix()/m.sampleSeconds {
 			m.sample(now)
 		}
 	}
 }
 
-func (m *monitor) sample(now time.Time) {
-	own, theirs, elapsed := procstat.Of(os.Getpid()), procstat.Of(m.server...), now.Sub(m.at).Seconds()
-	s, stalls, errors := m.collector.Cut(func(s *report.Sample) {
-		s.At, s.Seconds = m.at.Unix()-m.at.Unix()%m.seconds, m.seconds
-		s.TesterCores = (own.CPU - m.own.CPU).Seconds() / elapsed
-		s.ServerCores, s.ServerBytes = max(0, theirs.CPU-m.theirs.CPU).Seconds()/elapsed, theirs.Memory
-	})
-	m.at, m.own, m.theirs = now, own, theirs
-	if int64(now.Sub(m.began).Seconds()) > samplesPerStep*m.seconds && now.Unix()/m.seconds%2 == 0 {
-		m.seconds *= 2
+func (m *monitor) headcount(now time.Time) (begun, buffering int) {
+	for _, v := range m.viewers {
+		hasBegun, isBuffering := v.State(now)
+		if hasBegun {
+			begun++
+		}
+		if isBuffering {
+			buffering++
+		}
 	}
-	line := fmt.Sprintf("%3.0f s  %d viewers  %d buffering  %d stalls  %d errors  %.1f Mbit/s",
-		now.Sub(m.began).Seconds(), s.Viewers, s.Buffering, stalls, errors, float64(s.Bytes)*8/1e6/elapsed)
+	return begun, buffering
+}
+
+// sample ends the current sample, and begins the next.
+func (m *monitor) sample(now time.Time) {
+	tester := procstat.Of(os.Getpid())
+	server := procstat.Of(m.serverPIDs...)
+	elapsed := now.Sub(m.sampleBegan).Seconds()
+	s, stalls, errors := m.collector.Cut(func(s *report.Sample) {
+		s.At = m.sampleBegan.Unix() - m.sampleBegan.Unix()%m.sampleSeconds
+		s.Seconds = m.sampleSeconds
+		s.TesterCores = (tester.CPU - m.testerUsage.CPU).Seconds() / elapsed
+		s.ServerCores = max(0, server.CPU-m.serverUsage.CPU).Seconds() / elapsed
+		s.ServerBytes = server.Memory
+	})
+	m.sampleBegan = now
+	m.testerUsage = tester
+	m.serverUsage = server
+
+	stepIsOver := int64(now.Sub(m.began).Seconds()) > samplesPerStep*m.sampleSeconds
+	linesUp := now.Unix()/m.sampleSeconds%2 == 0 // a sample of twice the length can begin now
+	if stepIsOver && linesUp {
+		m.sampleSeconds *= 2
+	}
+	m.showProgress(now, fmt.Sprintf("%3.0f s  %d viewers  %d buffering  %d stalls  %d errors  %.1f Mbit/s",
+		now.Sub(m.began).Seconds(), s.Viewers, s.Buffering, stalls, errors, float64(s.Bytes)*8/1e6/elapsed))
+}
+
+// showProgress rewrites one line on a terminal. Elsewhere it adds a line every few seconds.
+func (m *monitor) showProgress(now time.Time, line string) {
 	if m.terminal {
 		fmt.Fprint(m.out, "\r"+line+"\x1b[K")
 	} else if now.Sub(m.lastProgress) >= 5*time.Second {

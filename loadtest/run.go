@@ -6,10 +6,10 @@ import (
 	"crypto/tls"
 	"math/rand/v2"
 	"net/url"
-	"regexp"
 	"sync"
 	"time"
 
+	"reeltree/internal/security/token"
 	"reeltree/loadtest/internal/report"
 	"reeltree/loadtest/internal/viewer"
 )
@@ -23,20 +23,15 @@ func (c Config) run(ctx context.Context, count int) *report.Report {
 	r := report.New()
 	r.Mode = c.Mode
 	for _, u := range targets {
-		r.URLs = append(r.URLs, public(u))
+		r.URLs = append(r.URLs, withoutSecrets(u))
 	}
-	options := &viewer.Options{Variant: viewer.Choice(c.Variant), Collector: report.NewCollector(r), TLS: &tls.Config{InsecureSkipVerify: c.Insecure}}
-	if c.Failover {
-		options.Servers = targets
+	options := c.viewerOptions(targets, report.NewCollector(r))
+	viewers := make([]*viewer.Viewer, count)
+	for i := range viewers {
+		viewers[i] = viewer.New(options)
 	}
-	if c.Mode == "dvr" {
-		options.Range, options.LatestStart = c.DVRDuration, c.DVRStart
-	}
-	for _, line := range c.Header {
-		options.Header = append(options.Header, line+"\r\n"...)
-	}
-	viewers := make([]viewer.Viewer, count)
-	gap := float64(time.Second) / cmp.Or(c.Ramp, max(10, float64(count)/defaultRampSeconds))
+	perSecond := cmp.Or(c.Ramp, max(10, float64(count)/defaultRampSeconds))
+	gap := float64(time.Second) / perSecond
 	length := time.Duration(gap*float64(count)) + c.For
 	m := newMonitor(options.Collector, viewers, targets, c.Progress)
 
@@ -46,15 +41,15 @@ func (c Config) run(ctx context.Context, count int) *report.Report {
 	var running sync.WaitGroup
 	running.Go(func() { m.watch(ctx) })
 	for i := range viewers {
+		start := r.Began.Add(time.Duration(gap * (float64(i) + rand.Float64())))
 		select {
-		case <-time.After(time.Until(r.Began.Add(time.Duration(gap * (float64(i) + rand.Float64()))))):
+		case <-time.After(time.Until(start)):
 		case <-ctx.Done():
 		}
 		if ctx.Err() != nil {
 			break
 		}
 		r.Viewers++
-		viewers[i].Options = options
 		running.Go(func() { viewers[i].Watch(ctx, targets[i%len(targets)]) })
 	}
 	<-ctx.Done()
@@ -65,9 +60,26 @@ func (c Config) run(ctx context.Context, count int) *report.Report {
 	return r
 }
 
-var signedPath = regexp.MustCompile(`/t/[^/]+/`)
+func (c Config) viewerOptions(targets []*url.URL, collector *report.Collector) *viewer.Options {
+	options := &viewer.Options{
+		Variant:   viewer.Choice(c.Variant),
+		Collector: collector,
+		TLS:       &tls.Config{InsecureSkipVerify: c.Insecure},
+	}
+	if c.Failover {
+		options.Servers = targets
+	}
+	if c.Mode == "dvr" {
+		options.Range = c.DVRDuration
+		options.LatestStart = c.DVRStart
+	}
+	for _, line := range c.Header {
+		options.Header = append(options.Header, line+"\r\n"...)
+	}
+	return options
+}
 
-// public returns a URL without the parts that may be secret, since reports get passed round.
-func public(u *url.URL) string {
-	return u.Scheme + "://" + u.Host + signedPath.ReplaceAllString(u.Path, "/t/…/")
+// withoutSecrets returns a URL without its password, token or query, since reports get passed round.
+func withoutSecrets(u *url.URL) string {
+	return u.Scheme + "://" + u.Host + token.RedactRoute(u.Path)
 }

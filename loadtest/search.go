@@ -12,28 +12,39 @@ import (
 func search(c Config, run func(viewers int) (*report.Report, bool)) *report.Report {
 	var best, last *report.Report
 	var steps []report.Step
-	good, bad, bottleneck := 0, 0, ""
-	for viewers := min(c.Viewers, c.MaxViewers); ; {
+	var mostServed, fewestFailed int // 0 until there has been such a run
+	var bottleneck string            // of the run with fewestFailed
+	viewers := min(c.Viewers, c.MaxViewers)
+	for {
 		var completed bool
-		if last, completed = run(viewers); !completed {
+		last, completed = run(viewers)
+		if !completed {
 			break
 		}
 		step := report.Step{Viewers: viewers, Failure: shortfall(last)}
-		if steps = append(steps, step); step.Failure == "" {
-			good, best = viewers, last
+		steps = append(steps, step)
+		if step.Failure == "" {
+			mostServed = viewers
+			best = last
 		} else {
-			bad, bottleneck = viewers, last.Bottleneck
+			fewestFailed = viewers
+			bottleneck = last.Bottleneck
 		}
 		fmt.Fprintf(c.Progress, "%d viewers: %s\n", viewers, cmp.Or(step.Failure, "no stall"))
-		if good == c.MaxViewers || bad > 0 && bad-good <= max(1, good/20) {
+		closeEnough := fewestFailed > 0 && fewestFailed-mostServed <= max(1, mostServed/20)
+		if mostServed == c.MaxViewers || closeEnough {
 			break
 		}
-		if viewers = (good + bad) / 2; bad == 0 {
-			viewers = min(2*good, c.MaxViewers)
+		if fewestFailed == 0 {
+			viewers = min(2*mostServed, c.MaxViewers)
+		} else {
+			viewers = (mostServed + fewestFailed) / 2
 		}
 	}
 	r := cmp.Or(best, last)
-	r.Search, r.Limit, r.Bottleneck = steps, good, cmp.Or(bottleneck, r.Bottleneck)
+	r.Search = steps
+	r.Limit = mostServed
+	r.Bottleneck = cmp.Or(bottleneck, r.Bottleneck)
 	if best == nil && len(steps) > 0 {
 		r.Failures = append(r.Failures, "no number of viewers was served without a stall")
 	}

@@ -34,7 +34,8 @@ var (
 
 // Same compares two secrets. It takes the same time wherever they differ, and whatever their lengths.
 func Same(a, b string) bool {
-	x, y := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
+	x := sha256.Sum256([]byte(a))
+	y := sha256.Sum256([]byte(b))
 	return hmac.Equal(x[:], y[:])
 }
 
@@ -66,7 +67,8 @@ func newSigner(key string) *signer { return &signer{mac: hmac.New(sha256.New, []
 func (s *signer) sign(claim string) []byte {
 	s.mac.Reset()
 	s.mac.Write(append(s.buffer[:0], claim...))
-	return hex.AppendEncode(s.buffer[sha256.Size:sha256.Size], s.mac.Sum(s.buffer[:0]))
+	sum := s.mac.Sum(s.buffer[:0])
+	return hex.AppendEncode(s.buffer[sha256.Size:sha256.Size], sum) // in the buffer, after the sum
 }
 
 // Grant is what a token allows.
@@ -98,24 +100,29 @@ func (c *Checker) Check(token string, now time.Time) (Grant, error) {
 	claim, signature := cutLast(token)
 	stream, expiry := cutLast(claim)
 	seconds, err := strconv.ParseInt(expiry, 10, 64)
+	wellFormed := err == nil && stream != "" && len(signature) == 2*sha256.Size
 	switch {
-	case err != nil || stream == "" || len(signature) != 2*sha256.Size || !c.signed(claim, signature):
+	case !wellFormed || !c.signed(claim, signature):
 		return Grant{}, errForged
 	case now.Unix() >= seconds:
 		return Grant{}, errExpired
 	}
-	return Grant{stream, time.Unix(seconds, 0)}, nil
+	return Grant{Stream: stream, Expires: time.Unix(seconds, 0)}, nil
 }
 
-func (c *Checker) signed(claim, signature string) (ok bool) {
+// signed reports whether a signature is that of any of the keys.
+func (c *Checker) signed(claim, signature string) bool {
 	var given [2 * sha256.Size]byte
 	copy(given[:], signature)
-	for i := 0; i < len(c.signers) && !ok; i++ {
-		s := c.signers[i].Get().(*signer)
-		ok = hmac.Equal(s.sign(claim), given[:])
-		c.signers[i].Put(s)
+	for _, pool := range c.signers {
+		s := pool.Get().(*signer)
+		ok := hmac.Equal(s.sign(claim), given[:])
+		pool.Put(s)
+		if ok {
+			return true
+		}
 	}
-	return ok
+	return false
 }
 
 // Stream returns the stream that a token claims to be for.
@@ -125,6 +132,7 @@ func Stream(token string) string {
 	return stream
 }
 
+// cutLast cuts at the last dot. Without one, all of s is after it.
 func cutLast(s string) (before, after string) {
 	i := strings.LastIndexByte(s, '.')
 	return s[:max(i, 0)], s[i+1:]
@@ -145,3 +153,9 @@ var inPath = regexp.MustCompile(`[\w.-]+\.\d+\.[[:xdigit:]]{32,}|(/_abr/)[^/]+`)
 
 // Redact returns a path or URL without any token in it, for a log.
 func Redact(path string) string { return inPath.ReplaceAllString(path, "$1-") }
+
+var afterRoute = regexp.MustCompile(Route + `[^/]+/`)
+
+// RedactRoute returns a path without whatever follows Route in it. Unlike Redact it goes by the place and not by the
+// form, so it also hides another server's tokens.
+func RedactRoute(path string) string { return afterRoute.ReplaceAllString(path, Route+"…/") }

@@ -15,8 +15,10 @@ var now = time.Unix(1_800_000_000, 0)
 
 func TestATokenIsGoodForItsStreamUntilItExpires(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		stream, key := rapid.StringMatching(`\w[\w.-]{0,127}`).Draw(t, "stream"), rapid.SampledFrom([]string{"old", "new"}).Draw(t, "key")
-		c, token := NewChecker([]string{"new", "old"}), Mint(key, stream, now.Add(time.Second))
+		stream := rapid.StringMatching(`\w[\w.-]{0,127}`).Draw(t, "stream")
+		key := rapid.SampledFrom([]string{"old", "new"}).Draw(t, "key")
+		c := NewChecker([]string{"new", "old"})
+		token := Mint(key, stream, now.Add(time.Second))
 		grant, err := c.Check(token, now)
 		require.NoError(t, err)
 		require.Equal(t, Grant{stream, now.Add(time.Second)}, grant)
@@ -31,6 +33,19 @@ func TestATokenIsGoodForItsStreamUntilItExpires(t *testing.T) {
 	})
 	_, err := NewChecker([]string{"new"}).Check(Mint("old", "s", now.Add(time.Hour)), now)
 	assert.Equal(t, errForged, err)
+}
+
+func TestRedaction(t *testing.T) {
+	ours := Mint("key", "s", now)
+	for path, want := range map[string]struct{ byForm, byPlace string }{
+		"/hls/s.m3u8":            {"/hls/s.m3u8", "/hls/s.m3u8"},
+		"/t/" + ours + "/hls/s":  {"/t/-/hls/s", "/t/…/hls/s"},
+		"/cdn/t/theirs/hls/s":    {"/cdn/t/theirs/hls/s", "/cdn/t/…/hls/s"},
+		"/_abr/L3QvVE9LRU4/7.ts": {"/_abr/-/7.ts", "/_abr/L3QvVE9LRU4/7.ts"},
+	} {
+		assert.Equal(t, want.byForm, Redact(path))
+		assert.Equal(t, want.byPlace, RedactRoute(path))
+	}
 }
 
 func FuzzCheck(f *testing.F) {

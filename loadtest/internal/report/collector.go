@@ -36,9 +36,11 @@ func (c *Collector) Request(kind Kind, took time.Duration, bytes int64, cause st
 			c.fail(string(kind) + ": " + cause)
 			return
 		}
-		if r.latency(kind).Add(took); kind == Playlist {
+		r.latency(kind).Add(took)
+		switch kind {
+		case Playlist:
 			c.sample.Playlist.Add(took)
-		} else if kind == Segment {
+		case Segment:
 			c.sample.Segment.Add(took)
 		}
 	})
@@ -58,7 +60,8 @@ func (c *Collector) fail(cause string) {
 // Started counts the start of playback. first says that it is the viewer's first.
 func (c *Collector) Started(took time.Duration, first bool) {
 	c.locked(func(r *Report) {
-		if r.Startup.Add(took); first {
+		r.Startup.Add(took)
+		if first {
 			r.Started++
 		}
 	})
@@ -84,7 +87,8 @@ func (c *Collector) Lateness() Histogram { return c.late }
 // Headcount notes how many viewers there are at a moment, and how many of them are buffering.
 func (c *Collector) Headcount(viewers, buffering int) {
 	c.locked(func(r *Report) {
-		c.sample.Viewers, c.sample.Buffering = viewers, max(c.sample.Buffering, buffering)
+		c.sample.Viewers = viewers
+		c.sample.Buffering = max(c.sample.Buffering, buffering)
 		r.PeakBuffering = max(r.PeakBuffering, buffering)
 	})
 }
@@ -93,7 +97,10 @@ func (c *Collector) Headcount(viewers, buffering int) {
 func (c *Collector) Cut(fill func(*Sample)) (s Sample, stalls, errors int64) {
 	c.locked(func(r *Report) {
 		fill(&c.sample)
-		s, c.sample, stalls, errors = c.sample, Sample{Viewers: c.sample.Viewers}, r.Stalls, r.ErrorCount()
+		s = c.sample
+		c.sample = Sample{Viewers: s.Viewers}
+		stalls = r.Stalls
+		errors = r.ErrorCount()
 		r.Samples = append(r.Samples, s)
 	})
 	return s, stalls, errors

@@ -15,7 +15,8 @@ type Histogram struct {
 	counts *hdrhistogram.Histogram
 }
 
-func (h *Histogram) ready() *hdrhistogram.Histogram {
+// allocated returns the counts, which are made on first use: a long run has many histograms that stay empty.
+func (h *Histogram) allocated() *hdrhistogram.Histogram {
 	if h.counts == nil {
 		h.counts = hdrhistogram.New(1, longest.Microseconds(), 2)
 	}
@@ -24,12 +25,12 @@ func (h *Histogram) ready() *hdrhistogram.Histogram {
 
 // Add counts one length of time.
 func (h *Histogram) Add(d time.Duration) {
-	_ = h.ready().RecordValue(min(max(d, 0), longest).Microseconds())
+	_ = h.allocated().RecordValue(min(max(d, 0), longest).Microseconds())
 }
 
 func (h *Histogram) merge(other Histogram) {
 	if other.counts != nil {
-		h.ready().Merge(other.counts)
+		h.allocated().Merge(other.counts)
 	}
 }
 
@@ -61,8 +62,15 @@ type histogramJSON struct {
 
 // MarshalJSON writes the percentiles and the counts.
 func (h Histogram) MarshalJSON() ([]byte, error) {
-	j := histogramJSON{h.Count(), h.Percentile(50), h.Percentile(90), h.Percentile(99), h.Percentile(100), [][2]int64{}}
-	for _, bar := range h.ready().Distribution() {
+	j := histogramJSON{
+		Count:  h.Count(),
+		P50:    h.Percentile(50),
+		P90:    h.Percentile(90),
+		P99:    h.Percentile(99),
+		Max:    h.Percentile(100),
+		Counts: [][2]int64{},
+	}
+	for _, bar := range h.allocated().Distribution() {
 		if bar.Count > 0 {
 			j.Counts = append(j.Counts, [2]int64{bar.From, bar.Count})
 		}
@@ -77,7 +85,10 @@ func (h *Histogram) UnmarshalJSON(text []byte) error {
 		return err
 	}
 	for _, bar := range j.Counts {
-		if bar[0] < 0 || bar[1] < 0 || bar[1] > 1<<50 || h.ready().RecordValues(bar[0], bar[1]) != nil {
+		microseconds := bar[0]
+		count := bar[1]
+		possible := microseconds >= 0 && count >= 0 && count <= 1<<50
+		if !possible || h.allocated().RecordValues(microseconds, count) != nil {
 			return errors.New("a histogram has a count that cannot be")
 		}
 	}

@@ -134,7 +134,8 @@ func Merge(reports []*Report) *Report {
 
 func (r *Report) add(other *Report) {
 	r.URLs = slices.Compact(slices.Sorted(slices.Values(append(r.URLs, other.URLs...))))
-	r.Mode, r.Bottleneck = cmp.Or(r.Mode, other.Mode), cmp.Or(r.Bottleneck, other.Bottleneck)
+	r.Mode = cmp.Or(r.Mode, other.Mode)
+	r.Bottleneck = cmp.Or(r.Bottleneck, other.Bottleneck)
 	r.Viewers += other.Viewers
 	r.Started += other.Started
 	r.Stalls += other.Stalls
@@ -168,13 +169,15 @@ func regroup(samples []Sample, step int64) map[int64]*Sample {
 
 // add takes in another sample. combine is how two counts of viewers make one.
 func (s *Sample) add(other *Sample, combine func(a, b int) int) {
-	s.Viewers, s.Buffering = combine(s.Viewers, other.Viewers), combine(s.Buffering, other.Buffering)
+	s.Viewers = combine(s.Viewers, other.Viewers)
+	s.Buffering = combine(s.Buffering, other.Buffering)
 	s.Requests += other.Requests
 	s.Errors += other.Errors
 	s.Bytes += other.Bytes
 	s.Playlist.merge(other.Playlist)
 	s.Segment.merge(other.Segment)
-	s.TesterCores, s.ServerCores = max(s.TesterCores, other.TesterCores), max(s.ServerCores, other.ServerCores)
+	s.TesterCores = max(s.TesterCores, other.TesterCores)
+	s.ServerCores = max(s.ServerCores, other.ServerCores)
 	s.ServerBytes = max(s.ServerBytes, other.ServerBytes)
 }
 
@@ -183,7 +186,8 @@ func (r *Report) Judge(maxBuffering, maxErrors float64) {
 	r.Failures = []string{}
 	const rounding = 1e-9
 	if float64(r.PeakBuffering) > maxBuffering*float64(r.Viewers)+rounding {
-		r.Failures = append(r.Failures, fmt.Sprintf("%d of %d viewers were buffering at once", r.PeakBuffering, r.Viewers))
+		failure := fmt.Sprintf("%d of %d viewers were buffering at once", r.PeakBuffering, r.Viewers)
+		r.Failures = append(r.Failures, failure)
 	}
 	if n := r.ErrorCount(); float64(n) > maxErrors*float64(r.Requests)+rounding {
 		r.Failures = append(r.Failures, fmt.Sprintf("%d errors in %d requests", n, r.Requests))

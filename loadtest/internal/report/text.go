@@ -13,18 +13,19 @@ import (
 // facts returns the report's headline figures, each with its name.
 func (r *Report) facts() [][2]string {
 	seconds := max(r.Seconds, 1e-3)
+	viewers := fmt.Sprintf("%d in %s mode for %.0f s; %d got to play", r.Viewers, r.Mode, r.Seconds, r.Started)
+	stalls := fmt.Sprintf("%d, lasting %.1f s in all; at most %d buffering at once",
+		r.Stalls, r.StallSeconds, r.PeakBuffering)
+	throughput := fmt.Sprintf("%.1f Mbit/s, %.0f requests a second",
+		float64(r.Bytes)*8/1e6/seconds, float64(r.Requests)/seconds)
 	facts := [][2]string{
-		{"Viewers", fmt.Sprintf("%d in %s mode for %.0f s; %d got to play", r.Viewers, r.Mode, r.Seconds, r.Started)},
-		{"Stalls", fmt.Sprintf("%d, lasting %.1f s in all; at most %d buffering at once", r.Stalls, r.StallSeconds, r.PeakBuffering)},
-		{"Throughput", fmt.Sprintf("%.1f Mbit/s, %.0f requests a second", float64(r.Bytes)*8/1e6/seconds, float64(r.Requests)/seconds)},
+		{"Viewers", viewers},
+		{"Stalls", stalls},
+		{"Throughput", throughput},
 		{"Errors", fmt.Sprintf("%d in %d requests", r.ErrorCount(), r.Requests)},
 	}
-	if len(r.Samples) > 0 {
-		cores := slices.MaxFunc(r.Samples, func(a, b Sample) int { return cmp.Compare(a.ServerCores, b.ServerCores) }).ServerCores
-		memory := slices.MaxFunc(r.Samples, func(a, b Sample) int { return cmp.Compare(a.ServerBytes, b.ServerBytes) }).ServerBytes
-		if memory > 0 {
-			facts = append(facts, [2]string{"Server", fmt.Sprintf("at most %.2f cores and %d MB", cores, memory/1e6)})
-		}
+	if cores, memory := r.serverPeak(); memory > 0 {
+		facts = append(facts, [2]string{"Server", fmt.Sprintf("at most %.2f cores and %d MB", cores, memory/1e6)})
 	}
 	if r.Search != nil {
 		facts = append(facts, [2]string{"Limit", r.limit()})
@@ -33,6 +34,15 @@ func (r *Report) facts() [][2]string {
 		facts = append(facts, [2]string{"Warning", "the tester was the bottleneck: " + r.Bottleneck})
 	}
 	return facts
+}
+
+// serverPeak returns the most that the server used. Both are 0 if it was not on the tester's machine.
+func (r *Report) serverPeak() (cores float64, memory int64) {
+	for _, s := range r.Samples {
+		cores = max(cores, s.ServerCores)
+		memory = max(memory, s.ServerBytes)
+	}
+	return cores, memory
 }
 
 func (r *Report) limit() string {
@@ -70,9 +80,8 @@ func (r *Report) timings() [][]string {
 
 // causes returns the errors, commonest first.
 func (r *Report) causes() (rows [][2]string) {
-	for _, cause := range slices.SortedFunc(maps.Keys(r.Errors), func(a, b string) int {
-		return cmp.Or(cmp.Compare(r.Errors[b], r.Errors[a]), cmp.Compare(a, b))
-	}) {
+	commonestFirst := func(a, b string) int { return cmp.Or(cmp.Compare(r.Errors[b], r.Errors[a]), cmp.Compare(a, b)) }
+	for _, cause := range slices.SortedFunc(maps.Keys(r.Errors), commonestFirst) {
 		rows = append(rows, [2]string{cause, fmt.Sprint(r.Errors[cause])})
 	}
 	return rows

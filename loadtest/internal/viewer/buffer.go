@@ -17,7 +17,8 @@ type buffer struct {
 }
 
 func (b *buffer) set(playing bool, dry time.Time) {
-	b.playing, b.dry = playing, dry
+	b.playing = playing
+	b.dry = dry
 	b.dryNano.Store(dry.UnixNano())
 }
 

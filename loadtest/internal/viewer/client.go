@@ -22,11 +22,12 @@ import (
 const (
 	requestTimeout = 20 * time.Second
 	maxRedirects   = 5
-	awayFor        = 10 * time.Second
+	// failoverPeriod is how long a viewer stays away from its own server after that has failed.
+	failoverPeriod = 10 * time.Second
 
-	// shareFor is how long a request waits for the viewer's connection. Opening a second at once would double the
-	// connections at every hiccup, and run the tester out of descriptors just when the server is busiest.
-	shareFor = time.Second
+	// connectionWait is how long a request waits for the viewer's connection. Opening a second at once would double
+	// the connections at every hiccup, and run the tester out of descriptors just when the server is busiest.
+	connectionWait = time.Second
 )
 
 // client is one viewer's connection. It opens a second only while a slow request has that one.
@@ -38,8 +39,8 @@ type client struct {
 	header   []byte // further lines for each request
 	tls      *tls.Config
 	servers  []*url.URL   // those that may stand in for each other
-	shift    atomic.Int32 // how many of them have failed it
-	returnAt atomic.Int64
+	skipped  atomic.Int32 // how many servers, from its own on, have failed
+	returnAt atomic.Int64 // when it tries its own again, in Unix nanoseconds
 
 	turn chan struct{} // holds a token while a request is under way
 
@@ -85,34 +86,44 @@ func (c *client) get(u *url.URL, header string, read func(*http.Response) error)
 }
 
 // failOver is exchange, repeated at the next server if one is down. The viewer stays with that for
-// awayFor, and then tries its own again, or all would end up on whichever server fails least.
+// failoverPeriod, and then tries its own again, or all would end up on whichever server fails least.
 func (c *client) failOver(u *url.URL, header string, read func(*http.Response) error) (err error) {
 	own := slices.IndexFunc(c.servers, func(s *url.URL) bool { return s.Scheme == u.Scheme && s.Host == u.Host })
 	if own < 0 {
 		return c.exchange(u, header, read)
 	}
 	if time.Now().UnixNano() > c.returnAt.Load() {
-		c.shift.Store(0)
+		c.skipped.Store(0)
 	}
 	for range c.servers {
-		shift, at := c.shift.Load(), *u
-		server := c.servers[(own+int(shift))%len(c.servers)]
-		at.Scheme, at.Host = server.Scheme, server.Host
+		skipped := c.skipped.Load()
+		server := c.servers[(own+int(skipped))%len(c.servers)]
+		at := *u
+		at.Scheme = server.Scheme
+		at.Host = server.Host
 		err = c.exchange(&at, header, read)
-		if answered, ok := errors.AsType[failure](err); err == nil || c.ctx.Err() != nil || ok && !strings.HasPrefix(string(answered), "HTTP 5") {
+		if !isServerDown(err) || c.ctx.Err() != nil {
 			break
 		}
-		c.returnAt.Store(time.Now().Add(jitter(awayFor)).UnixNano())
-		c.shift.CompareAndSwap(shift, shift+1)
+		c.returnAt.Store(time.Now().Add(jitter(failoverPeriod)).UnixNano())
+		c.skipped.CompareAndSwap(skipped, skipped+1)
 	}
 	return err
+}
+
+// isServerDown reports whether a request got no answer, or a 5xx.
+func isServerDown(err error) bool {
+	if answer, ok := errors.AsType[failure](err); ok {
+		return strings.HasPrefix(string(answer), "HTTP 5")
+	}
+	return err != nil
 }
 
 func (c *client) exchange(u *url.URL, header string, read func(*http.Response) error) error {
 	select {
 	case c.turn <- struct{}{}:
 		defer func() { <-c.turn }()
-	case <-time.After(shareFor):
+	case <-time.After(connectionWait):
 	}
 	in := readers.Get().(*bufio.Reader)
 	defer readers.Put(in)
@@ -127,7 +138,8 @@ func (c *client) exchange(u *url.URL, header string, read func(*http.Response) e
 			_, err = in.Peek(1)
 		}
 		if err != nil {
-			if conn.close(); reused && !isTimeout(err) && c.ctx.Err() == nil {
+			conn.close()
+			if reused && !isTimeout(err) && c.ctx.Err() == nil {
 				continue // the server had closed it while it was idle
 			}
 			return err
@@ -139,7 +151,8 @@ func (c *client) exchange(u *url.URL, header string, read func(*http.Response) e
 		}
 		err = read(response)
 		_, refused := errors.AsType[failure](err)
-		if (err == nil || refused) && !response.Close && atEnd(response.Body) && in.Buffered() == 0 {
+		reusable := (err == nil || refused) && !response.Close
+		if reusable && atEnd(response.Body) && in.Buffered() == 0 {
 			c.keep(conn)
 		} else {
 			conn.close()
@@ -154,19 +167,26 @@ func atEnd(body io.Reader) bool {
 }
 
 func (c *client) request(u *url.URL, header string) []byte {
-	b := append(make([]byte, 0, 256), "GET "+u.RequestURI()+" HTTP/1.1\r\nHost: "+u.Host+"\r\nUser-Agent: reeltree-loadtest\r\n"+header...)
+	b := make([]byte, 0, 256)
+	b = append(b, "GET "+u.RequestURI()+" HTTP/1.1\r\n"...)
+	b = append(b, "Host: "+u.Host+"\r\n"...)
+	b = append(b, "User-Agent: reeltree-loadtest\r\n"...)
+	b = append(b, header...)
 	if u.User != nil {
 		password, _ := u.User.Password()
-		b = append(base64.StdEncoding.AppendEncode(append(b, "Authorization: Basic "...), []byte(u.User.Username()+":"+password)), "\r\n"...)
+		credentials := base64.StdEncoding.EncodeToString([]byte(u.User.Username() + ":" + password))
+		b = append(b, "Authorization: Basic "+credentials+"\r\n"...)
 	}
-	return append(append(b, c.header...), "\r\n"...)
+	b = append(b, c.header...)
+	return append(b, "\r\n"...)
 }
 
 func (c *client) connect(u *url.URL) (conn *connection, reused bool, err error) {
 	server := u.Scheme + "://" + u.Host
 	c.mu.Lock()
 	if c.idle != nil && c.idle.server == server {
-		conn, c.idle = c.idle, nil
+		conn = c.idle
+		c.idle = nil
 	}
 	c.mu.Unlock()
 	if conn != nil {
@@ -178,14 +198,16 @@ func (c *client) connect(u *url.URL) (conn *connection, reused bool, err error) 
 	case "http":
 		raw, err = dialer.DialContext(c.ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80")))
 	case "https":
-		raw, err = (&tls.Dialer{NetDialer: dialer, Config: c.tls}).DialContext(c.ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443")))
+		secure := &tls.Dialer{NetDialer: dialer, Config: c.tls}
+		raw, err = secure.DialContext(c.ctx, "tcp", net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443")))
 	default:
 		err = failure("not an HTTP URL")
 	}
 	if err != nil {
 		return nil, false, err
 	}
-	return &connection{raw, server, context.AfterFunc(c.ctx, func() { _ = raw.Close() })}, false, nil
+	forget := context.AfterFunc(c.ctx, func() { _ = raw.Close() })
+	return &connection{Conn: raw, server: server, forget: forget}, false, nil
 }
 
 func (c *client) keep(conn *connection) {

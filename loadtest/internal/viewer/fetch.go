@@ -69,25 +69,32 @@ func (v *Viewer) fetchPlaylist(u *url.URL) (p *playlist, err error) {
 		var raw []byte
 		limited := &io.LimitedReader{N: maxPlaylistSize}
 		from, err := v.client.get(u, "Accept-Encoding: gzip\r\n", func(r *http.Response) (err error) {
-			var body io.Reader = limited
-			if limited.R = r.Body; r.Header.Get("Content-Encoding") == "gzip" {
-				z := decompressors.Get().(*gzip.Reader)
-				defer decompressors.Put(z)
-				if body, err = io.LimitReader(z, maxPlaylistSize), z.Reset(limited); err != nil {
-					return err
-				}
-			}
-			raw, err = io.ReadAll(body)
+			limited.R = r.Body
+			raw, err = readPlaylist(limited, r.Header)
 			return err
 		})
 		if err == nil {
-			if p, err = parsePlaylist(raw, from); err == nil && p.variants != nil {
-				kind = report.Multivariant
-			}
+			p, err = parsePlaylist(raw, from)
+		}
+		if err == nil && p.variants != nil {
+			kind = report.Multivariant
 		}
 		return maxPlaylistSize - limited.N, err
 	})
 	return p, err
+}
+
+// readPlaylist reads a body, and decompresses it if need be.
+func readPlaylist(body io.Reader, header http.Header) ([]byte, error) {
+	if header.Get("Content-Encoding") != "gzip" {
+		return io.ReadAll(body)
+	}
+	z := decompressors.Get().(*gzip.Reader)
+	defer decompressors.Put(z)
+	if err := z.Reset(body); err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(z, maxPlaylistSize))
 }
 
 func parsePlaylist(raw []byte, from *url.URL) (*playlist, error) {
@@ -98,7 +105,7 @@ func parsePlaylist(raw []byte, from *url.URL) (*playlist, error) {
 	}
 	p := &playlist{url: from}
 	var parser hls.Parser
-	var key, section string
+	var key, initSection string
 	for line := range strings.Lines(text) {
 		s, err := parser.Feed(line)
 		if errors.Is(err, hls.ErrMultivariant) {
@@ -108,7 +115,8 @@ func parsePlaylist(raw []byte, from *url.URL) (*playlist, error) {
 		}
 		if err != nil {
 			return nil, errMalformed
-		} else if s == nil {
+		}
+		if s == nil {
 			continue
 		}
 		next := segment{number: s.Number, duration: s.Duration, uri: s.URI}
@@ -117,20 +125,24 @@ func parsePlaylist(raw []byte, from *url.URL) (*playlist, error) {
 			case hls.TagKey:
 				key = tag
 			case hls.TagMap:
-				section = tag
+				initSection = tag
 			case hls.TagGap:
 				next.gap = true
 			}
 		}
-		if next.key, next.init = key, section; s.Length > 0 {
+		next.key = key
+		next.init = initSection
+		if s.Length > 0 {
 			next.byteRange = rangeHeader(s.Offset, s.Length)
 		}
-		p.segments, p.target = append(p.segments, next), max(p.target, s.Duration.Round(time.Second))
+		p.segments = append(p.segments, next)
+		p.target = max(p.target, s.Duration.Round(time.Second))
 	}
 	if parser.Line == 0 {
 		return nil, errMalformed
 	}
-	p.target, p.ended = max(p.target, time.Duration(parser.Header.Target)*time.Second, time.Second), parser.Ended
+	p.target = max(p.target, time.Duration(parser.Header.Target)*time.Second, time.Second)
+	p.ended = parser.Ended
 	return p, nil
 }
 
@@ -140,36 +152,55 @@ func rangeHeader(offset, length int64) string {
 
 var buffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
 
-// fetchFile downloads a file and throws it away. One that is shorter than its server said, or than its own format
-// allows, is truncated.
-func (v *Viewer) fetchFile(kind report.Kind, base *url.URL, uri, byteRange string, encrypted bool) (size int64, took time.Duration, err error) {
-	took, err = v.timed(&kind, func() (int64, error) {
-		u, err := base.Parse(uri)
+// file is a segment, key or init section that a playlist names.
+type file struct {
+	kind      report.Kind
+	uri       string
+	byteRange string // as a header line
+	encrypted bool
+}
+
+// fetchFile downloads a file and throws it away.
+func (v *Viewer) fetchFile(base *url.URL, f file) (size int64, took time.Duration, err error) {
+	took, err = v.timed(&f.kind, func() (int64, error) {
+		u, err := base.Parse(f.uri)
 		if err != nil {
 			return 0, failure("malformed URI")
 		}
-		_, err = v.client.get(u, byteRange, func(r *http.Response) error {
-			buffer := buffers.Get().(*[128 << 10]byte)
-			defer buffers.Put(buffer)
-			unit := int64(1)
-			for size = 0; size < maxSegmentSize; {
-				n, err := r.Body.Read(buffer[:])
-				if encrypted {
-					unit = int64(len(hls.Key{}))
-				} else if size == 0 && n > 0 && buffer[0] == 'G' && kind == report.Segment { // the sync byte of MPEG-TS
-					unit = media.PacketSize
-				}
-				if size += int64(n); err == io.EOF && (size == 0 || size%unit != 0) {
-					return errTruncated
-				} else if err == io.EOF {
-					return nil
-				} else if err != nil {
-					return err
-				}
-			}
-			return failure("over 1 GiB")
+		_, err = v.client.get(u, f.byteRange, func(r *http.Response) (err error) {
+			size, err = f.discard(r.Body)
+			return err
 		})
 		return size, err
 	})
 	return size, took, err
+}
+
+// discard reads the file's body. One that is shorter than its server said, or than its own format allows, is truncated.
+func (f file) discard(body io.Reader) (size int64, err error) {
+	const syncByte = 'G' // it begins each packet of MPEG-TS
+	buffer := buffers.Get().(*[128 << 10]byte)
+	defer buffers.Put(buffer)
+	unit := int64(1) // the size must be a multiple of it
+	if f.encrypted {
+		unit = int64(len(hls.Key{}))
+	}
+	mayBeTS := f.kind == report.Segment && !f.encrypted
+	for size < maxSegmentSize {
+		n, err := body.Read(buffer[:])
+		firstBytes := size == 0 && n > 0
+		if mayBeTS && firstBytes && buffer[0] == syncByte {
+			unit = media.PacketSize
+		}
+		size += int64(n)
+		switch {
+		case err == io.EOF && (size == 0 || size%unit != 0):
+			return size, errTruncated
+		case err == io.EOF:
+			return size, nil
+		case err != nil:
+			return size, err
+		}
+	}
+	return size, failure("over 1 GiB")
 }

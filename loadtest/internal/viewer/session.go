@@ -24,9 +24,9 @@ const (
 // session is the playing of one stream or range. One goroutine reloads the playlist while another fetches segments.
 type session struct {
 	*Viewer
-	master  *playlist // nil if the URL was a media playlist
-	variant hls.Variant
-	updated chan struct{}
+	multivariant *playlist // nil if the URL was a media playlist
+	variant      hls.Variant
+	updated      chan struct{}
 
 	key, init string // the tags whose files have been fetched
 
@@ -45,19 +45,24 @@ func (s *session) current() (*url.URL, *playlist) {
 // reload follows RFC 8216 §6.3.4: a target duration after a load that brought a change, and otherwise half of one.
 func (s *session) reload(ctx context.Context) {
 	_, list := s.current()
-	began, grew, wait := s.loaded, s.loaded, list.target
+	began := s.loaded
+	grew := s.loaded
+	wait := list.target
 	for !list.ended {
-		if s.sleepOr(ctx, time.Until(began.Add(jitter(wait)))); ctx.Err() != nil {
+		s.sleepOr(ctx, time.Until(began.Add(jitter(wait))))
+		if ctx.Err() != nil {
 			return
 		}
 		source, _ := s.current()
-		began, wait = time.Now(), list.target/2
+		began = time.Now()
+		wait = list.target / 2
 		fresh, err := s.fetchPlaylist(source)
 		switch {
 		case err != nil || fresh.variants != nil:
 			continue
 		case fresh.next() != list.next() || fresh.ended:
-			grew, wait = began, fresh.target
+			grew = began
+			wait = fresh.target
 		case began.Sub(grew) > liveTargets*fresh.target:
 			s.Collector.Error("playlist: frozen")
 		}
@@ -82,7 +87,8 @@ func (s *session) play(began time.Time) {
 	defer cancel()
 	reloading.Go(func() { s.reload(ctx) })
 
-	next, attempts := int64(-1), 0
+	next := int64(-1)
+	attempts := 0
 	for ctx.Err() == nil {
 		_, list := s.current()
 		next = s.position(list, next)
@@ -96,18 +102,21 @@ func (s *session) play(began time.Time) {
 			}
 			continue
 		}
-		if full := s.buffer.level(time.Now()) - maxBuffer; full > 0 {
-			s.sleep(full)
+		if excess := s.buffer.level(time.Now()) - maxBuffer; excess > 0 {
+			s.sleep(excess)
 			continue
 		}
 		rest := list.segments[next-list.segments[0].number:]
+		attempts++
 		if err := s.download(list.url, rest[0]); err == nil {
-			s.show(rest, began, !list.ended && s.Range == 0)
-		} else if attempts++; attempts < maxAttempts {
+			live := !list.ended && s.Range == 0
+			s.show(rest, began, live)
+		} else if attempts < maxAttempts {
 			s.sleep(jitter(min(retryPause, list.target/2)))
 			continue
 		}
-		next, attempts = next+1, 0 // a player skips a segment that will not come
+		next++ // a player skips a segment that will not come
+		attempts = 0
 		s.adapt()
 	}
 }
@@ -131,8 +140,10 @@ func (s *session) position(list *playlist, next int64) int64 {
 		return first
 	}
 	i := len(list.segments)
-	for left := liveTargets * list.target; left > 0 && i > 0; left -= list.segments[i].duration {
+	var fromEnd time.Duration
+	for i > 0 && fromEnd < liveTargets*list.target {
 		i--
+		fromEnd += list.segments[i].duration
 	}
 	return list.segments[i].number
 }
@@ -142,29 +153,46 @@ func (s *session) download(base *url.URL, seg segment) error {
 	if seg.gap {
 		return nil
 	}
-	method := hls.Attribute(seg.key, "METHOD")
-	if uri := hls.Attribute(seg.key, "URI"); seg.key != s.key && (hls.IsRelative(uri) || strings.HasPrefix(uri, "/") || strings.HasPrefix(uri, "http")) {
-		if _, _, err := s.fetchFile(report.Key, base, uri, "", false); err != nil {
+	if uri := hls.Attribute(seg.key, "URI"); seg.key != s.key && isOverHTTP(uri) {
+		if _, _, err := s.fetchFile(base, file{kind: report.Key, uri: uri}); err != nil {
 			return err
 		}
 	}
-	if s.key = seg.key; seg.init != s.init && seg.init != "" {
-		byteRange := ""
-		if length, offset, _ := strings.Cut(hls.Attribute(seg.init, "BYTERANGE"), "@"); length != "" {
-			n, _ := strconv.ParseInt(length, 10, 64)
-			from, _ := strconv.ParseInt(offset, 10, 64)
-			byteRange = rangeHeader(from, n)
-		}
-		if _, _, err := s.fetchFile(report.Init, base, hls.Attribute(seg.init, "URI"), byteRange, false); err != nil {
+	s.key = seg.key
+	if seg.init != s.init && seg.init != "" {
+		if _, _, err := s.fetchFile(base, initFile(seg.init)); err != nil {
 			return err
 		}
 	}
 	s.init = seg.init
-	size, took, err := s.fetchFile(report.Segment, base, seg.uri, seg.byteRange, method == "AES-128")
-	if measured := float64(size) * 8 / max(took, time.Microsecond).Seconds(); err == nil {
-		s.throughput = min(measured, (s.throughput+measured)/2) // quick to fall, and slow to rise
+	size, took, err := s.fetchFile(base, file{
+		kind:      report.Segment,
+		uri:       seg.uri,
+		byteRange: seg.byteRange,
+		encrypted: hls.Attribute(seg.key, "METHOD") == "AES-128",
+	})
+	if err != nil {
+		return err
 	}
-	return err
+	measured := float64(size) * 8 / max(took, time.Microsecond).Seconds()
+	s.throughput = min(measured, (s.throughput+measured)/2) // quick to fall, and slow to rise
+	return nil
+}
+
+// isOverHTTP reports whether a key's URI is one to fetch, unlike a DRM system's skd: or data:.
+func isOverHTTP(uri string) bool {
+	return hls.IsRelative(uri) || strings.HasPrefix(uri, "/") || strings.HasPrefix(uri, "http")
+}
+
+// initFile returns the file that an EXT-X-MAP tag names.
+func initFile(tag string) file {
+	f := file{kind: report.Init, uri: hls.Attribute(tag, "URI")}
+	if length, offset, _ := strings.Cut(hls.Attribute(tag, "BYTERANGE"), "@"); length != "" {
+		n, _ := strconv.ParseInt(length, 10, 64)
+		from, _ := strconv.ParseInt(offset, 10, 64)
+		f.byteRange = rangeHeader(from, n)
+	}
+	return f
 }
 
 // show adds the first of the playlist's remaining segments to the buffer.
@@ -188,20 +216,22 @@ func (s *session) show(rest []segment, began time.Time, live bool) {
 
 // adapt switches to the variant that the throughput allows. Variants are taken to number their segments alike.
 func (s *session) adapt() {
-	if s.master == nil || s.Variant != Auto {
+	if s.multivariant == nil || s.Variant != Auto {
 		return
 	}
-	variant := s.Variant.pick(s.master.variants, s.throughput)
+	variant := s.Variant.pick(s.multivariant.variants, s.throughput)
 	if variant == s.variant {
 		return
 	}
-	source, err := s.master.url.Parse(variant.URI)
+	source, err := s.multivariant.url.Parse(variant.URI)
 	if err != nil {
 		return
 	}
 	if list, err := s.fetchPlaylist(source); err == nil && list.variants == nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.variant, s.source, s.list = variant, source, list
+		s.variant = variant
+		s.source = source
+		s.list = list
 	}
 }

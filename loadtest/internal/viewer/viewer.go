@@ -38,6 +38,9 @@ type Viewer struct {
 	throughput float64 // bits a second, smoothed
 }
 
+// New returns a viewer that has not begun.
+func New(o *Options) *Viewer { return &Viewer{Options: o} }
+
 // State reports whether the viewer has begun, and whether it is waiting for media. Any goroutine may call it.
 func (v *Viewer) State(now time.Time) (begun, buffering bool) {
 	dry := v.buffer.dryNano.Load()
@@ -46,7 +49,8 @@ func (v *Viewer) State(now time.Time) (begun, buffering bool) {
 
 // Watch watches until ctx ends. When a stream or range is over, it begins another.
 func (v *Viewer) Watch(ctx context.Context, u *url.URL) {
-	v.ctx, v.client = ctx, client{ctx: ctx, header: v.Header, tls: v.TLS, servers: v.Servers, turn: make(chan struct{}, 1)}
+	v.ctx = ctx
+	v.client = client{ctx: ctx, header: v.Header, tls: v.TLS, servers: v.Servers, turn: make(chan struct{}, 1)}
 	for ctx.Err() == nil {
 		began := time.Now()
 		v.buffer.open(began)
@@ -68,24 +72,38 @@ func (v *Viewer) Watch(ctx context.Context, u *url.URL) {
 
 // open loads playlists until it has a media playlist. It returns nil if the run ends first.
 func (v *Viewer) open(u *url.URL) *session {
-	for ; v.ctx.Err() == nil; v.sleep(jitter(retryPause)) {
-		s := &session{Viewer: v, source: v.withRange(u), updated: make(chan struct{}, 1)}
-		loaded := time.Now()
-		p, err := v.fetchPlaylist(s.source)
-		if err == nil && p.variants != nil {
-			s.master, s.variant = p, v.Variant.pick(p.variants, v.throughput)
-			if s.source, err = p.url.Parse(s.variant.URI); err == nil {
-				p, err = v.fetchPlaylist(s.source)
-			}
-		}
-		if err == nil && p.variants != nil {
-			v.Collector.Error("multivariant: a variant is not a media playlist")
-		} else if err == nil {
-			s.list, s.loaded = p, loaded
+	for v.ctx.Err() == nil {
+		if s := v.tryOpen(u); s != nil {
 			return s
 		}
+		v.sleep(jitter(retryPause))
 	}
 	return nil
+}
+
+// tryOpen is one attempt of open. It returns nil if that fails.
+func (v *Viewer) tryOpen(u *url.URL) *session {
+	s := &session{Viewer: v, source: v.withRange(u), updated: make(chan struct{}, 1), loaded: time.Now()}
+	p, err := v.fetchPlaylist(s.source)
+	if err != nil {
+		return nil
+	}
+	if p.variants != nil {
+		s.multivariant = p
+		s.variant = v.Variant.pick(p.variants, v.throughput)
+		if s.source, err = p.url.Parse(s.variant.URI); err != nil {
+			return nil
+		}
+		if p, err = v.fetchPlaylist(s.source); err != nil {
+			return nil
+		}
+	}
+	if p.variants != nil {
+		v.Collector.Error("multivariant: a variant is not a media playlist")
+		return nil
+	}
+	s.list = p
+	return s
 }
 
 func (v *Viewer) withRange(u *url.URL) *url.URL {
@@ -94,7 +112,8 @@ func (v *Viewer) withRange(u *url.URL) *url.URL {
 	}
 	ranged := *u
 	start := rand.N(v.LatestStart + 1).Truncate(time.Second)
-	ranged.RawQuery = strings.TrimPrefix(u.RawQuery+"&start="+hls.Seconds(start)+"&duration="+hls.Seconds(v.Range), "&")
+	query := u.RawQuery + "&start=" + hls.Seconds(start) + "&duration=" + hls.Seconds(v.Range)
+	ranged.RawQuery = strings.TrimPrefix(query, "&")
 	return &ranged
 }
 
