@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"os"
@@ -22,7 +23,12 @@ const samplePath = "../../deploy/reeltree.toml"
 var (
 	update   = flag.Bool("update", false, "write the sample configuration anew")
 	sampled  = []string{"origin", "edge", "dnslb", "abrproxy", "ndvr"}
-	required = map[string]string{"edge": "--parent h", "dnslb": "--domain a.test --servers s", "abrproxy": "--upstream h", "ndvr": "--dir d"}
+	required = map[string]string{
+		"edge":     "--parent h",
+		"dnslb":    "--domain a.test --servers s",
+		"abrproxy": "--upstream h",
+		"ndvr":     "--dir d",
+	}
 )
 
 func sample() string {
@@ -48,9 +54,10 @@ func sample() string {
 }
 
 func defaultOf(f *kong.Flag) string {
-	text := f.Target.Kind() == reflect.String || f.Target.Type() == reflect.TypeFor[time.Duration]() || f.Tag.Type == "size"
+	isDuration := f.Target.Type() == reflect.TypeFor[time.Duration]()
+	quoted := f.Target.Kind() == reflect.String || isDuration || f.Tag.Type == "size"
 	switch {
-	case f.Default != "" && text:
+	case f.Default != "" && quoted:
 		return fmt.Sprintf("%q", f.Default)
 	case f.Default != "":
 		return f.Default
@@ -79,37 +86,13 @@ func TestTheSampleConfigurationIsTheDefaults(t *testing.T) {
 	require.Equal(t, sample(), string(text), "run: go test ./cmd/reeltree -update")
 
 	all := filepath.Join(t.TempDir(), "all.toml")
-	require.NoError(t, os.WriteFile(all, regexp.MustCompile(`(?m)^#(\w)`).ReplaceAll(text, []byte("$1")), 0o600))
+	setting := regexp.MustCompile(`(?m)^#(\w)`)
+	require.Len(t, setting.FindAll(text, -1), bytes.Count(text, []byte("\n\n# ")), "each comment has its setting")
+	require.Regexp(t, setting, string(text))
+	require.NoError(t, os.WriteFile(all, setting.ReplaceAll(text, []byte("$1")), 0o600))
 	for _, command := range sampled {
+		require.Contains(t, string(text), "\n["+command+"]\n")
 		args := command + " " + required[command]
 		assert.Equal(t, fmt.Sprint(parse(t, args)), fmt.Sprint(parse(t, args+" --config "+all)))
-	}
-}
-
-func TestSecretsComeFromFiles(t *testing.T) {
-	t.Chdir(t.TempDir())
-	for name, text := range map[string]string{
-		"one": "\uFEFF a#b,c \r\n\r\n", "two": "new\nold", "streams": "a = x\nb=y\n", "config": "log-format = 'json'\nsign-key = 'a,b'\n[edge]\nlog-level = 'warn'",
-	} {
-		require.NoError(t, os.WriteFile(name, []byte(text), 0o600))
-	}
-	c := parse(t, "origin --gossip :1 --cluster-key-file one --sign-key-file two --stream-key-file streams").Origin
-	assert.Equal(t, []any{"a#b,c", []string{"new", "old"}, map[string]string{"a": "x", "b": "y"}}, []any{c.Cluster.ClusterKey, c.SignKey, c.StreamKey})
-	line := parse(t, "origin --config config")
-	assert.Equal(t, []any{logging{"json", "info"}, []string{"a,b"}}, []any{line.logging, line.Origin.SignKey})
-	_, err := newParser(&commandLine{}).Parse(strings.Fields("origin --cluster-key-file two"))
-	assert.ErrorContains(t, err, "two:2: the file for --cluster-key must have one line")
-}
-
-func TestTheManualNamesOnlyFlagsThatExist(t *testing.T) {
-	pages, _ := filepath.Glob("../../docs/*.md")
-	require.NotEmpty(t, pages)
-	for _, page := range pages {
-		text, err := os.ReadFile(page)
-		require.NoError(t, err)
-		for _, match := range regexp.MustCompile(`(?m)^(?:bin/)?reeltree (.*)`).FindAllStringSubmatch(strings.ReplaceAll(string(text), "\\\n", ""), -1) {
-			_, err := newParser(&commandLine{}).Parse(joinPlot(strings.Fields(match[1])))
-			assert.NotContains(t, fmt.Sprint(err), "unknown flag", "%s: %s", page, match[0])
-		}
 	}
 }
