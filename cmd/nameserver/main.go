@@ -20,8 +20,14 @@ type commandLine struct {
 
 func (c *commandLine) Run(ctx context.Context) error {
 	config := dnslb.Config{
-		Listen: netip.AddrPortFrom(c.IP, c.Port).String(), Domain: "video.cs.cmu.edu", Policy: dnslb.Nearest,
-		Servers: c.Servers, LSA: c.LSAs, QueryLog: c.Log, NoChecks: true, Bare: true,
+		Listen:   netip.AddrPortFrom(c.IP, c.Port).String(),
+		Domain:   "video.cs.cmu.edu",
+		Policy:   dnslb.Nearest,
+		Servers:  c.Servers,
+		LSA:      c.LSAs,
+		QueryLog: c.Log,
+		NoChecks: true,
+		Bare:     true,
 	}
 	if c.RoundRobin {
 		config.Policy = dnslb.RoundRobin

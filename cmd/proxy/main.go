@@ -26,8 +26,12 @@ func (c *commandLine) config() abrproxy.Config {
 		upstream = netip.AddrPortFrom(c.WWWIP, 8080).String()
 	}
 	return abrproxy.Config{
-		Listen: fmt.Sprint(":", c.ListenPort), Upstream: upstream, Alpha: c.Alpha, ChunkLog: c.Log,
-		Bind: c.FakeIP.String(), DNS: netip.AddrPortFrom(c.DNSIP, c.DNSPort).String(),
+		Listen:   fmt.Sprint(":", c.ListenPort),
+		Upstream: upstream,
+		Alpha:    c.Alpha,
+		ChunkLog: c.Log,
+		Bind:     c.FakeIP.String(),
+		DNS:      netip.AddrPortFrom(c.DNSIP, c.DNSPort).String(),
 	}
 }
 

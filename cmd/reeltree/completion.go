@@ -35,11 +35,14 @@ func complete(parser *kong.Kong) {
 		return
 	}
 	commands := parser.Model.Children
-	named := func(name string) int {
+	indexOf := func(name string) int {
 		return slices.IndexFunc(commands, func(n *kong.Node) bool { return n.Name == name })
 	}
-	proxy, i := commands[named("abrproxy")], named("abrproxy plot")
-	commands[i].Name, proxy.Children = "plot", []*kong.Node{commands[i]}
+	proxy := commands[indexOf("abrproxy")]
+	i := indexOf("abrproxy plot")
+	plot := commands[i]
+	plot.Name = "plot"
+	proxy.Children = []*kong.Node{plot}
 	parser.Model.Children = slices.Delete(commands, i, i+1)
 	if len(typed) > 2 && typed[2] == "plot" {
 		proxy.Flags = nil // they would be offered too

@@ -16,7 +16,11 @@ type dnslbCommand struct {
 }
 
 func (c *dnslbCommand) Validate() error {
-	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.adminPasswordFile.read(&c.Admin.AdminPassword)); err != nil {
+	err := cmp.Or(
+		c.clusterKeyFile.read(&c.Cluster.ClusterKey),
+		c.adminPasswordFile.read(&c.Admin.AdminPassword),
+	)
+	if err != nil {
 		return err
 	}
 	return c.dnslbConfig.Validate()

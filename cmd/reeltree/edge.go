@@ -17,7 +17,12 @@ type edgeCommand struct {
 }
 
 func (c *edgeCommand) Validate() error {
-	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.signKeyFile.read(&c.SignKey), c.adminPasswordFile.read(&c.Admin.AdminPassword)); err != nil {
+	err := cmp.Or(
+		c.clusterKeyFile.read(&c.Cluster.ClusterKey),
+		c.signKeyFile.read(&c.SignKey),
+		c.adminPasswordFile.read(&c.Admin.AdminPassword),
+	)
+	if err != nil {
 		return err
 	}
 	return c.edgeConfig.Validate()

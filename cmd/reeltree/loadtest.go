@@ -11,6 +11,7 @@ import (
 type loadtestCommand struct{ loadtest.Config }
 
 func (c *loadtestCommand) Run(ctx context.Context, stdout io.Writer) error {
-	c.Out, c.Progress = stdout, os.Stderr
+	c.Out = stdout
+	c.Progress = os.Stderr
 	return loadtest.Run(ctx, c.Config)
 }

@@ -38,19 +38,25 @@ func main() {
 }
 
 func newParser(line *commandLine, more ...kong.Option) *kong.Kong {
-	return kong.Must(line, slices.Concat(settings.Options(), more, []kong.Option{kong.Name("reeltree"), kong.Description("A self-hosted live video CDN.")})...)
+	about := []kong.Option{kong.Name("reeltree"), kong.Description("A self-hosted live video CDN.")}
+	return kong.Must(line, slices.Concat(settings.Options(), more, about)...)
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var line commandLine
-	parser := newParser(&line, kong.Writers(stdout, stderr), kong.BindTo(ctx, (*context.Context)(nil)), kong.BindTo(stdout, (*io.Writer)(nil)))
+	parser := newParser(&line,
+		kong.Writers(stdout, stderr),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.BindTo(stdout, (*io.Writer)(nil)),
+	)
 	complete(parser)
 	command, err := parser.Parse(joinPlot(args))
 	if err == nil {
 		err = checkSecretFiles(command)
 	}
 	if err != nil {
-		fmt.Fprintf(stderr, "reeltree: %v\nRun \"reeltree --help\" or \"reeltree COMMAND --help\" for usage.\n", withoutSecrets(err.Error(), args))
+		fmt.Fprintf(stderr, "reeltree: %v\n", withoutSecrets(err.Error(), args))
+		fmt.Fprintln(stderr, `Run "reeltree --help" or "reeltree COMMAND --help" for usage.`)
 		return program.Usage
 	}
 	slog.SetDefault(line.logger(stderr))

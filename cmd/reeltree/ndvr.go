@@ -20,7 +20,8 @@ type ndvrCommand struct {
 
 func (c *ndvrCommand) Validate() error {
 	if len(c.SignKey) > 0 || c.SignKeyFile != "" {
-		return errors.New("a sign key is set, but ndvr checks no tokens and would serve anyone; in a shared file, put the key under [origin] and [edge]")
+		return errors.New("a sign key is set, but ndvr checks no tokens and would serve anyone; " +
+			"in a shared file, put the key under [origin] and [edge]")
 	}
 	if err := c.read(&c.Admin.AdminPassword); err != nil {
 		return err

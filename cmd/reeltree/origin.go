@@ -18,8 +18,13 @@ type originCommand struct {
 }
 
 func (c *originCommand) Validate() error {
-	if err := cmp.Or(c.clusterKeyFile.read(&c.Cluster.ClusterKey), c.signKeyFile.read(&c.SignKey), c.adminPasswordFile.read(&c.Admin.AdminPassword),
-		c.publishKeyFiles.read(&c.PublishKey, &c.StreamKey)); err != nil {
+	err := cmp.Or(
+		c.clusterKeyFile.read(&c.Cluster.ClusterKey),
+		c.signKeyFile.read(&c.SignKey),
+		c.adminPasswordFile.read(&c.Admin.AdminPassword),
+		c.publishKeyFiles.read(&c.PublishKey, &c.StreamKey),
+	)
+	if err != nil {
 		return err
 	}
 	return c.originConfig.Validate()

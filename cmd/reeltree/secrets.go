@@ -10,6 +10,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"reeltree/cmd/reeltree/internal/settings"
 	"reeltree/internal/base/textfile"
 )
 
@@ -51,19 +52,19 @@ type publishKeyFiles struct {
 	StreamKeyFile  string `group:"Secrets from files" placeholder:"FILE" help:"Read --stream-key from this file, one NAME=KEY a line."`
 }
 
-func (f publishKeyFiles) read(key *string, own *map[string]string) error {
+func (f publishKeyFiles) read(key *string, streamKeys *map[string]string) error {
 	if err := readSecret("--publish-key", f.PublishKeyFile, key); err != nil {
 		return err
 	}
-	return readSecrets("--stream-key", f.StreamKeyFile, len(*own) > 0, func(line string) error {
-		name, key, ok := strings.Cut(line, "=")
-		if name = strings.TrimSpace(name); !ok || (*own)[name] != "" {
+	return readSecrets("--stream-key", f.StreamKeyFile, len(*streamKeys) > 0, func(line string) error {
+		name, key, ok := settings.CutPair(line)
+		if !ok || (*streamKeys)[name] != "" {
 			return errors.New("give each stream one line of NAME=KEY")
 		}
-		if *own == nil {
-			*own = map[string]string{}
+		if *streamKeys == nil {
+			*streamKeys = map[string]string{}
 		}
-		(*own)[name] = strings.TrimSpace(key)
+		(*streamKeys)[name] = key
 		return nil
 	})
 }
@@ -94,10 +95,12 @@ func readSecrets(flag, path string, alreadySet bool, take func(line string) erro
 		return fmt.Errorf("%s-file: %s:1: the file is empty", flag, path)
 	}
 	for i, line := range strings.Split(text, "\n") {
-		if line = strings.TrimSpace(line); line != "" {
-			if err := take(line); err != nil {
-				return fmt.Errorf("%s:%d: %w", path, i+1, err)
-			}
+		line = strings.TrimSpace(line)
+		if line == "" {
+			continue
+		}
+		if err := take(line); err != nil {
+			return fmt.Errorf("%s:%d: %w", path, i+1, err)
 		}
 	}
 	return nil
@@ -111,7 +114,10 @@ func checkSecretFiles(command *kong.Context) error {
 			continue
 		}
 		_, inEnvironment := os.LookupEnv(f.Envs[0])
-		if inEnvironment || slices.ContainsFunc(command.Path, func(p *kong.Path) bool { return p.Flag == f && !p.Resolved }) {
+		onCommandLine := slices.ContainsFunc(command.Path, func(p *kong.Path) bool {
+			return p.Flag == f && !p.Resolved
+		})
+		if inEnvironment || onCommandLine {
 			return fmt.Errorf("--%s is empty; name a file, or leave it out", f.Name)
 		}
 	}
@@ -132,7 +138,8 @@ func withoutSecrets(message string, args []string) string {
 		return quotedValue.ReplaceAllString(message, `$1"…"`)
 	}
 	if slices.ContainsFunc(args, takesSecret.MatchString) && strings.HasPrefix(message, "unexpected argument") {
-		return "unexpected argument; a flag takes one value, so repeat the flag for each, and quote a value that has spaces"
+		return "unexpected argument; a flag takes one value, so repeat the flag for each, " +
+			"and quote a value that has spaces"
 	}
 	return message
 }

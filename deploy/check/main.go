@@ -25,7 +25,13 @@ func main() {
 
 func check(paths []string) error {
 	scheme := runtime.NewScheme()
-	types := runtime.NewSchemeBuilder(apps.AddToScheme, autoscaling.AddToScheme, batch.AddToScheme, core.AddToScheme, policy.AddToScheme)
+	types := runtime.NewSchemeBuilder(
+		apps.AddToScheme,
+		autoscaling.AddToScheme,
+		batch.AddToScheme,
+		core.AddToScheme,
+		policy.AddToScheme,
+	)
 	if err := types.AddToScheme(scheme); err != nil {
 		return err
 	}

@@ -35,7 +35,9 @@ type channel struct {
 }
 
 func newChannel(ctx context.Context) channel {
-	trial := ffmpeg.Command(ctx, "-f", "lavfi", "-i", "color=s=16x16,drawtext=text=a", "-frames:v", "1", "-f", "null", "-")
+	trial := ffmpeg.Command(ctx,
+		"-f", "lavfi", "-i", "color=s=16x16,drawtext=text=a",
+		"-frames:v", "1", "-f", "null", "-")
 	return channel{began: time.Now().Add(-past), hasText: trial.Run() == nil}
 }
 
@@ -58,7 +60,8 @@ func (c channel) encode(from time.Duration, rate int, inputOptions ...string) []
 // publish sends the channel from where its past ends, as an encoder would, until ctx ends.
 func (c channel) publish(ctx context.Context, server string) error {
 	c.began = time.Now().Add(-past)
-	return ffmpeg.Command(ctx, append(c.encode(past, liveRate, "-re"), "-f", "flv", server+"/"+streamName)...).Run()
+	args := append(c.encode(past, liveRate, "-re"), "-f", "flv", server+"/"+streamName)
+	return ffmpeg.Command(ctx, args...).Run()
 }
 
 // recordPast writes the channel's first minutes straight into a data folder, dated as if they had been published.
@@ -87,9 +90,11 @@ func (c channel) recordPast(ctx context.Context, data string, log *slog.Logger) 
 }
 
 func (c channel) encodePast(ctx context.Context, dir string) ([]recording.Slice, error) {
-	process := ffmpeg.Command(ctx, append(c.encode(0, pastRate), "-t", hls.Seconds(past), "-avoid_negative_ts", "disabled",
+	args := append(c.encode(0, pastRate),
+		"-t", hls.Seconds(past), "-avoid_negative_ts", "disabled",
 		"-f", "segment", "-segment_time", hls.Seconds(segment), "-individual_header_trailer", "0",
-		"-segment_format_options", "mpegts_copyts=1:output_ts_offset="+hls.Seconds(media.TimeBase), "%d.ts")...)
+		"-segment_format_options", "mpegts_copyts=1:output_ts_offset="+hls.Seconds(media.TimeBase), "%d.ts")
+	process := ffmpeg.Command(ctx, args...)
 	process.Dir = dir
 	if err := process.Run(); err != nil {
 		return nil, err
@@ -100,7 +105,11 @@ func (c channel) encodePast(ctx context.Context, dir string) ([]recording.Slice,
 		if err != nil {
 			return nil, err
 		}
-		segments[i] = recording.Slice{Data: [][]byte{data}, Duration: segment, Arrived: c.began.Add(time.Duration(i) * segment)}
+		segments[i] = recording.Slice{
+			Data:     [][]byte{data},
+			Duration: segment,
+			Arrived:  c.began.Add(time.Duration(i) * segment),
+		}
 	}
 	return segments, nil
 }

@@ -94,9 +94,16 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 	d.key = strings.ToLower(rand.Text()[:12])
 	dashboard := loopback(9090)
 	o, err := origin.New(origin.Config{
-		Cluster: origin.Cluster{Name: "origin", Gossip: "127.0.0.1:0", ClusterKey: d.key}, Admin: origin.Admin{Admin: dashboard},
-		RTMP: loopback(1935), HTTP: loopback(8080), Data: d.data(), Reconnect: 30 * time.Second, Log: d.log,
-		Retain: 24 * time.Hour, RetainSize: 2e9, RetainGrace: 30 * time.Second,
+		Cluster:     origin.Cluster{Name: "origin", Gossip: "127.0.0.1:0", ClusterKey: d.key},
+		Admin:       origin.Admin{Admin: dashboard},
+		RTMP:        loopback(1935),
+		HTTP:        loopback(8080),
+		Data:        d.data(),
+		Reconnect:   30 * time.Second,
+		Retain:      24 * time.Hour,
+		RetainSize:  2e9,
+		RetainGrace: 30 * time.Second,
+		Log:         d.log,
 	})
 	if err != nil {
 		return err
@@ -111,10 +118,18 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 	if err != nil {
 		return err
 	}
-	if err := welcome.Execute(stdout, map[string]any{
-		"Edge": edges[1].url(), "Edges": lines, "Origin": o.URL(), "RTMP": o.PublishURL(), "Dashboard": "http://" + dashboard,
-		"Binary": os.Args[0], "Key": d.key, "DNSPort": dnsPort, "Proxy": proxy,
-	}); err != nil {
+	err = welcome.Execute(stdout, map[string]any{
+		"Edge":      edges[1].url(),
+		"Edges":     lines,
+		"Origin":    o.URL(),
+		"RTMP":      o.PublishURL(),
+		"Dashboard": "http://" + dashboard,
+		"Binary":    os.Args[0],
+		"Key":       d.key,
+		"DNSPort":   dnsPort,
+		"Proxy":     proxy,
+	})
+	if err != nil {
 		return err
 	}
 	if err := unlessStopped(ctx, channel.publish(ctx, o.PublishURL())); err != nil {
@@ -128,15 +143,16 @@ func (d *demo) start(ctx context.Context, channel channel, stdout io.Writer) err
 func (d *demo) startEdges(ctx context.Context, stdout io.Writer) (edges []*edge, lines []string, err error) {
 	// On one machine every edge would pull straight from the origin, so they are given neighbours.
 	for i, neighbours := range []string{"origin", "edge-1,edge-3", "origin"} {
-		e := &edge{name: fmt.Sprint("edge-", i+1), addr: loopback(8081 + i), key: d.key}
-		e.flags = []string{
+		name := fmt.Sprint("edge-", i+1)
+		e := &edge{name: name, addr: loopback(8081 + i), key: d.key, flags: []string{
 			"--gossip", "127.0.0.1:0", "--join", d.join, "--neighbour", neighbours, "--p2p", "--stun", "127.0.0.1:0",
-			"--cache", filepath.Join(d.dir, e.name), "--cache-size", "200MB",
-		}
+			"--cache", filepath.Join(d.dir, name), "--cache-size", "200MB",
+		}}
 		if err := e.start(ctx); err != nil {
 			return nil, nil, err
 		}
-		edges, lines = append(edges, e), append(lines, fmt.Sprintf("%s  %s  kill -9 %d", e.name, e.url(), e.cmd.Process.Pid))
+		edges = append(edges, e)
+		lines = append(lines, fmt.Sprintf("%s  %s  kill -9 %d", e.name, e.url(), e.cmd.Process.Pid))
 		d.nodes.Go(func() error { return e.keep(ctx, stdout) })
 	}
 	return edges, lines, await(ctx, edges[1].url()+"/api/streams/stream")
@@ -145,7 +161,11 @@ func (d *demo) startEdges(ctx context.Context, stdout io.Writer) (edges []*edge,
 // startSteering starts the balancer, and a proxy that finds an edge by it.
 func (d *demo) startSteering(ctx context.Context, e *edge) (dnsPort, proxy string, err error) {
 	b, err := dnslb.New(dnslb.Config{
-		Listen: loopback(8053), Domain: "video.test", Policy: dnslb.Load, TTL: 5 * time.Second, Log: slog.New(slog.DiscardHandler),
+		Listen:  loopback(8053),
+		Domain:  "video.test",
+		Policy:  dnslb.Load,
+		TTL:     5 * time.Second,
+		Log:     slog.New(slog.DiscardHandler),
 		Cluster: dnslb.Cluster{Name: "dns", Gossip: "127.0.0.1:0", Join: []string{d.join}, ClusterKey: d.key},
 	})
 	if err != nil {
@@ -154,7 +174,13 @@ func (d *demo) startSteering(ctx context.Context, e *edge) (dnsPort, proxy strin
 	d.nodes.Go(func() error { return b.Run(ctx) })
 	_, dnsPort, _ = net.SplitHostPort(b.Address())
 	_, edgePort, _ := net.SplitHostPort(e.addr)
-	p, err := abrproxy.New(abrproxy.Config{Listen: loopback(8090), Upstream: "video.test:" + edgePort, DNS: b.Address(), Alpha: 0.5, Log: d.log})
+	p, err := abrproxy.New(abrproxy.Config{
+		Listen:   loopback(8090),
+		Upstream: "video.test:" + edgePort,
+		DNS:      b.Address(),
+		Alpha:    0.5,
+		Log:      d.log,
+	})
 	if err != nil {
 		return "", "", err
 	}
@@ -167,13 +193,22 @@ func await(ctx context.Context, url string) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-	for ; err == nil; err = ctx.Err() {
-		if response, err := http.DefaultClient.Do(request); err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK {
+	for err == nil {
+		if succeeds(request) {
 			return nil
 		}
 		time.Sleep(50 * time.Millisecond)
+		err = ctx.Err()
 	}
 	return fmt.Errorf("the demo's edges did not start: %w", err)
+}
+
+func succeeds(request *http.Request) bool {
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return false
+	}
+	return response.Body.Close() == nil && response.StatusCode == http.StatusOK
 }
 
 // loopback returns the address with the usual port, or with a free one if that is taken.

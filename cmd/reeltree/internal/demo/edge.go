@@ -34,10 +34,16 @@ func (e *edge) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	e.cmd = exec.CommandContext(ctx, self, append([]string{"edge", "--name", e.name, "--http", e.addr, "--log-level", "error"}, e.flags...)...)
-	e.cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "REELTREE_") })
-	e.cmd.Env, e.cmd.Stderr, e.cmd.SysProcAttr = append(e.cmd.Env, "REELTREE_CLUSTER_KEY="+e.key), os.Stderr, ffmpeg.TiedToUs()
-	e.cmd.Cancel, e.cmd.WaitDelay = func() error { return e.cmd.Process.Signal(os.Interrupt) }, stopTimeout
+	args := append([]string{"edge", "--name", e.name, "--http", e.addr, "--log-level", "error"}, e.flags...)
+	// The user's own settings are not for the demo.
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "REELTREE_") })
+	env = append(env, "REELTREE_CLUSTER_KEY="+e.key)
+	e.cmd = exec.CommandContext(ctx, self, args...)
+	e.cmd.Env = env
+	e.cmd.Stderr = os.Stderr
+	e.cmd.SysProcAttr = ffmpeg.TiedToUs()
+	e.cmd.Cancel = func() error { return e.cmd.Process.Signal(os.Interrupt) }
+	e.cmd.WaitDelay = stopTimeout
 	return e.cmd.Start()
 }
 

@@ -47,32 +47,23 @@ func (File) BeforeResolve(ctx *kong.Context) error {
 // load returns the file's values for the flags of one of the commands. Keys at the top are for every command that
 // has them, and those in a table named for a command are for that one alone. All are checked, whoever they are for.
 func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Flag]any, error) {
-	text, err := textfile.Read(path, maxFileSize)
+	text, top, err := decode(path)
 	if err != nil {
 		return nil, err
 	}
-	var top map[string]any
-	if toml.Unmarshal([]byte(text), new(any)) != nil {
-		text = strings.ReplaceAll(text, "\u00a0", " ") // as pasted from a web page
-	}
-	if err := toml.Unmarshal([]byte(text), &top); err != nil {
-		line := 1
-		if e, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ = e.Position()
-		}
-		return nil, fmt.Errorf(`%s:%d: %s (lines look like http = ":8080")`, path, line, strings.TrimPrefix(err.Error(), "toml: "))
-	}
 	own := map[*kong.Flag]any{}
 	for _, command := range commands {
-		if table, ok := top[command.Name].(map[string]any); ok {
-			delete(top, command.Name)
-			into := own
-			if command != selected {
-				into = map[*kong.Flag]any{}
-			}
-			if key, err := assign(into, table, slices.Concat(command.Flags, common(command)), commands); err != nil {
-				return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, command.Name, key), err)
-			}
+		table, ok := top[command.Name].(map[string]any)
+		if !ok {
+			continue
+		}
+		delete(top, command.Name)
+		values := map[*kong.Flag]any{}
+		if key, err := assign(values, table, slices.Concat(command.Flags, common(command)), commands); err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", path, lineOf(text, command.Name, key), err)
+		}
+		if command == selected {
+			own = values
 		}
 	}
 	flags := slices.Concat(selected.Flags, common(selected)) // first, so that they win a name that commands share
@@ -87,39 +78,71 @@ func load(path string, commands []*kong.Node, selected *kong.Node) (map[*kong.Fl
 	return values, nil
 }
 
+// decode returns a TOML file's text and its top table.
+func decode(path string) (text string, top map[string]any, err error) {
+	text, err = textfile.Read(path, maxFileSize)
+	if err != nil {
+		return "", nil, err
+	}
+	if toml.Unmarshal([]byte(text), new(any)) != nil {
+		text = strings.ReplaceAll(text, "\u00a0", " ") // as pasted from a web page
+	}
+	if err := toml.Unmarshal([]byte(text), &top); err != nil {
+		line := 1
+		if e, ok := errors.AsType[*toml.DecodeError](err); ok {
+			line, _ = e.Position()
+		}
+		why := strings.TrimPrefix(err.Error(), "toml: ")
+		return "", nil, fmt.Errorf(`%s:%d: %s (lines look like http = ":8080")`, path, line, why)
+	}
+	return text, top, nil
+}
+
 // common returns the flags that all commands have, and that a file may set.
 func common(command *kong.Node) []*kong.Flag {
-	return slices.DeleteFunc(slices.Clone(command.Parent.Flags), func(f *kong.Flag) bool { return f.Name == "help" || f.Name == "config" })
+	return slices.DeleteFunc(slices.Clone(command.Parent.Flags), func(f *kong.Flag) bool {
+		return f.Name == "help" || f.Name == "config"
+	})
 }
 
 // assign gives each value of a table to its flag. With an error, it returns the key at fault.
-func assign(values map[*kong.Flag]any, table map[string]any, flags []*kong.Flag, commands []*kong.Node) (string, error) {
+func assign(
+	values map[*kong.Flag]any, table map[string]any, flags []*kong.Flag, commands []*kong.Node,
+) (badKey string, err error) {
 	for _, key := range slices.Sorted(maps.Keys(table)) {
 		name := strings.ReplaceAll(strings.ToLower(key), "_", "-")
 		i := slices.IndexFunc(flags, func(f *kong.Flag) bool { return f.Name == name })
 		if i < 0 {
 			return key, fmt.Errorf("unknown key %.40q%s", key, suggest(name, table[key], flags, commands))
 		}
-		value := asText(table[key])
-		if list, isList := value.([]any); isList && flags[i].IsMap() {
-			if value = asTable(list); value == nil {
-				return key, fmt.Errorf(`%s takes a table, or a list such as ["NAME=VALUE"] with each name once`, key)
-			}
-		}
-		if _, isText := value.(string); !isText && !flags[i].IsCumulative() {
-			return key, fmt.Errorf("%s takes one value, not a list or a table", key)
-		}
-		if _, isTable := value.(map[string]any); isTable && !flags[i].IsMap() { // kong's error would quote it
-			return key, fmt.Errorf("%s takes a list, not a table", key)
-		}
-		trial := *flags[i].Value
-		scanner := kong.Scan().PushTyped(value, kong.FlagValueToken)
-		if err := trial.Parse(scanner, reflect.New(trial.Target.Type()).Elem()); err != nil {
+		value, err := valueFor(flags[i], key, table[key])
+		if err != nil {
 			return key, err
 		}
 		values[flags[i]] = value
 	}
 	return "", nil
+}
+
+// valueFor returns a key's value in the form that kong takes, once it has checked that the flag can parse it.
+func valueFor(flag *kong.Flag, key string, value any) (any, error) {
+	value = asText(value)
+	if list, isList := value.([]any); isList && flag.IsMap() {
+		table, ok := asTable(list)
+		if !ok {
+			return nil, fmt.Errorf(`%s takes a table, or a list such as ["NAME=VALUE"] with each name once`, key)
+		}
+		value = table
+	}
+	if _, isText := value.(string); !isText && !flag.IsCumulative() {
+		return nil, fmt.Errorf("%s takes one value, not a list or a table", key)
+	}
+	if _, isTable := value.(map[string]any); isTable && !flag.IsMap() { // kong's error would quote it
+		return nil, fmt.Errorf("%s takes a list, not a table", key)
+	}
+	trial := *flag.Value
+	scanner := kong.Scan().PushTyped(value, kong.FlagValueToken)
+	return value, trial.Parse(scanner, reflect.New(trial.Target.Type()).Elem())
 }
 
 // asText turns TOML's scalars into the text that they would be on the command line.
@@ -139,24 +162,28 @@ func asText(value any) any {
 	return strings.TrimSpace(fmt.Sprint(value))
 }
 
-// asTable reads a list of NAME=VALUE, as a flag is given on the command line. It returns nil for any other list.
-func asTable(list []any) any {
+// asTable reads a list of NAME=VALUE, as a flag is given on the command line. It returns false for any other list.
+func asTable(list []any) (map[string]any, bool) {
 	table := map[string]any{}
 	for _, item := range list {
 		text, _ := item.(string)
-		name, value, ok := strings.Cut(text, "=")
-		if name = strings.TrimSpace(name); !ok || table[name] != nil {
-			return nil
+		name, value, ok := CutPair(text)
+		if !ok || table[name] != nil {
+			return nil, false
 		}
-		table[name] = strings.TrimSpace(value)
+		table[name] = value
 	}
-	return table
+	return table, true
 }
 
 // lineOf finds where a key is set, at the top or under a table's heading. The decoder keeps no positions.
 func lineOf(text, table, key string) int {
 	sets := func(name string) *regexp.Regexp {
-		return regexp.MustCompile(`(?m)^[ \t]*\[*[ \t]*([\w-]+\.)?["']?` + regexp.QuoteMeta(name) + `["']?[ \t]*[=.\]]`)
+		const (
+			before = `(?m)^[ \t]*\[*[ \t]*([\w-]+\.)?["']?` // a heading's brackets, a dotted table's name, a quote
+			after  = `["']?[ \t]*[=.\]]`
+		)
+		return regexp.MustCompile(before + regexp.QuoteMeta(name) + after)
 	}
 	at := 0
 	for _, name := range []string{table, key} {

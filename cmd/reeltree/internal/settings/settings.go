@@ -37,17 +37,24 @@ func mapper(parse func(string) (int64, error)) kong.MapperFunc {
 
 // parseDuration reads what time.ParseDuration does, with days before it if any: 2s, 30d, 1d12h.
 func parseDuration(text string) (int64, error) {
-	const day, maxDays = 24 * time.Hour, 36_500
-	days, rest := "0", text
+	const (
+		day     = 24 * time.Hour
+		maxDays = 36_500
+	)
+	daysText := "0"
+	restText := text
 	if before, after, ok := strings.Cut(text, "d"); ok {
-		days, rest = before, "0s"+after
+		daysText = before
+		restText = "0s" + after
 	}
-	n, err1 := strconv.ParseFloat(days, 64)
-	d, err2 := time.ParseDuration(rest)
-	if err1 != nil || err2 != nil || !(n >= 0 && n <= maxDays) || d < 0 || d > maxDays*day {
+	days, daysErr := strconv.ParseFloat(daysText, 64)
+	rest, restErr := time.ParseDuration(restText)
+	daysValid := daysErr == nil && days >= 0 && days <= maxDays
+	restValid := restErr == nil && rest >= 0 && rest <= maxDays*day
+	if !daysValid || !restValid {
 		return 0, fmt.Errorf("expected a length of time with its unit, such as 2s, 90m, 24h or 30d; got %.40q", text)
 	}
-	return int64(time.Duration(n*float64(day)) + d), nil
+	return int64(time.Duration(days*float64(day)) + rest), nil
 }
 
 func parseSize(text string) (int64, error) {
@@ -56,4 +63,10 @@ func parseSize(text string) (int64, error) {
 		return 0, fmt.Errorf("expected a size such as 500MB, 1.5GB or 2GiB; got %.40q", text)
 	}
 	return int64(n), nil
+}
+
+// CutPair reads NAME=VALUE, without the spaces round either. The value may hold further equals signs.
+func CutPair(text string) (name, value string, ok bool) {
+	name, value, ok = strings.Cut(text, "=")
+	return strings.TrimSpace(name), strings.TrimSpace(value), ok
 }

@@ -3,6 +3,7 @@ package settings
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -28,15 +29,35 @@ func parse(t testing.TB, file string, args ...string) (flags, error) {
 	}
 	path := filepath.Join(t.TempDir(), "c.toml")
 	require.NoError(t, os.WriteFile(path, []byte(file), 0o600))
-	_, err := kong.Must(&grammar, append(Options(), kong.Name("reeltree"))...).Parse(append([]string{"edge", "--config", path}, args...))
+	parser := kong.Must(&grammar, append(Options(), kong.Name("reeltree"))...)
+	_, err := parser.Parse(append([]string{"edge", "--config", path}, args...))
 	return grammar.Edge, err
 }
 
 func TestAFileSetsEveryKindOfFlag(t *testing.T) {
-	got, err := parse(t, "\uFEFF\r\n  parent = ['a', 'b'] \r\ncache_size = '1.5 GB'\r\nretain\u00a0= '1d12h'\r\nencrypt = true\r\n"+
-		"data = 'for the origin'\r\nhttp = 'all'\r\n[keys]\r\ns = 123\r\n[edge]\r\nhttp = 'own'\r\n")
+	got, err := parse(t, strings.Join([]string{
+		"\uFEFF",
+		"  parent = ['a', 'b'] ",
+		"cache_size = '1.5 GB'",
+		"retain\u00a0= '1d12h'",
+		"encrypt = true",
+		"data = 'for the origin'",
+		"http = 'all'",
+		"[keys]",
+		"s = 123",
+		"[edge]",
+		"http = 'own'",
+		"",
+	}, "\r\n"))
 	require.NoError(t, err)
-	assert.Equal(t, flags{"own", []string{"a", "b"}, 15e8, 36 * time.Hour, true, map[string]string{"s": "123"}}, got)
+	assert.Equal(t, flags{
+		HTTP:      "own",
+		Parent:    []string{"a", "b"},
+		CacheSize: 15e8,
+		Retain:    36 * time.Hour,
+		Encrypt:   true,
+		Keys:      map[string]string{"s": "123"},
+	}, got)
 }
 
 func TestATableMayBeAListOfPairs(t *testing.T) {
@@ -64,6 +85,7 @@ func TestMistakesNameTheirLine(t *testing.T) {
 		"http = 'a'\n[origin]\n\nhttp = ''": `c.toml:4: unknown key "http"; it belongs under [edge]`,
 		"\n[orign]\ndata = 'a'":             `c.toml:2: unknown key "orign"; did you mean "origin"?`,
 		"keys = ['SECRET']":                 `c.toml:1: keys takes a table, or a list`,
+		"keys = ['a=', 'a =1']":             `c.toml:1: keys takes a table, or a list`,
 		"\n\nretain = 24":                   "c.toml:3: --retain: expected a length of time",
 		"cache-size = '1,5GB'":              "c.toml:1: --cache-size: expected a size",
 		"\nhttp = ['a']":                    "c.toml:2: http takes one value",
