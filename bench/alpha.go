@@ -27,19 +27,24 @@ func (r *rig) alpha() string {
 	for i, alpha := range alphas {
 		dir := filepath.Join(r.dir, "alpha"+alpha)
 		seedLadder(dir+"/data", "film", 150, sizes...)
-		run := r.command(anyCore, "unshare", "--map-root-user", "--net", "--mount", "sh", "bench/alpha.sh", dir, alpha, alphaLink)
+		run := r.command(anyCore, "unshare", "--map-root-user", "--net", "--mount",
+			"sh", "bench/alpha.sh", dir, alpha, alphaLink)
 		run.Stderr = os.Stderr
 		runs.Go(func() { failures[i] = run.Run() })
 	}
 	runs.Wait()
-	t, plots := newTable("Alpha", "Utilisation", "Fairness", "Switches", "Change of bitrate"), newTable("Alpha", "Utilisation", "Fairness", "Smoothness")
+	t := newTable("Alpha", "Utilisation", "Fairness", "Switches", "Change of bitrate")
+	plots := newTable("Alpha", "Utilisation", "Fairness", "Smoothness")
+	label := regexp.MustCompile(`\n?[a-z ]+: `) // before each figure of a summary
 	for i, alpha := range alphas {
 		check(failures[i])
-		dir, out := filepath.Join(r.dir, "alpha"+alpha), "images/alpha-"+alpha
+		dir := filepath.Join(r.dir, "alpha"+alpha)
+		out := "images/alpha-" + alpha
 		summary := must(r.command(anyCore, "bin/reeltree", "abrproxy", "plot", dir+"/proxy-1", dir+"/proxy-2",
 			"--link", alphaLink, "--title", "alpha "+alpha, "--out", "docs/"+out).Output())
-		t.row("%s%s", alpha, regexp.MustCompile(`\n?[a-z ]+: `).ReplaceAllString(strings.TrimSpace(string(summary)), " | "))
-		plots.row("%s | ![Utilisation](%s/utilisation.svg) | ![Fairness](%[2]s/fairness.svg) | ![Smoothness](%[2]s/smoothness.svg)", alpha, out)
+		t.row("%s%s", alpha, label.ReplaceAllString(strings.TrimSpace(string(summary)), " | "))
+		plots.row("%s | ![Utilisation](%s/utilisation.svg) | ![Fairness](%[2]s/fairness.svg) | "+
+			"![Smoothness](%[2]s/smoothness.svg)", alpha, out)
 	}
 	return fmt.Sprint(t, "\n", plots)
 }

@@ -28,7 +28,9 @@ func graph(nodes int) (lsa string, clients int) {
 	clients = nodes - routers - dnsServers
 	links := make([][]string, routers)
 	for i := 1; i < routers; i++ {
-		links[i], links[i/2] = append(links[i], fmt.Sprint("r", i/2)), append(links[i/2], fmt.Sprint("r", i))
+		parent := i / 2
+		links[i] = append(links[i], fmt.Sprint("r", parent))
+		links[parent] = append(links[parent], fmt.Sprint("r", i))
 	}
 	for i := range dnsServers {
 		links[i*routers/dnsServers] = append(links[i*routers/dnsServers], fmt.Sprint("192.0.2.", i+1))
@@ -48,7 +50,12 @@ func queries(clients int) string {
 	var b []byte
 	for range 200_000 {
 		query := new(dns.Msg).SetQuestion(benchDomain+".", dns.TypeA).SetEdns0(1232, false)
-		query.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_SUBNET{Code: dns.EDNS0SUBNET, Family: 1, SourceNetmask: 24, Address: subnet(rand.IntN(clients))}}
+		query.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_SUBNET{
+			Code:          dns.EDNS0SUBNET,
+			Family:        1,
+			SourceNetmask: 24,
+			Address:       subnet(rand.IntN(clients)),
+		}}
 		packed := must(query.Pack())
 		b = append(binary.BigEndian.AppendUint16(b, uint16(len(packed))), packed...)
 	}
@@ -58,21 +65,47 @@ func queries(clients int) string {
 // gdnsd answers from a plain zone, which is the least work that it can do.
 func (r *rig) gdnsd() server {
 	addr := freeAddress()
-	config := r.write("gdnsd/config", fmt.Sprintf("options => { listen => %s\n udp_threads => 1\n tcp_threads => 1\n run_dir => %s/run\n state_dir => %[2]s/state }", addr, r.dir))
-	r.write("gdnsd/zones/"+benchDomain, "@ SOA ns hostmaster 1 7200 1800 1209600 5\n@ NS ns\nns A 192.0.2.53\n@ 5 A 192.0.2.1\n")
-	return server{name: "gdnsd, one fixed record", addr: addr, cmd: r.start(serverCore, "gdnsd", "-c", filepath.Dir(config), "start")}
+	config := r.write("gdnsd/config", fmt.Sprintf(`options => {
+		listen => %s
+		udp_threads => 1
+		tcp_threads => 1
+		run_dir => %s/run
+		state_dir => %[2]s/state
+	}`, addr, r.dir))
+	const zone = "@ SOA ns hostmaster 1 7200 1800 1209600 5\n@ NS ns\nns A 192.0.2.53\n@ 5 A 192.0.2.1\n"
+	r.write("gdnsd/zones/"+benchDomain, zone)
+	cmd := r.start(serverCore, "gdnsd", "-c", filepath.Dir(config), "start")
+	return server{name: "gdnsd, one fixed record", addr: addr, cmd: cmd}
+}
+
+// awaitAnswer waits until a name server answers.
+func awaitAnswer(s server) {
+	for tries := 0; ; tries++ {
+		_, err := dns.Exchange(new(dns.Msg).SetQuestion(benchDomain+".", dns.TypeA), s.addr)
+		if err == nil || tries == 100 {
+			check(err)
+			return
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
 }
 
 // dns compares the cost of a query.
 func (r *rig) dns() string {
 	defer r.stop(len(r.running))
 	list := r.write("servers", "192.0.2.1\n192.0.2.2\n192.0.2.3\n192.0.2.4\n")
-	servers, files := []server{r.gdnsd()}, []string{r.write("queries", queries(100_000))}
+	servers := []server{r.gdnsd()}
+	files := []string{r.write("queries", queries(100_000))} // for each server
 	add := func(name, file string, flags ...string) {
 		addr := freeAddress()
 		// The rate limit does its work, and is never reached.
-		args := append([]string{"bin/reeltree", "dnslb", "--listen", addr, "--domain", benchDomain, "--servers", list, "--no-checks", "--rate-limit", "100000000"}, flags...)
-		servers, files = append(servers, server{name: name, addr: addr, cmd: r.start(serverCore, args...)}), append(files, file)
+		args := []string{
+			"bin/reeltree", "dnslb", "--listen", addr, "--domain", benchDomain,
+			"--servers", list, "--no-checks", "--rate-limit", "100000000",
+		}
+		cmd := r.start(serverCore, append(args, flags...)...)
+		servers = append(servers, server{name: name, addr: addr, cmd: cmd})
+		files = append(files, file)
 	}
 	add("dnslb, round robin", files[0])
 	for _, size := range []struct {
@@ -80,17 +113,12 @@ func (r *rig) dns() string {
 		nodes int
 	}{{"10", 10}, {"100,000", 100_000}} {
 		lsa, clients := graph(size.nodes)
-		add("dnslb, nearest of "+size.name+" nodes", r.write("queries"+size.name, queries(clients)), "--policy", "nearest", "--lsa", r.write("lsa"+size.name, lsa))
+		queryFile := r.write("queries"+size.name, queries(clients))
+		lsaFile := r.write("lsa"+size.name, lsa)
+		add("dnslb, nearest of "+size.name+" nodes", queryFile, "--policy", "nearest", "--lsa", lsaFile)
 	}
 	for _, s := range servers {
-		for tries := 0; ; tries++ {
-			_, err := dns.Exchange(new(dns.Msg).SetQuestion(benchDomain+".", dns.TypeA), s.addr)
-			if err == nil || tries == 100 {
-				check(err)
-				break
-			}
-			time.Sleep(100 * time.Millisecond)
-		}
+		awaitAnswer(s)
 	}
 	const dnsRounds = 9
 	runs := make([][]float64, len(servers))
@@ -110,7 +138,8 @@ func (r *rig) dns() string {
 func (r *rig) queryCost(s server, file string) float64 {
 	host, port, _ := net.SplitHostPort(s.addr)
 	before := s.usage().CPU
-	out := must(r.command(loadCore, "dnsperf", "-s", host, "-p", port, "-B", "-d", file, "-l", "2", "-q", "100").Output())
+	dnsperf := r.command(loadCore, "dnsperf", "-s", host, "-p", port, "-B", "-d", file, "-l", "2", "-q", "100")
+	out := must(dnsperf.Output())
 	used := s.usage().CPU - before
 	answered := regexp.MustCompile(`NOERROR (\d+) \(100`).FindSubmatch(out)
 	if answered == nil {

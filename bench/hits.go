@@ -11,7 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,24 +46,33 @@ func seed(data string) {
 	}
 }
 
+// reeltreeHeaders has nginx send the headers that Reeltree does.
+const reeltreeHeaders = `
+	add_header Access-Control-Allow-Origin *;
+	add_header Access-Control-Expose-Headers *;
+	add_header X-Content-Type-Options nosniff;
+	add_header Cache-Control "public, max-age=1";`
+
 // hits compares the cost of a cache hit, and of an idle connection.
 func (r *rig) hits() string {
 	defer r.stop(len(r.running))
 	data := filepath.Join(r.dir, "hits")
 	seed(data)
 	origin := r.reeltree(loadCore, "origin", "--data", data, "--rtmp", "127.0.0.1:0", "--reconnect", "1h")
-	names, paths := []string{"Live playlist"}, []string{"/dvr/s.m3u8?live"}
+	names := []string{"Live playlist"}
+	paths := []string{"/dvr/s.m3u8?live"}
 	for i, uri := range regexp.MustCompile(`/seg/.*`).FindAllString(r.fetch(origin.url(paths[0])), len(sizes)) {
-		names, paths = append(names, sizes[i].name), append(paths, uri)
+		names = append(names, sizes[i].name)
+		paths = append(paths, uri)
 	}
 	for _, path := range paths {
 		r.write("www"+strings.TrimSuffix(path, "?live"), r.fetch(origin.url(path)))
 	}
 	servers := []server{
 		r.edge(serverCore, origin),
-		r.nginx("nginx static", `root `+r.dir+`/www; add_header Access-Control-Allow-Origin *; add_header Access-Control-Expose-Headers *;
-			add_header X-Content-Type-Options nosniff; add_header Cache-Control "public, max-age=1";`),
-		r.nginx("nginx proxy_cache", "proxy_pass "+origin.url("")+"; proxy_cache hls; proxy_cache_lock on; proxy_cache_use_stale updating;"),
+		r.nginx("nginx static", "root "+r.dir+"/www;"+reeltreeHeaders),
+		r.nginx("nginx proxy_cache", "proxy_pass "+origin.url("")+
+			"; proxy_cache hls; proxy_cache_lock on; proxy_cache_use_stale updating;"),
 		r.varnish(origin),
 		r.signedEdge(origin),
 		r.secureEdge(origin),
@@ -99,12 +108,13 @@ func (r *rig) hits() string {
 // cost returns the server's processor time for one request, in microseconds.
 func (r *rig) cost(s server, path, length string) float64 {
 	before := s.usage().CPU
-	out := string(must(r.command(loadCore, "wrk", "-t1", "-c200", "-d"+length, "--timeout", "10s", s.url(path)).Output()))
+	wrk := r.command(loadCore, "wrk", "-t1", "-c200", "-d"+length, "--timeout", "10s", s.url(path))
+	out := string(must(wrk.Output()))
 	used := s.usage().CPU - before
 	if strings.Contains(out, "Non-2xx") || strings.Contains(out, "Socket errors") {
 		panic(fmt.Errorf("%s failed requests: %s", s.name, out))
 	}
-	return used.Seconds() * 1e6 / must(strconv.ParseFloat(regexp.MustCompile(`(\d+) requests in`).FindStringSubmatch(out)[1], 64))
+	return used.Seconds() * 1e6 / findNumber(`(\d+) requests in`, out)
 }
 
 // idleCost returns the resident KB for each connection that has made one request and stays open.
@@ -121,28 +131,36 @@ func idleCost(s server, path string) float64 {
 }
 
 func showHits(servers []server, names []string, costs [][]float64, idle []float64) string {
-	var table strings.Builder
-	fmt.Fprintf(&table, "| Server | %s | KB for each idle connection |\n%s|\n", strings.Join(names, " | "), strings.Repeat("|---", len(names)+2))
-	bars := chart.Bars{Title: "Processor time for each request (lower is better)", Y: "times nginx static", Categories: names}
+	t := newTable(slices.Concat([]string{"Server"}, names, []string{"KB for each idle connection"})...)
+	bars := chart.Bars{
+		Title:      "Processor time for each request (lower is better)",
+		Y:          "times nginx static",
+		Categories: names,
+	}
+	const reeltree, nginxStatic = 0, 1 // among the servers
 	for i, s := range servers {
-		fmt.Fprintf(&table, "| %s", s.name)
+		cells := []string{s.name}
 		var relative []float64
 		for j, cost := range costs[i] {
-			if fmt.Fprintf(&table, " | %.1f µs", cost); i > 0 {
-				fmt.Fprintf(&table, " (%.2f)", costs[0][j]/cost)
+			cell := fmt.Sprintf("%.1f µs", cost)
+			if i != reeltree {
+				cell += fmt.Sprintf(" (%.2f)", costs[reeltree][j]/cost)
 			}
-			relative = append(relative, cost/costs[1][j])
+			cells = append(cells, cell)
+			relative = append(relative, cost/costs[nginxStatic][j])
 		}
-		if table.WriteString(" | "); idle[i] > 0 {
-			fmt.Fprintf(&table, "%.1f", idle[i])
+		idleCell := ""
+		if idle[i] > 0 {
+			idleCell = fmt.Sprintf("%.1f", idle[i])
 		}
-		table.WriteString(" |\n")
+		t.row("%s | %s", strings.Join(cells, " | "), idleCell)
 		if !s.secure { // the others are not asked to encrypt
-			bars.Names, bars.Values = append(bars.Names, s.name), append(bars.Values, relative)
+			bars.Names = append(bars.Names, s.name)
+			bars.Values = append(bars.Values, relative)
 		}
 	}
 	f := must(os.Create("docs/images/hits.svg"))
 	defer f.Close()
 	check(bars.WriteSVG(f))
-	return table.String() + "\n![The same, relative to nginx serving static files](images/hits.svg)\n"
+	return t.String() + "\n![The same, relative to nginx serving static files](images/hits.svg)\n"
 }

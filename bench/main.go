@@ -23,15 +23,33 @@ func main() {
 	for _, part := range []struct {
 		name string
 		run  func() string
-	}{{"hits", r.hits}, {"tokens", r.tokens}, {"viewers", r.viewers}, {"limits", r.limits}, {"dns", r.dns}, {"proxy", r.proxy}, {"rosters", r.rosters}, {"alpha", r.alpha}, {"soak", r.soak}} {
-		if len(os.Args) == 1 && part.name != "soak" || slices.Contains(os.Args[1:], part.name) {
+	}{
+		{"hits", r.hits},
+		{"tokens", r.tokens},
+		{"viewers", r.viewers},
+		{"limits", r.limits},
+		{"dns", r.dns},
+		{"proxy", r.proxy},
+		{"rosters", r.rosters},
+		{"alpha", r.alpha},
+		{"soak", r.soak},
+	} {
+		byDefault := len(os.Args) == 1 && part.name != "soak"
+		if byDefault || slices.Contains(os.Args[1:], part.name) {
 			result := part.run()
 			fmt.Println(result)
-			begin, end := "<!-- make bench: "+part.name+" -->\n", "<!-- end -->"
-			section := regexp.MustCompile("(?s)" + begin + ".*?" + end)
-			for _, page := range must(filepath.Glob("docs/*.md")) {
-				check(os.WriteFile(page, section.ReplaceAllLiteral(must(os.ReadFile(page)), []byte(begin+result+end)), 0o644))
-			}
+			writeIntoManual(part.name, result)
 		}
+	}
+}
+
+// writeIntoManual replaces what stands between a part's markers, on whichever page has them.
+func writeIntoManual(part, result string) {
+	begin := "<!-- make bench: " + part + " -->\n"
+	const end = "<!-- end -->"
+	section := regexp.MustCompile("(?s)" + begin + ".*?" + end)
+	for _, page := range must(filepath.Glob("docs/*.md")) {
+		text := section.ReplaceAllLiteral(must(os.ReadFile(page)), []byte(begin+result+end))
+		check(os.WriteFile(page, text, 0o644))
 	}
 }

@@ -30,7 +30,8 @@ func seedLadder(data, name string, segments int, sizes ...int) {
 	var renditions []string
 	var contents [][]byte
 	for i, size := range sizes {
-		renditions, contents = append(renditions, fmt.Sprint("r", i)), append(contents, make([]byte, size))
+		renditions = append(renditions, fmt.Sprint("r", i))
+		contents = append(contents, make([]byte, size))
 	}
 	must(w.Begin(segmentLength, renditions...))
 	check(w.Describe(make([]timeline.Format, len(sizes))...))
@@ -41,7 +42,14 @@ func seedLadder(data, name string, segments int, sizes ...int) {
 
 // firstURI returns the absolute URL of a playlist's first variant or segment.
 func (r *rig) firstURI(playlist string) string {
-	return must(must(url.Parse(playlist)).Parse(regexp.MustCompile(`(?m)^[^#\n].*`).FindString(r.fetch(playlist)))).String()
+	uri := regexp.MustCompile(`(?m)^[^#\n].*`).FindString(r.fetch(playlist))
+	base := must(url.Parse(playlist))
+	return must(base.Parse(uri)).String()
+}
+
+// firstSegment returns the URL of the first segment of a stream's first variant on a server.
+func (r *rig) firstSegment(s server, stream string) string {
+	return r.firstURI(r.firstURI(s.url("/hls/" + stream + ".m3u8?vod")))
 }
 
 // proxy compares the delay and the memory of the bitrate proxy with nginx's as a plain proxy.
@@ -52,15 +60,16 @@ func (r *rig) proxy() string {
 	seedLadder(data, "large", 1, 10e6, 11e6)
 	seedLadder(data, "huge", 1, 100e6, 110e6)
 	origin := r.reeltree(anyCore, "origin", "--data", data, "--rtmp", "127.0.0.1:0")
-	direct := func(stream string) string { return r.firstURI(r.firstURI(origin.url("/hls/" + stream + ".m3u8?vod"))) }
 	start := func(stream string) ([]server, []string) {
 		addr := freeAddress()
-		ours := server{name: "abrproxy", addr: addr, cmd: r.start(serverCore, "bin/reeltree", "abrproxy", "--listen", addr, "--upstream", origin.url(""), "--log", data+".log")}
+		cmd := r.start(serverCore, "bin/reeltree", "abrproxy",
+			"--listen", addr, "--upstream", origin.url(""), "--log", data+".log")
+		ours := server{name: "abrproxy", addr: addr, cmd: cmd}
 		nginx := r.nginx("nginx proxy_pass", "proxy_pass "+origin.url("")+"; proxy_buffering off;")
 		r.fetch(nginx.url("/healthz"))
-		return []server{ours, nginx}, []string{
-			r.firstURI(r.firstURI(ours.url("/hls/" + stream + ".m3u8?vod"))), strings.Replace(direct(stream), origin.addr, nginx.addr, 1),
-		}
+		throughOurs := r.firstSegment(ours, stream)
+		throughNginx := strings.Replace(r.firstSegment(origin, stream), origin.addr, nginx.addr, 1)
+		return []server{ours, nginx}, []string{throughOurs, throughNginx}
 	}
 	memory := map[string][]float64{}
 	for _, stream := range []string{"large", "huge"} {
@@ -72,14 +81,15 @@ func (r *rig) proxy() string {
 		r.stop(running)
 	}
 	servers, urls := start("usual")
-	urls = append(urls, direct("usual"))
+	urls = append(urls, r.firstSegment(origin, "usual"))
 	waits := make([][]float64, len(urls))
 	for range 3 {
 		for i, u := range urls {
 			waits[i] = append(waits[i], firstBytes(u)...)
 		}
 	}
-	t := newTable("Proxy", "Added to the first byte: median", "99th percentile", "Memory with 10 MB chunks", "With 100 MB")
+	t := newTable("Proxy", "Added to the first byte: median", "99th percentile",
+		"Memory with 10 MB chunks", "With 100 MB")
 	for i, s := range servers {
 		t.row("%s | %.2f ms | %.2f ms | %.0f MB | %.0f MB", s.name, median(waits[i])-median(waits[2]),
 			quantile(waits[i], 0.99)-quantile(waits[2], 0.99), memory[s.name][0], memory[s.name][1])
@@ -113,7 +123,8 @@ func firstBytes(url string) (waits []float64) {
 				time.Sleep(time.Until(began.Add(segmentLength * time.Duration(n*proxyViewers+i) / proxyViewers)))
 				asked := time.Now()
 				body := begin(client, url, i)
-				if wait := time.Since(asked); n > 0 {
+				wait := time.Since(asked)
+				if n > 0 {
 					mu.Lock()
 					waits = append(waits, wait.Seconds()*1000)
 					mu.Unlock()

@@ -26,7 +26,8 @@ const (
 func (r *rig) rosters() string {
 	t := newTable("LANs", "Cores", "Memory", "Requests a second", "Sent to each viewer")
 	for _, size := range []int{1, 100, 1000} {
-		running, data := len(r.running), filepath.Join(r.dir, fmt.Sprint("rosters", size))
+		running := len(r.running)
+		data := filepath.Join(r.dir, fmt.Sprint("rosters", size))
 		seed(data)
 		origin := r.reeltree(loadCore, "origin", "--data", data, "--rtmp", "127.0.0.1:0", "--reconnect", "1h")
 		edge := r.reeltree(serverCore, "edge", "--parent", origin.url(""), "--cache", data+"-cache", "--p2p")
@@ -42,11 +43,17 @@ func (r *rig) rosters() string {
 			})
 		}
 		time.Sleep(20 * time.Second)
-		before, requests, received := edge.usage(), a.requests.Load(), a.received.Load()
+		before := edge.usage()
+		a.requests.Store(0)
+		a.received.Store(0)
 		time.Sleep(rosterTime)
-		after, seconds := edge.usage(), rosterTime.Seconds()
-		t.row("%d of %d | %.2f | %.0f MB | %.0f | %.1f kbit/s", rosterViewers/size, size, (after.CPU-before.CPU).Seconds()/seconds,
-			float64(after.Memory)/1e6, float64(a.requests.Load()-requests)/seconds, float64(a.received.Load()-received)*8/1000/seconds/rosterViewers)
+		after := edge.usage()
+		seconds := rosterTime.Seconds()
+		cores := (after.CPU - before.CPU).Seconds() / seconds
+		requestRate := float64(a.requests.Load()) / seconds
+		kbitsEach := float64(a.received.Load()) * 8 / 1000 / seconds / rosterViewers
+		t.row("%d of %d | %.2f | %.0f MB | %.0f | %.1f kbit/s",
+			rosterViewers/size, size, cores, float64(after.Memory)/1e6, requestRate, kbitsEach)
 		stop()
 		viewers.Wait()
 		r.stop(running)
@@ -59,11 +66,27 @@ type audience struct {
 	requests, received atomic.Int64
 }
 
+// peerState is what a viewer says of itself, with fields as long as a browser's.
+func peerState(secret string) map[string]any {
+	return map[string]any{
+		"fingerprint": secret + secret,
+		"source":      "peer",
+		"parent":      secret[20:],
+		"depth":       4,
+		"root":        "0abcdefghijklm",
+		"slots":       3,
+		"spare":       1,
+		"speed":       rand.N(100_000),
+		"rendition":   "abcdefghij/720p",
+	}
+}
+
 // view is one viewer's stay, from an address.
 func (a *audience) view(ctx context.Context, from net.IP) {
 	ctx, leave := context.WithTimeout(ctx, time.Duration(rand.ExpFloat64()*float64(meanStay)))
 	defer leave()
-	client := &http.Client{Transport: &http.Transport{DialContext: (&net.Dialer{LocalAddr: &net.TCPAddr{IP: from}}).DialContext}}
+	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: from}}
+	client := &http.Client{Transport: &http.Transport{DialContext: dialer.DialContext}}
 	defer client.CloseIdleConnections()
 	var answer struct {
 		Roster struct {
@@ -73,16 +96,21 @@ func (a *audience) view(ctx context.Context, from net.IP) {
 	}
 	secret := fmt.Sprintf("%032x", rand.Uint64())
 	for n := 0; ctx.Err() == nil; n++ {
-		report := map[string]any{"secret": secret, "seen": answer.Roster.Version, "state": map[string]any{
-			"fingerprint": secret + secret, "source": "peer", "parent": secret[20:], "depth": 4, "root": "0abcdefghijklm",
-			"slots": 3, "spare": 1, "speed": rand.N(100_000), "rendition": "abcdefghij/720p",
-		}}
-		if peers := answer.Roster.Peers; n < 5 {
-			if report["seen"] = 0; n%2 == 1 && len(peers) > 0 { // a roster of 0 is answered at once
-				report["signals"] = []any{map[string]any{"to": peers[rand.N(len(peers))].ID, "ufrag": "abcd", "candidates": []string{"10.0.0.1 9 host"}}}
-			}
+		report := map[string]any{"secret": secret, "seen": answer.Roster.Version, "state": peerState(secret)}
+		joining := n < 5
+		if joining {
+			report["seen"] = 0 // such a report is answered at once
 		}
-		response, err := client.Do(must(http.NewRequestWithContext(ctx, http.MethodPost, a.url, bytes.NewReader(must(json.Marshal(report))))))
+		peers := answer.Roster.Peers
+		if joining && n%2 == 1 && len(peers) > 0 {
+			report["signals"] = []any{map[string]any{
+				"to":         peers[rand.N(len(peers))].ID,
+				"ufrag":      "abcd",
+				"candidates": []string{"10.0.0.1 9 host"},
+			}}
+		}
+		content := bytes.NewReader(must(json.Marshal(report)))
+		response, err := client.Do(must(http.NewRequestWithContext(ctx, http.MethodPost, a.url, content)))
 		var body []byte
 		if err == nil {
 			body, err = io.ReadAll(response.Body)
@@ -91,7 +119,8 @@ func (a *audience) view(ctx context.Context, from net.IP) {
 		if ctx.Err() != nil {
 			return
 		}
-		if check(err); json.Unmarshal(body, &answer) != nil {
+		check(err)
+		if json.Unmarshal(body, &answer) != nil {
 			panic(fmt.Errorf("a report was answered with %s", body))
 		}
 		a.requests.Add(1)

@@ -5,17 +5,16 @@ import (
 	"crypto/tls"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
-	"strings"
+	"slices"
 	"syscall"
 	"time"
 
 	"reeltree/internal/base/procstat"
+	"reeltree/internal/testkit/machine"
 )
 
 // The cores that keep a server and its load apart.
@@ -77,11 +76,7 @@ func (r *rig) write(name, content string) string {
 	return path
 }
 
-func freeAddress() string {
-	l := must(net.Listen("tcp", "127.0.0.1:0"))
-	defer l.Close()
-	return l.Addr().String()
-}
+func freeAddress() string { return must(machine.FreeAddress()) }
 
 // trusting takes the certificates that the benchmark makes.
 var trusting = &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
@@ -92,7 +87,8 @@ func (r *rig) fetch(url string) string {
 		check(r.ctx.Err())
 		if response, err := trusting.Get(url); err == nil {
 			body, err := io.ReadAll(response.Body)
-			if _ = response.Body.Close(); err == nil && response.StatusCode == http.StatusOK {
+			_ = response.Body.Close()
+			if err == nil && response.StatusCode == http.StatusOK {
 				return string(body)
 			}
 		}
@@ -109,53 +105,60 @@ type server struct {
 }
 
 func (s server) url(path string) string {
-	return map[bool]string{false: "http://", true: "https://"}[s.secure] + s.addr + s.prefix + path
+	scheme := "http://"
+	if s.secure {
+		scheme = "https://"
+	}
+	return scheme + s.addr + s.prefix + path
 }
 
 // usage is that of the server and its children, as Varnish has.
 func (s server) usage() procstat.Usage {
-	pids := []int{s.cmd.Process.Pid}
-	children, _ := exec.Command("pgrep", "-P", strconv.Itoa(pids[0])).Output() // it fails when there are none
-	for child := range strings.FieldsSeq(string(children)) {
-		pids = append(pids, must(strconv.Atoi(child)))
-	}
-	return procstat.Of(pids...)
+	pid := s.cmd.Process.Pid
+	return procstat.Of(append(machine.Children(pid), pid)...)
 }
 
 func (r *rig) reeltree(core string, args ...string) server {
 	addr := freeAddress()
-	s := server{name: "Reeltree", addr: addr, cmd: r.start(core, append(append([]string{"bin/reeltree"}, args...), "--http", addr, "--drain", "0")...)}
+	command := slices.Concat([]string{"bin/reeltree"}, args, []string{"--http", addr, "--drain", "0"})
+	s := server{name: "Reeltree", addr: addr, cmd: r.start(core, command...)}
 	r.fetch(s.url("/healthz"))
 	return s
 }
 
 func (r *rig) edge(core string, parent server, flags ...string) server {
-	return r.reeltree(core, append([]string{"edge", "--parent", parent.url(""), "--cache", must(os.MkdirTemp(r.dir, "cache"))}, flags...)...)
+	args := []string{"edge", "--parent", parent.url(""), "--cache", must(os.MkdirTemp(r.dir, "cache"))}
+	return r.reeltree(core, append(args, flags...)...)
 }
 
 func (r *rig) secureEdge(parent server) server {
-	addr, pem := freeAddress(), filepath.Join(r.dir, "tls.pem")
-	check(r.command(anyCore, strings.Fields("openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=bench -out "+pem+" -keyout "+pem+".key")...).Run())
+	addr := freeAddress()
+	pem := filepath.Join(r.dir, "tls.pem")
+	openssl := r.command(anyCore, "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+		"-nodes", "-subj", "/CN=bench", "-out", pem, "-keyout", pem+".key")
+	check(openssl.Run())
 	s := r.edge(serverCore, parent, "--https", addr, "--tls-cert", pem, "--tls-key", pem+".key")
 	return server{name: "Reeltree, with TLS", addr: addr, cmd: s.cmd, secure: true}
 }
 
 // nginx runs one worker, tuned as its documentation advises, and sending the same headers as Reeltree does.
 func (r *rig) nginx(name, location string) server {
-	addr, prefix := freeAddress(), must(os.MkdirTemp(r.dir, "nginx"))
-	config := r.write(filepath.Base(prefix)+"/nginx.conf", fmt.Sprintf(`daemon off; master_process off; pid nginx.pid; error_log stderr;
+	addr := freeAddress()
+	config := fmt.Sprintf(`error_log stderr;
 		worker_rlimit_nofile 16000; events { worker_connections 15000; }
 		http {
 			access_log off; sendfile on; tcp_nopush on; tcp_nodelay on; keepalive_requests 100000000;
 			open_file_cache max=1000 inactive=60s; open_file_cache_valid 1s;
 			proxy_temp_path tmp; client_body_temp_path tmp; proxy_cache_path cache keys_zone=hls:8m use_temp_path=off;
 			server { listen %s backlog=4096; location / { %s } }
-		}`, addr, location))
-	return server{name: name, addr: addr, cmd: r.start(serverCore, "nginx", "-e", "stderr", "-p", prefix, "-c", config)}
+		}`, addr, location)
+	command := must(machine.Nginx(must(os.MkdirTemp(r.dir, "nginx")), config))
+	return server{name: name, addr: addr, cmd: r.start(serverCore, command...)}
 }
 
 func (r *rig) varnish(origin server) server {
 	addr := freeAddress()
-	return server{name: "Varnish", addr: addr, cmd: r.start(serverCore, "varnishd", "-F", "-j", "none", "-a", addr, "-b", origin.addr, "-T", "none",
-		"-n", filepath.Join(r.dir, "varnish"), "-s", "malloc,256m", "-p", "thread_pools=1", "-p", "thread_pool_min=250")}
+	cmd := r.start(serverCore, "varnishd", "-F", "-j", "none", "-a", addr, "-b", origin.addr, "-T", "none",
+		"-n", filepath.Join(r.dir, "varnish"), "-s", "malloc,256m", "-p", "thread_pools=1", "-p", "thread_pool_min=250")
+	return server{name: "Varnish", addr: addr, cmd: cmd}
 }

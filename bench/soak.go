@@ -10,8 +10,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"gonum.org/v1/plot/plotter"
@@ -48,62 +48,102 @@ type soaked struct {
 	samples     [][]float64 // for each measure
 }
 
+// soakNode starts a node. The last of args is the flag that takes its folder.
 func (r *rig) soakNode(name string, args ...string) *soaked {
-	n := &soaked{server: server{name: name, addr: freeAddress()}, admin: freeAddress(), dir: filepath.Join(r.dir, name), samples: make([][]float64, len(soakMeasures))}
-	n.args = append([]string{"bin/reeltree"}, append(args, n.dir, "--name", name, "--http", n.addr, "--admin", n.admin, "--cluster-key", "soak")...)
+	addr := freeAddress()
+	admin := freeAddress()
+	dir := filepath.Join(r.dir, name)
+	flags := []string{dir, "--name", name, "--http", addr, "--admin", admin, "--cluster-key", "soak"}
+	n := &soaked{
+		server:  server{name: name, addr: addr},
+		admin:   admin,
+		dir:     dir,
+		args:    slices.Concat([]string{"bin/reeltree"}, args, flags),
+		samples: make([][]float64, len(soakMeasures)),
+	}
 	n.cmd = r.start(anyCore, n.args...)
 	r.fetch(n.url("/healthz"))
 	return n
 }
 
+// soakEncoder encodes a film, and returns a function that starts to publish it in a loop.
+func (r *rig) soakEncoder(rtmp string) func() *exec.Cmd {
+	film := filepath.Join(r.dir, "film.flv")
+	encode := ffmpeg("-f lavfi -i testsrc2=s=640x360:r=25 -f lavfi -i sine -t 60 -pix_fmt yuv420p -c:v libx264 " +
+		"-preset ultrafast -g 50 -b:v 700k -maxrate 700k -bufsize 700k -c:a aac -b:a 64k " + film)
+	check(r.command(anyCore, encode...).Run())
+	publish := ffmpeg("-re -stream_loop -1 -i " + film + " -c copy -f flv rtmp://" + rtmp + "/live/s")
+	return func() *exec.Cmd { return r.start(anyCore, publish...) }
+}
+
+func soakLength() time.Duration {
+	if text := os.Getenv("SOAK_FOR"); text != "" {
+		return must(time.ParseDuration(text))
+	}
+	return 20 * time.Minute
+}
+
+// soakViewersOn starts the load tester once the stream is long enough to play.
+func (r *rig) soakViewersOn(edges []*soaked, length time.Duration, report string) *exec.Cmd {
+	tester := []string{
+		"bin/reeltree", "loadtest", "--viewers", fmt.Sprint(soakViewers), "--for", length.String(),
+		"--failover", "--json", report,
+	}
+	for _, edge := range edges {
+		tester = append(tester, edge.url("/hls/s.m3u8"))
+	}
+	r.fetch(edges[0].url("/dvr/s?start=8&duration=1"))
+	return r.start(anyCore, tester...)
+}
+
 // soak runs a cluster under viewers and faults, and fails if a segment is lost or anything keeps growing.
 func (r *rig) soak() string {
 	defer r.stop(len(r.running))
-	length := 20 * time.Minute
-	if text := os.Getenv("SOAK_FOR"); text != "" {
-		length = must(time.ParseDuration(text))
-	}
-	film, rtmp, seed := filepath.Join(r.dir, "film.flv"), freeAddress(), freeAddress()
-	check(r.command(anyCore, strings.Fields("ffmpeg -v error -f lavfi -i testsrc2=s=640x360:r=25 -f lavfi -i sine -t 60 -pix_fmt yuv420p -c:v libx264 "+
-		"-preset ultrafast -g 50 -b:v 700k -maxrate 700k -bufsize 700k -c:a aac -b:a 64k "+film)...).Run())
-	origin := r.soakNode("origin", "origin", "--rtmp", rtmp, "--gossip", seed, "--retain", "90s", "--max-children", "2", "--data")
-	publish := func() *exec.Cmd {
-		return r.start(anyCore, "ffmpeg", "-nostdin", "-v", "error", "-re", "-stream_loop", "-1", "-i", film, "-c", "copy", "-f", "flv", "rtmp://"+rtmp+"/live/s")
-	}
-	encoder, report := publish(), filepath.Join(r.dir, "soak.json")
-	tester := []string{"bin/reeltree", "loadtest", "--viewers", fmt.Sprint(soakViewers), "--for", length.String(), "--failover", "--json", report}
+	length := soakLength()
+	rtmp := freeAddress()
+	seed := freeAddress()
+	publish := r.soakEncoder(rtmp)
+	origin := r.soakNode("origin", "origin", "--rtmp", rtmp, "--gossip", seed,
+		"--retain", "90s", "--max-children", "2", "--data")
+	encoder := publish()
 	var edges []*soaked
 	for i := range soakEdges {
-		edges = append(edges, r.soakNode(fmt.Sprint("edge-", i+1), "edge", "--gossip", freeAddress(), "--join", seed, "--cache-size", "10MB", "--cache"))
-		tester = append(tester, edges[i].url("/hls/s.m3u8"))
+		args := []string{"edge", "--gossip", freeAddress(), "--join", seed, "--cache-size", "10MB", "--cache"}
+		edges = append(edges, r.soakNode(fmt.Sprint("edge-", i+1), args...))
 	}
-	r.fetch(edges[0].url("/dvr/s?start=8&duration=1"))
-	viewers := r.start(anyCore, tester...)
+	report := filepath.Join(r.dir, "soak.json")
+	viewers := r.soakViewersOn(edges, length, report)
 
-	audit, done := audit{}, faults{}
+	var served audit
+	var done faults
 	var down *soaked
 	for began := time.Now(); time.Since(began) < length; time.Sleep(sampleGap) {
-		r.audit(&audit, origin.server, edges[0].server)
+		r.audit(&served, origin.server, edges[0].server)
 		r.sample(origin)
 		r.sample(edges[0])
 		calm := time.Since(began) < length/4
 		if calm {
-			done.calmKills, done.calmStalls = done.kills, stallsSoFar(viewers)
+			done.calmKills = done.kills
+			done.calmStalls = stallsSoFar(viewers)
 		}
-		switch chance := rand.Float64(); {
+		chance := rand.Float64()
+		switch {
 		case down != nil:
-			down.cmd, down = r.start(anyCore, down.args...), nil
+			down.cmd = r.start(anyCore, down.args...)
+			down = nil
 		case chance < 0.2:
-			down, done.kills = edges[1+rand.N(soakEdges-1)], done.kills+1
+			down = edges[1+rand.N(soakEdges-1)]
+			done.kills++
 			check(down.cmd.Process.Kill())
 			_, _ = down.cmd.Process.Wait()
 		case chance < 0.3 && !calm:
 			check(encoder.Process.Kill())
-			encoder, done.reconnects = publish(), done.reconnects+1
+			encoder = publish()
+			done.reconnects++
 		}
 	}
 	_ = viewers.Wait() // its report says how it went
-	return showSoak(length, done, audit, must(os.ReadFile(report)), origin, edges[0])
+	return showSoak(length, done, served, must(os.ReadFile(report)), origin, edges[0])
 }
 
 // faults is what was done to the cluster. In the calm first quarter the encoder is left alone, so a stall then is the
@@ -112,7 +152,8 @@ type faults struct{ kills, reconnects, calmKills, calmStalls int }
 
 // stallsSoFar reads the load tester's last line of progress.
 func stallsSoFar(tester *exec.Cmd) (n int) {
-	for _, match := range regexp.MustCompile(`(\d+) stalls`).FindAllSubmatch(must(os.ReadFile(tester.Stderr.(*os.File).Name())), -1) {
+	progress := must(os.ReadFile(tester.Stderr.(*os.File).Name()))
+	for _, match := range regexp.MustCompile(`(\d+) stalls`).FindAllSubmatch(progress, -1) {
 		n = must(strconv.Atoi(string(match[1])))
 	}
 	return n
@@ -122,13 +163,19 @@ func stallsSoFar(tester *exec.Cmd) (n int) {
 type audit struct{ next, lost int }
 
 func (r *rig) audit(a *audit, origin, edge server) {
-	for _, match := range regexp.MustCompile(`/seg/.*/(\d+)\.ts`).FindAllStringSubmatch(r.fetch(edge.url("/dvr/s")), -1) {
-		if number := must(strconv.Atoi(match[1])); number >= a.next {
-			if a.lost += number - a.next; fmt.Sprintf("%x\n", sha256.Sum256([]byte(r.fetch(edge.url(match[0]))))) != r.fetch(origin.url(match[0]+".sha256")) {
-				a.lost++
-			}
-			a.next = number + 1
+	playlist := r.fetch(edge.url("/dvr/s"))
+	for _, match := range regexp.MustCompile(`/seg/.*/(\d+)\.ts`).FindAllStringSubmatch(playlist, -1) {
+		path := match[0]
+		number := must(strconv.Atoi(match[1]))
+		if number < a.next {
+			continue
 		}
+		a.lost += number - a.next
+		digest := fmt.Sprintf("%x\n", sha256.Sum256([]byte(r.fetch(edge.url(path)))))
+		if digest != r.fetch(origin.url(path+".sha256")) {
+			a.lost++
+		}
+		a.next = number + 1
 	}
 }
 
@@ -137,12 +184,13 @@ func (r *rig) sample(n *soaked) {
 	for i, m := range soakMeasures {
 		value := folderSize(n.dir)
 		if m.metric != "" {
-			value = must(strconv.ParseFloat(regexp.MustCompile(`(?m)^` + m.metric + ` (\S+)`).FindStringSubmatch(metrics)[1], 64))
+			value = findNumber(`(?m)^`+m.metric+` (\S+)`, metrics)
 		}
 		n.samples[i] = append(n.samples[i], value/m.unit)
 	}
-	// An edge's connections come and go with the viewers of those that are killed, and each is a goroutine and a descriptor.
-	connections := must(strconv.ParseFloat(regexp.MustCompile(`(?m)^reeltree_connections (\S+)`).FindStringSubmatch(metrics)[1], 64))
+	// An edge's connections come and go with the viewers of the edges that are killed. Each is a goroutine and a
+	// descriptor, and is taken off those two measures.
+	connections := findNumber(`(?m)^reeltree_connections (\S+)`, metrics)
 	for _, i := range []int{1, 2} {
 		n.samples[i][len(n.samples[i])-1] -= connections
 	}
@@ -172,10 +220,14 @@ func showSoak(length time.Duration, done faults, a audit, report []byte, nodes .
 	for _, n := range viewers.Errors {
 		errors += n
 	}
-	text := fmt.Sprintf("In %.0f minutes: %d kills and %d reconnects. Of %d segments, %d were lost. The viewers made %d requests, with %d errors\n"+
-		"and %d stalls of %.1f s in all. The first quarter had %d of the kills and %d of the stalls.\n\n", length.Minutes(), done.kills, done.reconnects,
-		a.next, a.lost, viewers.Requests, errors, viewers.Stalls, viewers.StallSeconds, done.calmKills, done.calmStalls)
-	t, failed := newTable("Node", "Measure", "Second quarter", "Last quarter"), a.lost > 0 || errors > 0 || done.calmStalls > 0
+	text := fmt.Sprintf("In %.0f minutes: %d kills and %d reconnects. ", length.Minutes(), done.kills, done.reconnects)
+	text += fmt.Sprintf("Of %d segments, %d were lost. ", a.next, a.lost)
+	text += fmt.Sprintf("The viewers made %d requests, with %d errors\nand %d stalls of %.1f s in all. ",
+		viewers.Requests, errors, viewers.Stalls, viewers.StallSeconds)
+	text += fmt.Sprintf("The first quarter had %d of the kills and %d of the stalls.\n\n",
+		done.calmKills, done.calmStalls)
+	failed := a.lost > 0 || errors > 0 || done.calmStalls > 0
+	t := newTable("Node", "Measure", "Second quarter", "Last quarter")
 	memory := chart.Lines{Title: "Resident memory during the soak", X: "minutes", Y: "MB"}
 	for _, n := range nodes {
 		quarters := func(s []float64) (second, last float64) {
@@ -190,11 +242,13 @@ func showSoak(length time.Duration, done faults, a audit, report []byte, nodes .
 		}
 		line := chart.Line{Name: n.name}
 		for i, value := range n.samples[0] {
-			line.Points = append(line.Points, plotter.XY{X: length.Minutes() * float64(i) / float64(len(n.samples[0])), Y: value})
+			minute := length.Minutes() * float64(i) / float64(len(n.samples[0]))
+			line.Points = append(line.Points, plotter.XY{X: minute, Y: value})
 		}
 		memory.Lines = append(memory.Lines, line)
 	}
-	if text += t.String(); failed {
+	text += t.String()
+	if failed {
 		panic(fmt.Errorf("the soak has failed, with the errors %v\n%s", viewers.Errors, text))
 	}
 	f := must(os.Create("docs/images/soak.svg"))

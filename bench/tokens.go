@@ -10,7 +10,8 @@ import (
 
 func (r *rig) signedEdge(parent server) server {
 	s := r.edge(serverCore, parent, "--sign-key", "key")
-	s.name, s.prefix = "Reeltree, with tokens", token.Route+token.Mint("key", "s", time.Now().Add(time.Hour))
+	s.name = "Reeltree, with tokens"
+	s.prefix = token.Route + token.Mint("key", "s", time.Now().Add(time.Hour))
 	return s
 }
 
@@ -25,16 +26,18 @@ func (r *rig) tokens() string {
 	edges := []server{r.edge(serverCore, origin), r.signedEdge(origin)}
 	const playlist = "/dvr/s.m3u8?live"
 	t := newTable("Request", "With a token: median", "Quartiles")
-	for _, request := range [][2]string{{"Live playlist", playlist}, {sizes[0].name, regexp.MustCompile(`/seg/.*`).FindString(r.fetch(origin.url(playlist)))}} {
+	segment := regexp.MustCompile(`/seg/.*`).FindString(r.fetch(origin.url(playlist)))
+	for _, request := range []struct{ name, path string }{{"Live playlist", playlist}, {sizes[0].name, segment}} {
 		var ratios []float64
 		for i := range pairs {
 			var costs [2]float64
 			for _, which := range []int{i % 2, 1 - i%2} {
-				costs[which] = r.cost(edges[which], request[1], "1s")
+				costs[which] = r.cost(edges[which], request.path, "1s")
 			}
 			ratios = append(ratios, costs[1]/costs[0])
 		}
-		t.row("%s | %.2f times | %.2f to %.2f", request[0], median(ratios), quantile(ratios, 0.25), quantile(ratios, 0.75))
+		t.row("%s | %.2f times | %.2f to %.2f",
+			request.name, median(ratios), quantile(ratios, 0.25), quantile(ratios, 0.75))
 	}
 	return t.String()
 }

@@ -21,7 +21,8 @@ type source struct {
 
 const (
 	audioOptions = "-vn -c:a aac -b:a 128k"
-	videoOptions = "-pix_fmt yuv420p -c:v libx264 -preset ultrafast -g 60 -b:v 1372k -maxrate 1372k -bufsize 1372k -x264-params nal-hrd=cbr -c:a aac -b:a 128k"
+	videoOptions = "-pix_fmt yuv420p -c:v libx264 -preset ultrafast -g 60 " +
+		"-b:v 1372k -maxrate 1372k -bufsize 1372k -x264-params nal-hrd=cbr -c:a aac -b:a 128k"
 )
 
 var (
@@ -49,16 +50,20 @@ type outcome struct {
 	}
 }
 
+// ffmpeg returns a command line for options that are separated by spaces.
+func ffmpeg(options string) []string { return strings.Fields("ffmpeg -nostdin -v error " + options) }
+
 // load has the load tester watch a live stream with a past through an edge. Everything shares both cores.
 func (r *rig) load(s source, pastMinutes int, query string, flags ...string) (o outcome) {
 	defer r.stop(len(r.running))
 	file := filepath.Join(r.dir, s.name+".flv")
-	ffmpeg := func(options string) []string { return strings.Fields("ffmpeg -nostdin -v error " + options) }
 	if _, err := os.Stat(file); err != nil {
-		check(r.command(anyCore, ffmpeg("-f lavfi -i testsrc=s=640x360:r=30 -f lavfi -i anoisesrc=r=48000 -ac 2 -t 60 "+s.options+" "+file)...).Run())
+		const inputs = "-f lavfi -i testsrc=s=640x360:r=30 -f lavfi -i anoisesrc=r=48000 -ac 2 -t 60 "
+		check(r.command(anyCore, ffmpeg(inputs+s.options+" "+file)...).Run())
 	}
 	rtmp := freeAddress()
-	origin := r.reeltree(anyCore, "origin", "--data", must(os.MkdirTemp(r.dir, "data")), "--rtmp", rtmp, "--segment", fmt.Sprint(s.segment, "s"))
+	data := must(os.MkdirTemp(r.dir, "data"))
+	origin := r.reeltree(anyCore, "origin", "--data", data, "--rtmp", rtmp, "--segment", fmt.Sprint(s.segment, "s"))
 	publish := " -i " + file + " -c copy -f flv rtmp://" + rtmp + "/live/s"
 	check(r.command(anyCore, ffmpeg(fmt.Sprint("-stream_loop ", pastMinutes-1, publish))...).Run())
 	r.start(anyCore, ffmpeg("-re -stream_loop -1"+publish)...)
@@ -66,7 +71,8 @@ func (r *rig) load(s source, pastMinutes int, query string, flags ...string) (o 
 	r.fetch(edge.url(fmt.Sprint("/dvr/s?start=", pastMinutes*60+3)))
 
 	report := filepath.Join(r.dir, "report.json")
-	tester := r.command(anyCore, append([]string{"bin/reeltree", "loadtest", edge.url("/hls/s.m3u8" + query), "--json", report, "--max-errors", "0"}, flags...)...)
+	args := []string{"bin/reeltree", "loadtest", edge.url("/hls/s.m3u8" + query), "--json", report, "--max-errors", "0"}
+	tester := r.command(anyCore, append(args, flags...)...)
 	tester.Stdout = os.Stderr
 	_ = tester.Run() // a failure is a result too
 	check(json.Unmarshal(must(os.ReadFile(report)), &o))
@@ -79,15 +85,20 @@ func (o *outcome) row(label string) string {
 		errors += float64(count)
 	}
 	for _, s := range o.Samples {
-		if memory = max(memory, s.ServerBytes); s.Viewers == o.Viewers {
-			n, bytes, server, tester = n+1, bytes+s.Bytes, server+s.ServerCores, tester+s.TesterCores
+		memory = max(memory, s.ServerBytes)
+		if s.Viewers == o.Viewers {
+			n++
+			bytes += s.Bytes
+			server += s.ServerCores
+			tester += s.TesterCores
 		}
 	}
 	return fmt.Sprintf("| %s | %d | %d | %.0f | %.0f Mbit/s | %.0f ms | %.2f cores, %.0f MB | %.2f cores |\n",
 		label, o.Viewers, o.Stalls, errors, bytes*8/1e6/n, o.Latency["segment"].P99Ms, server/n, memory/1e6, tester/n)
 }
 
-const viewersHeading = "| Stream | Viewers | Stalls | Errors | Throughput | 99% of segments | Edge | Tester |\n|---|---|---|---|---|---|---|---|\n"
+const viewersHeading = "| Stream | Viewers | Stalls | Errors | Throughput | 99% of segments | Edge | Tester |\n" +
+	"|---|---|---|---|---|---|---|---|\n"
 
 // viewers runs the audiences that an edge must hold.
 func (r *rig) viewers() string {
@@ -105,7 +116,14 @@ func (r *rig) viewers() string {
 		{audio2, 1, 15000, "", "live"},
 	} {
 		o := r.load(c.source, c.past, c.query, "--viewers", fmt.Sprint(c.viewers), "--mode", c.mode, "--for", "40s")
-		rows = append(rows, o.row(c.label+map[string]string{"?window=3": ", `window=3`"}[c.query]+map[string]string{"dvr": ", DVR on 20 minutes"}[c.mode]))
+		label := c.label
+		if c.query != "" {
+			label += ", `" + strings.TrimPrefix(c.query, "?") + "`"
+		}
+		if c.mode == "dvr" {
+			label += fmt.Sprintf(", DVR on %d minutes", c.past)
+		}
+		rows = append(rows, o.row(label))
 		line := chart.Line{Name: fmt.Sprintf("%d × %s, %d s, %s", c.viewers, c.name, c.segment, c.mode)}
 		for _, s := range o.Samples {
 			line.Points = append(line.Points, plotter.XY{X: float64(s.At - o.Samples[0].At), Y: s.ServerCores})
@@ -120,12 +138,14 @@ func (r *rig) viewers() string {
 
 // limits searches for the most viewers.
 func (r *rig) limits() string {
-	rows, notes := []string{viewersHeading}, []string(nil)
+	rows := []string{viewersHeading}
+	var notes []string
 	for _, c := range []struct {
 		source
 		from int
 	}{{video2, 10000}, {audio2, 15000}} {
-		o := r.load(c.source, 1, "", "--find-limit", "--viewers", fmt.Sprint(c.from), "--max-viewers", "28000", "--for", "15s")
+		o := r.load(c.source, 1, "",
+			"--find-limit", "--viewers", fmt.Sprint(c.from), "--max-viewers", "28000", "--for", "15s")
 		rows = append(rows, o.row(c.label))
 		for _, step := range slices.Backward(o.Search) {
 			if step.Failure != "" {

@@ -26,14 +26,20 @@ func WriteRecording(t testing.TB, data, stream string, count int) {
 		require.NoError(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o700))
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
-	write("recording.json", []byte(`{"id": "0123456789abcdef", "renditions": [{"name": "main", "bandwidth": 1500000}]}`))
+	const description = `{"id": "0123456789abcdef", "renditions": [{"name": "main", "bandwidth": 1500000}]}`
+	write("recording.json", []byte(description))
 	write("main/000000/0.ts", nil) // the first file on disk marks where a recording begins
 	tl := timeline.New("", timeline.Mark{}, nil)
 	date := time.Now().UTC().Truncate(time.Second).Add(-time.Duration(count) * 2 * time.Second)
 	for n := range count {
-		tl.Record(timeline.Segment{Duration: 2 * time.Second, Date: date.Add(tl.End().Start), Checksum: timeline.Checksum{Size: 375_000}})
+		tl.Record(timeline.Segment{
+			Duration: 2 * time.Second,
+			Date:     date.Add(tl.End().Start),
+			Checksum: timeline.Checksum{Size: 375_000},
+		})
 		if (n+1)%timeline.PageLength == 0 || n+1 == count {
-			write(fmt.Sprintf("main/%06d/index.m3u8", n/timeline.PageLength), pagefile.Encode(&tl, &tl.Open, tl.Open.From.Number))
+			page := fmt.Sprintf("main/%06d/index.m3u8", n/timeline.PageLength)
+			write(page, pagefile.Encode(&tl, &tl.Open, tl.Open.From.Number))
 			tl.Closed = nil
 		}
 	}
@@ -51,5 +57,6 @@ func ForeignSegments(first, count int) (b []byte) {
 
 // ForeignPlaylist returns a live playlist of ForeignSegments.
 func ForeignPlaylist(first, count int) []byte {
-	return append(fmt.Appendf(nil, "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-MEDIA-SEQUENCE:%d\n", first), ForeignSegments(first, count)...)
+	header := fmt.Appendf(nil, "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-MEDIA-SEQUENCE:%d\n", first)
+	return append(header, ForeignSegments(first, count)...)
 }

@@ -29,8 +29,11 @@ const Patience = time.Minute
 // what is being waited for.
 func Eventually(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	for began := time.Now(); !condition(); time.Sleep(min(10*time.Millisecond+time.Since(began)/5, 250*time.Millisecond)) {
-		require.Less(t, time.Since(began), Patience, "gave up waiting until %s", what)
+	began := time.Now()
+	for !condition() {
+		waited := time.Since(began)
+		require.Less(t, waited, Patience, "gave up waiting until %s", what)
+		time.Sleep(min(10*time.Millisecond+waited/5, 250*time.Millisecond))
 	}
 }
 
@@ -105,13 +108,23 @@ func Do(method, address string, header ...string) Response {
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	return Response{request.URL, response.StatusCode, response.Header, string(body), err}
+	return Response{
+		URL:    request.URL,
+		Status: response.StatusCode,
+		Header: response.Header,
+		Body:   string(body),
+		Err:    err,
+	}
 }
 
 // URIs returns the absolute URL of each segment or variant of a playlist.
 func (r Response) URIs() (uris []string) {
+	if r.Status != http.StatusOK {
+		return nil
+	}
 	for line := range strings.Lines(r.Body) {
-		if uri, err := r.URL.Parse(strings.TrimSpace(line)); err == nil && line[0] != '#' && r.Status == http.StatusOK {
+		uri, err := r.URL.Parse(strings.TrimSpace(line))
+		if err == nil && line[0] != '#' {
 			uris = append(uris, uri.String())
 		}
 	}
