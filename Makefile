@@ -5,6 +5,7 @@ GOLANGCI_LINT := v2.15.0
 LINTER        := bin/tools/golangci-lint-$(GOLANGCI_LINT)
 HLS_JS        := web/static/vendor/hls.min.js
 NODE_TOOLS    := node_modules/.package-lock.json
+ALL_BUT_E2E    = $(filter-out reeltree/e2e,$(shell go list ./...))
 
 BIN           := bin
 PREFIX        ?= /usr/local
@@ -32,17 +33,22 @@ stage: build ## Build all that "sudo make install" copies
 	for shell in bash zsh fish; do bin/reeltree completion $$shell >bin/share/$$shell; done
 	scripts/notices >bin/share/THIRD-PARTY-NOTICES
 
+# Some end-to-end tests need the machine to themselves, so the other packages go first. Tests mostly wait, so more of
+# them run at once than there are cores. GORACE spares each test program a second's sleep as it exits. "make lint" vets.
 test: ## Run every test
 	@scripts/need $(shell cat scripts/test-needs)
 	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
 	node --test web/*.test.js
-	go test -race -parallel 6 -timeout 20m ./...
+	@echo "go test -race (all but ./e2e)"
+	@GORACE=atexit_sleep_ms=0 go test -race -vet=off -p 4 -parallel 6 $(ALL_BUT_E2E)
+	go test -race -vet=off -parallel 8 -timeout 20m ./e2e
 
 test-quick: ## Run the tests that need no browser and no real-time wait (under a minute)
 	@scripts/need ffmpeg npm
 	@$(MAKE) --no-print-directory $(HLS_JS) $(NODE_TOOLS)
 	node --test web/*.test.js
-	go test -short $$(go list ./... | grep -v '/e2e$$')
+	@echo "go test -short (all but ./e2e)"
+	@go test -short -vet=off -p 4 -parallel 6 $(ALL_BUT_E2E)
 
 check-deploy: build ## Check the files in deploy/ with their own validators (Linux)
 	@scripts/need systemd-analyze docker-compose promtool

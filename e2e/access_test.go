@@ -1,9 +1,7 @@
 package e2e
 
 import (
-	"fmt"
 	"net/http"
-	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -23,11 +21,41 @@ func sign(t testing.TB, stream string) string {
 	return "/t/" + strings.TrimSuffix(testkit.Run(t, binary(), "sign", stream, "--sign-key", signKey), "\n")
 }
 
+// checkOnlyItsTokenOpens checks that a node gives all of the stream "s" under its signed path, and under no other.
+func checkOnlyItsTokenOpens(t *testing.T, n *node, signed, segment string) {
+	signedForOther := sign(t, "other")
+	expired := "/t/" + token.Mint(signKey, "s", time.Now())
+	wrongKey := "/t/" + token.Mint("a guess", "s", time.Now().Add(time.Hour))
+	for _, path := range []string{
+		"/hls/s.m3u8", "/dvr/s?live", "/clip/s.mp4?duration=2",
+		segment, segment + ".sha256", strings.Replace(segment, ".ts", ".key", 1),
+		"/watch/s", "/p2p/s", "/api/streams/s", "/api/steering/s?recordings=a&renditions=b",
+	} {
+		require.Equal(t, 200, n.get(signed+path).Status, path)
+		for _, prefix := range []string{"", signedForOther, expired, wrongKey, "/t/x"} {
+			assert.Equal(t, 403, n.get(prefix+path).Status, prefix+path)
+			assert.Equal(t, 403, testkit.Get(n.url+prefix+path, "Range", "bytes=0-").Status, prefix+path)
+		}
+	}
+	for _, path := range []string{
+		"/api/streams", "/api/pops", "/dvr/unknown",
+		"/link/streams", "/link/status", "/link" + segment, signed + "/link" + segment,
+	} {
+		assert.Equal(t, 403, n.get(path).Status, path)
+	}
+	assert.NotEqual(t, 200, n.get(signedForOther+"/seg/other/.."+strings.TrimPrefix(segment, "/seg")).Status)
+	assert.Equal(t, 403, testkit.Do(http.MethodPost, n.url+"/p2p/s").Status)
+	for _, path := range []string{"/", "/wall", signed + "/", signed + "/api/streams"} {
+		assert.NotContains(t, n.await(path, "").Body, "other", path)
+	}
+}
+
 func TestOnlyATokenOpensItsStream(t *testing.T) {
 	t.Parallel()
 	log := save(t, "access.log", "")
 	origin := startOrigin(t, "--sign-key", "the next", "--sign-key", signKey, "--encrypt", "--p2p", "--access-log", log)
-	edge := startNode(t, "edge", "--cache", t.TempDir(), "--parent", origin.url, "--sign-key-file", save(t, "keys", signKey+"\nthe next\n"), "--admin", "127.0.0.1:0")
+	keys := save(t, "keys", signKey+"\nthe next\n")
+	edge := startEdge(t, origin, "--sign-key-file", keys, "--admin", "127.0.0.1:0")
 	for _, name := range []string{"s", "other"} {
 		publish(t, clip{seconds: 10}.file(t), origin.rtmp+name, "").succeeds()
 	}
@@ -36,27 +64,8 @@ func TestOnlyATokenOpensItsStream(t *testing.T) {
 	assert.Len(t, pictures(t, edge.url+signed+"/hls/s.m3u8?vod"), 100)
 	segment := strings.TrimPrefix(playlist.URIs()[0], edge.url+signed)
 
-	wrong := []string{"", sign(t, "other"), "/t/" + token.Mint(signKey, "s", time.Now()), "/t/" + token.Mint("a guess", "s", time.Now().Add(time.Hour)), "/t/x"}
-	for _, n := range []*node{origin, edge} {
-		for _, path := range []string{
-			"/hls/s.m3u8", "/dvr/s?live", segment, segment + ".sha256", strings.Replace(segment, ".ts", ".key", 1), "/clip/s.mp4?duration=2",
-			"/watch/s", "/p2p/s", "/api/streams/s", "/api/steering/s?recordings=a&renditions=b",
-		} {
-			require.Equal(t, 200, n.get(signed+path).Status, path)
-			for _, prefix := range wrong {
-				assert.Equal(t, 403, n.get(prefix+path).Status, prefix+path)
-				assert.Equal(t, 403, testkit.Get(n.url+prefix+path, "Range", "bytes=0-").Status, prefix+path)
-			}
-		}
-		for _, path := range []string{"/api/streams", "/api/pops", "/link/streams", "/link/status", "/link" + segment, signed + "/link" + segment, "/dvr/unknown"} {
-			assert.Equal(t, 403, n.get(path).Status, path)
-		}
-		assert.NotEqual(t, 200, n.get(sign(t, "other")+"/seg/other/.."+strings.TrimPrefix(segment, "/seg")).Status)
-		assert.Equal(t, 403, testkit.Do(http.MethodPost, n.url+"/p2p/s").Status)
-		for _, path := range []string{"/", "/wall", signed + "/", signed + "/api/streams"} {
-			assert.NotContains(t, n.await(path, "").Body, "other", path)
-		}
-	}
+	checkOnlyItsTokenOpens(t, origin, signed, segment)
+	checkOnlyItsTokenOpens(t, edge, signed, segment)
 	assert.Equal(t, 404, testkit.Get(edge.admin()+segment).Status)
 
 	// The manual's way to mint a token, and a second viewer who costs no fetch.
@@ -74,7 +83,7 @@ func TestOnlyATokenOpensItsStream(t *testing.T) {
 func TestEveryWayOfWatchingWorksThroughASignedPath(t *testing.T) {
 	t.Parallel()
 	origin := startMember(t, "s", nil, "--sign-key", signKey, "--segment", "2s")
-	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"live", "-re")
+	publish(t, longClip.file(t), origin.rtmp+"live", liveWithPast)
 	edges := map[string]*node{}
 	for _, name := range []string{"a", "b"} {
 		edges[name] = startMember(t, name, origin, "--sign-key", signKey)
@@ -82,18 +91,21 @@ func TestEveryWayOfWatchingWorksThroughASignedPath(t *testing.T) {
 	signed := sign(t, "live")
 	origin.await(signed+"/dvr/live", "/3.ts")
 
-	steering := regexp.MustCompile(`/api/steering[^"]+`).FindString(origin.get(signed + "/hls/live.m3u8").Body)
-	origin.fetch(regexp.MustCompile(`http://[^"]+`).FindString(strings.ReplaceAll(origin.await(signed+steering, "b.r1").Body, `\u0026`, "&")))
+	manifest := origin.await(signed+origin.steeringPath(signed+"/hls/live.m3u8"), "b.r1").Body
+	reloadURL := regexp.MustCompile(`http://[^"]+`).FindString(strings.ReplaceAll(manifest, `\u0026`, "&"))
+	origin.fetch(reloadURL)
 
 	chunks := save(t, "chunks", "")
-	proxy := startNode(t, "abrproxy", "--listen", "127.0.0.1:0", "--upstream", edges["a"].url, "--log", chunks, "--access-log", chunks)
+	proxy := startNode(t, "abrproxy", "--listen", "127.0.0.1:0", "--upstream", edges["a"].url,
+		"--log", chunks, "--access-log", chunks)
 	assert.Len(t, pictures(t, proxy.url+signed+"/hls/live.m3u8?duration=4"), 40)
 	proxy.stop()
 	assert.Contains(t, read(t, chunks), " /t/-/seg/live/")
 	assert.NotRegexp(t, `live\.\d+\.|_abr/\w`, read(t, chunks))
 
 	report := save(t, "report", "")
-	start(t, exec.Command(binary(), "loadtest", edges["b"].url+signed+"/hls/live.m3u8", "--viewers", "2", "--for", "3s", "--max-buffering", "1", "--json", report)).succeeds()
+	startReeltree(t, "loadtest", edges["b"].url+signed+"/hls/live.m3u8",
+		"--viewers", "2", "--for", "3s", "--max-buffering", "1", "--json", report).succeeds()
 	assert.NotContains(t, read(t, report), signed)
 
 	p := openPage(t, origin.url+signed+"/watch/live")
@@ -103,6 +115,7 @@ func TestEveryWayOfWatchingWorksThroughASignedPath(t *testing.T) {
 	p.until("reeltree.stats().pop !== %q", used)
 	p.plays()
 
-	p.call("goto", fmt.Sprintf("%s/wall?token=%s", origin.url, token.Mint(signKey, "live", time.Now().Add(8*time.Second))))
+	expiring := token.Mint(signKey, "live", time.Now().Add(8*time.Second))
+	p.call("goto", origin.url+"/wall?token="+expiring)
 	p.until("frames[0].document.body?.innerText.includes('this link has expired')")
 }

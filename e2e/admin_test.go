@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -27,7 +26,21 @@ func TestTheAdminPortIsGuarded(t *testing.T) {
 	}
 	open := startOrigin(t, "--admin", "127.0.0.1:0").admin()
 	assert.Equal(t, 403, testkit.Do(http.MethodPost, open+"/api/drain", "Origin", "http://site.invalid").Status)
-	assert.Contains(t, testkit.Run(t, "curl", "-sS", "-H", "Host: site.invalid", open+"/api/status"), "only to localhost")
+	otherHost := testkit.Run(t, "curl", "-sS", "-H", "Host: site.invalid", open+"/api/status")
+	assert.Contains(t, otherHost, "only to localhost")
+}
+
+// act makes a request of the admin port, and returns its status.
+func (n *node) act(method, path string) int { return testkit.Do(method, n.admin()+path).Status }
+
+// checkDraining drains a node that carries the stream "live", sees that on the dashboard, and undoes it.
+func checkDraining(t *testing.T, n *node, dashboard *page) {
+	assert.Equal(t, 204, n.act(http.MethodPost, "/api/drain"))
+	assert.Equal(t, 503, n.get("/healthz").Status)
+	assert.Equal(t, 200, n.get("/dvr/live").Status)
+	dashboard.until("nodes.innerText.includes('draining')")
+	assert.Equal(t, 204, n.act(http.MethodDelete, "/api/drain"))
+	assert.Equal(t, 200, n.get("/healthz").Status)
 }
 
 func TestTheDashboardAndItsActions(t *testing.T) {
@@ -36,10 +49,10 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 	origin := startMember(t, "s", nil, "--admin", "127.0.0.1:0", "--data", data)
 	middle := startMember(t, "a", origin, "--neighbour", "s", "--admin", "127.0.0.1:0")
 	leaf := startMember(t, "b", origin, "--neighbour", "a")
-	outside := startNode(t, "edge", "--cache", t.TempDir(), "--parent", origin.url, "--parent", middle.url, "--cluster-key", clusterKey)
-	sole := startNode(t, "edge", "--cache", t.TempDir(), "--parent", origin.url, "--cluster-key", clusterKey, "--admin", "127.0.0.1:0")
+	outside := startEdge(t, origin, "--parent", middle.url, "--cluster-key", clusterKey)
+	sole := startEdge(t, origin, "--cluster-key", clusterKey, "--admin", "127.0.0.1:0")
 	origin.goLive()
-	encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"sparse", "-re")
+	encoder := publish(t, longClip.file(t), origin.rtmp+"sparse", liveWithPast)
 	watch(leaf)
 	first := strings.TrimPrefix(leaf.await("/dvr/sparse", ".ts").URIs()[0], leaf.url)
 	leaf.fetch(leaf.url + first)
@@ -49,31 +62,31 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 
 	p := openPage(t, origin.admin())
 	p.until(`/[\d.]+ ms · [1-9][\d.]* kbit\/s/.test(document.querySelector("[data-link='a>b']")?.textContent)`)
-	p.until(`/H.264 160x90.*AAC.*kbit\/s.*Keyframes are 2.0 s apart/s.test(publishers.innerText) && /b\s+edge\s+ready\s+[1-9].*%%.*%%.* s\s.*free/.test(nodes.innerText)`)
+	p.until(`/H.264 160x90.*AAC.*kbit\/s.*Keyframes are 2.0 s apart/s.test(publishers.innerText)
+		&& /b\s+edge\s+ready\s+[1-9].*%%.*%%.* s\s.*free/.test(nodes.innerText)`)
 	p.snap("dashboard")
 	p.call("resize", 360, 640)
 	p.until("document.documentElement.scrollWidth <= 360")
 	p.snap("dashboard-phone")
 
-	act := func(n *node, method, path string) int { return testkit.Do(method, n.admin()+path).Status }
-	assert.Equal(t, 409, act(origin, http.MethodDelete, "/api/recordings/sparse"))
-	assert.Equal(t, 404, act(origin, http.MethodDelete, "/api/recordings/%2e%2e%2fstreams"))
+	assert.Equal(t, 409, origin.act(http.MethodDelete, "/api/recordings/sparse"))
+	assert.Equal(t, 404, origin.act(http.MethodDelete, "/api/recordings/%2e%2e%2fstreams"))
 	p.call("click", "text=Drop the publisher of sparse")
 	assert.NotZero(t, encoder.exitCode())
 	p.call("click", "text=Delete sparse")
 	for _, n := range []*node{origin, middle, leaf, outside, sole} {
-		testkit.Eventually(t, "the recording is gone", func() bool { return n.get("/dvr/sparse").Status == 404 && !strings.Contains(n.get("/").Body, "sparse") })
+		testkit.Eventually(t, "the recording is gone", func() bool {
+			return n.get("/dvr/sparse").Status == 404 && !strings.Contains(n.get("/").Body, "sparse")
+		})
 	}
-	testkit.Eventually(t, "so are its segments", func() bool { return middle.get(first).Status == 404 && leaf.get(first).Status == 404 })
+	testkit.Eventually(t, "so are its segments", func() bool {
+		return middle.get(first).Status == 404 && leaf.get(first).Status == 404
+	})
 	assert.NoDirExists(t, filepath.Join(data, "streams", "sparse"))
 	publish(t, clip{seconds: 10}.file(t), origin.rtmp+"sparse", "").succeeds()
 	leaf.await("/dvr/sparse", "/0.ts")
 
-	assert.Equal(t, 204, act(middle, http.MethodPost, "/api/drain"))
-	assert.Equal(t, []int{503, 200}, []int{middle.get("/healthz").Status, middle.get("/dvr/live").Status})
-	p.until("nodes.innerText.includes('draining')")
-	assert.Equal(t, 204, act(middle, http.MethodDelete, "/api/drain"))
-	assert.Equal(t, 200, middle.get("/healthz").Status)
+	checkDraining(t, middle, p)
 
 	assert.NotContains(t, origin.status(), "--sign-key")
 	startMember(t, "c", origin, "--sign-key", signKey)
@@ -83,7 +96,7 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 
 func aRollingRestartStallsNobody(t *testing.T) {
 	origin := startMember(t, "s", nil, "--segment", "2s")
-	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"live", "-re")
+	publish(t, longClip.file(t), origin.rtmp+"live", liveWithPast)
 	report := save(t, "report", "")
 	args := []string{"loadtest", "--viewers", "30", "--ramp", "30", "--for", "1h", "--failover", "--json", report}
 	var edges []*node
@@ -92,7 +105,7 @@ func aRollingRestartStallsNobody(t *testing.T) {
 		args = append(args, edges[len(edges)-1].url+"/hls/live.m3u8")
 	}
 	origin.await("/dvr/live", "/3.ts")
-	tester := start(t, exec.Command(binary(), args...))
+	tester := startReeltree(t, args...)
 	goesOn := func() {
 		origin.await("/dvr/live", fmt.Sprintf("/%d.ts", len(origin.get("/dvr/live").URIs())+1))
 	}

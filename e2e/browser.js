@@ -1,4 +1,5 @@
-// Drives Chromium for a Go test: each line in is [page, method, ...arguments], and each line out is the result.
+// Drives one Chromium for all the Go tests. Each line in is a call, {id, page, method, args}, and each line out is an
+// answer, {id, value} or {id, error}. Calls run side by side, so answers come in any order.
 
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
@@ -28,10 +29,12 @@ const browser = await chromium.launch({
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.*, EXCLUDE 10.77.0.*",
   ],
 });
-const pages = [];
-let page;
-/** Lets the requests go that are being held. */
-let release;
+
+/**
+ * Each page with what it has logged, by the number that "open" gave it. While its requests are being held, its release
+ * function lets them go.
+ */
+const tabs = [];
 
 /** Keeps in window.waits how many seconds were loaded each time that playback had to wait. */
 function noteWaits() {
@@ -43,52 +46,71 @@ function noteWaits() {
   addEventListener("waiting", note, true);
 }
 
+/** Opens a page in a context of its own, so that it shares no storage, cache or connection with another. */
+async function open() {
+  const context = await browser.newContext({ viewport: { width: 1100, height: 800 }, ignoreHTTPSErrors: true });
+  const page = await context.newPage();
+  const log = [];
+  page.on("dialog", (dialog) => dialog.accept());
+  page.on("pageerror", (error) => log.push(`uncaught: ${error.stack || error}`));
+  page.on("console", (message) => log.push(`console: ${message.text()}`));
+  await page.addInitScript(noteWaits);
+  await page.addInitScript(() => performance.setResourceTimingBufferSize(10_000));
+  return tabs.push({ page, log }) - 1;
+}
+
+/** Each method takes a tab, and then the call's arguments. */
 const methods = {
-  open: async () => {
-    const opened = await browser.newPage({ viewport: { width: 1100, height: 800 }, ignoreHTTPSErrors: true });
-    opened.on("dialog", (dialog) => dialog.accept());
-    opened.on("pageerror", (error) => console.error("uncaught:", error));
-    opened.on("console", (message) => console.error("console:", message.text()));
-    await opened.addInitScript(noteWaits);
-    await opened.addInitScript(() => performance.setResourceTimingBufferSize(10_000));
-    return pages.push(opened) - 1;
+  open,
+  dispose: async ({ page, log }) => {
+    await page.context().close();
+    return log.join("\n");
   },
-  close: () => page.close({ runBeforeUnload: true }),
-  freeze: async () => {
+  close: ({ page }) => page.close({ runBeforeUnload: true }),
+  freeze: async ({ page }) => {
     const session = await page.context().newCDPSession(page);
     await session.send("Debugger.enable");
     await session.send("Debugger.pause");
   },
-  hold: async (glob) => {
-    const released = new Promise((resolve) => (release = resolve));
-    await page.route(glob, (route) => released.then(() => route.continue()));
+  hold: async (tab, glob) => {
+    const released = new Promise((resolve) => {
+      tab.release = resolve;
+    });
+    await tab.page.route(glob, (route) => released.then(() => route.continue()));
   },
-  release: () => release(),
-  goto: async (url) => void (await page.goto(url)),
-  evaluate: (expression) => page.evaluate(expression),
-  click: (selector) => page.click(selector),
-  clickAt: async (selector, fraction) => {
+  release: (tab) => tab.release(),
+  goto: async ({ page }, url) => {
+    await page.goto(url);
+  },
+  evaluate: ({ page }, expression) => page.evaluate(expression),
+  click: ({ page }, selector) => page.click(selector),
+  clickAt: async ({ page }, selector, fraction) => {
     const { width, height } = await page.locator(selector).boundingBox();
     await page.click(selector, { position: { x: width * fraction, y: height / 2 } });
   },
-  download: async (selector, path) => {
+  download: async ({ page }, selector, path) => {
     const [download] = await Promise.all([page.waitForEvent("download"), page.click(selector)]);
     await download.saveAs(path);
     return download.suggestedFilename();
   },
-  select: (selector, label) => page.selectOption(selector, { label }),
-  press: (key) => page.keyboard.press(key),
-  resize: (width, height) => page.setViewportSize({ width, height }),
-  screenshot: async (path) => void (await page.screenshot({ path, fullPage: true })),
+  select: ({ page }, selector, label) => page.selectOption(selector, { label }),
+  press: ({ page }, key) => page.keyboard.press(key),
+  resize: ({ page }, width, height) => page.setViewportSize({ width, height }),
+  screenshot: async ({ page }, path) => {
+    await page.screenshot({ path, fullPage: true });
+  },
 };
 
-for await (const line of createInterface({ input: process.stdin })) {
-  const [index, method, ...args] = JSON.parse(line);
-  page = pages[index];
+async function answer({ id, page, method, args }) {
   try {
-    console.log(JSON.stringify({ value: await methods[method](...args) }));
+    const value = await methods[method](tabs[page], ...args);
+    console.log(JSON.stringify({ id, value }));
   } catch (error) {
-    console.log(JSON.stringify({ error: String(error) }));
+    console.log(JSON.stringify({ id, error: String(error) }));
   }
+}
+
+for await (const line of createInterface({ input: process.stdin })) {
+  answer(JSON.parse(line));
 }
 await browser.close();

@@ -1,58 +1,48 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
-	"reeltree/internal/testkit"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
 )
 
-// page is a Chromium page. See browser.js for what it can do.
+// page is a page of the shared Chromium, with storage and connections of its own. See browser.js for what it can do.
 type page struct {
-	t       *testing.T
-	calls   *json.Encoder
-	results *json.Decoder
-	index   any // among the browser's pages
-	gone    bool
+	t      *testing.T
+	driver *driver
+	index  any // among the browser's pages
+	gone   bool
 }
 
+// openPage opens a page until the test ends. An uncaught error in it, or a breach of its policy, fails the test.
 func openPage(t *testing.T, url string) *page {
-	cmd := exec.Command("node", "browser.js")
-	stdin, err := cmd.StdinPipe()
+	t.Helper()
+	browser := sharedDriver(t)
+	index, err := browser.call(nil, "open")
 	require.NoError(t, err)
-	stdout, pipe, err := os.Pipe()
-	require.NoError(t, err)
-	cmd.Stdout = pipe
-	driver := start(t, cmd)
-	require.NoError(t, pipe.Close())
-	p := &page{t: t, calls: json.NewEncoder(stdin), results: json.NewDecoder(stdout)}
-	t.Cleanup(func() {
-		defer stdout.Close()
-		assert.NoError(t, stdin.Close())
-		driver.succeeds()
-		assert.NotContains(t, driver.log.String(), "uncaught:")
-		assert.NotContains(t, driver.log.String(), "Content Security Policy")
-	})
-	return p.another(url)
+	p := &page{t: t, driver: browser, index: index}
+	t.Cleanup(p.dispose)
+	p.call("goto", url)
+	return p
 }
 
-// another opens a page in the same browser, with storage and connections of its own.
-func (p *page) another(url string) *page {
-	n := &page{t: p.t, calls: p.calls, results: p.results, index: p.call("open")}
-	p.t.Cleanup(func() {
-		if p.t.Failed() && !n.gone {
-			p.t.Log(n.call("evaluate", "document.body.innerText + JSON.stringify(window.reeltree?.stats())"))
-		}
-	})
-	n.call("goto", url)
-	return n
+func (p *page) dispose() {
+	if p.t.Failed() && !p.gone {
+		const state = "document.body.innerText + JSON.stringify(window.reeltree?.stats())"
+		p.t.Log(p.driver.call(p.index, "evaluate", state))
+	}
+	log := p.call("dispose")
+	assert.NotContains(p.t, log, "uncaught:")
+	assert.NotContains(p.t, log, "Content Security Policy")
+	if p.t.Failed() {
+		p.t.Log(log)
+	}
 }
 
 // end closes or freezes the page.
@@ -61,31 +51,44 @@ func (p *page) end(how string) {
 	p.gone = true
 }
 
-func (p *page) call(methodAndArgs ...any) any {
+func (p *page) call(method string, args ...any) any {
 	p.t.Helper()
-	require.NoError(p.t, p.calls.Encode(append([]any{p.index}, methodAndArgs...)))
-	var result struct {
-		Value any
-		Error string
-	}
-	require.NoError(p.t, p.results.Decode(&result))
-	require.Empty(p.t, result.Error)
-	return result.Value
+	result, err := p.driver.call(p.index, method, args...)
+	require.NoError(p.t, err)
+	return result
 }
 
 // until waits for a JavaScript expression to hold. In it, elements go by their ids.
 func (p *page) until(format string, args ...any) {
 	p.t.Helper()
 	expression := fmt.Sprintf(format, args...)
-	testkit.Eventually(p.t, expression, func() bool { return p.call("evaluate", "Boolean("+expression+")") == true })
+	testkit.Eventually(p.t, expression, func() bool {
+		return p.call("evaluate", "Boolean("+expression+")") == true
+	})
+}
+
+// stat returns one of the figures that the player gives about itself.
+func (p *page) stat(name string) any { return p.call("evaluate", "reeltree.stats()."+name) }
+
+func (p *page) number(name string) float64 { return p.stat(name).(float64) }
+
+// untilRequested waits until the page has made more than count requests whose URLs contain text.
+func (p *page) untilRequested(text string, count int) {
+	p.t.Helper()
+	p.until("performance.getEntriesByType('resource').filter((r) => r.name.includes(%q)).length > %d", text, count)
 }
 
 // plays waits until another second of video has been shown.
 func (p *page) plays() {
 	p.t.Helper()
 	p.until("video.readyState >= 3 && !video.paused && !video.seeking")
-	p.call("evaluate", `window.played = 0; window.last = video.currentTime;
-		video.ontimeupdate = () => { const step = video.currentTime - last; last += step; if (step > 0 && step < 1) played += step }; 0`)
+	p.call("evaluate", `window.played = 0;
+		window.last = video.currentTime;
+		video.ontimeupdate = () => {
+			const step = video.currentTime - last;
+			last += step;
+			if (step > 0 && step < 1) played += step;
+		}; 0`)
 	p.until("played >= 1 && video.getVideoPlaybackQuality().totalVideoFrames > 0 && message.textContent === ''")
 }
 
@@ -100,6 +103,24 @@ func (p *page) playsLive() {
 	p.t.Helper()
 	p.until("live.textContent === 'Live'")
 	p.plays()
+}
+
+// playsFor waits until so many more seconds have been shown.
+func (p *page) playsFor(seconds float64) {
+	p.t.Helper()
+	p.until("video.currentTime > %v", p.call("evaluate", "video.currentTime").(float64)+seconds)
+}
+
+// neverRanDry fails if playback has waited for want of data. On a machine that runs many browsers it may also wait for
+// its decoder, with seconds in hand.
+func (p *page) neverRanDry() {
+	p.t.Helper()
+	if waits := p.call("evaluate", "waits").([]any); len(waits) > 0 {
+		p.t.Log("playback waited with so many seconds loaded:", waits)
+		assert.Empty(p.t, p.call("evaluate", "waits.filter((loaded) => loaded < 1)"))
+	} else {
+		assert.Empty(p.t, p.call("evaluate", "window.reeltree?.stats().stalls"))
+	}
 }
 
 // snap saves a screenshot if REELTREE_SCREENSHOTS names a folder for it.

@@ -47,7 +47,8 @@ func TestClips(t *testing.T) {
 	for _, n := range []*node{origin, edge} {
 		checkClip(t, n, "/clip/s.mp4?start=3.5&duration=3", source[35:65])
 		checkClip(t, n, "/clip/s.mp4?start=7&end=15", source[70:150]) // across a reconnect
-		assert.Equal(t, []string{"160,90", "320,180"}, probe(t, n.url+"/clip/s.mp4?start=19&duration=3", "frame=width,height", "-select_streams", "v"))
+		sizes := probe(t, n.url+"/clip/s.mp4?start=19&duration=3", "frame=width,height", "-select_streams", "v")
+		assert.Equal(t, []string{"160,90", "320,180"}, sizes)
 
 		whole := n.get("/clip/s.mp4?duration=4")
 		assert.Equal(t, strconv.Itoa(len(whole.Body)), whole.Header.Get("Content-Length"))

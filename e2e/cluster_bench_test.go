@@ -32,16 +32,19 @@ func firstSeen(url string, stop <-chan struct{}) map[string]time.Time {
 // caches down. The caches keep the playlist for the second that it allows.
 func BenchmarkThreeHops(b *testing.B) {
 	origin := startMember(b, "s", nil, "--segment", "2s")
-	edge, upstream, config := origin, origin.url, "http { access_log off; "
+	edge := origin
+	upstream := origin.url
+	config := "http { access_log off; "
 	for i, parent := range []string{"s", "e0", "e1"} {
 		edge = startMember(b, fmt.Sprint("e", i), origin, "--neighbour", parent)
 		addr := freeAddress(b)
-		config += fmt.Sprintf("proxy_cache_path %s keys_zone=z%d:1m; server { listen %s; location / { proxy_pass %s; proxy_cache z%[2]d; proxy_cache_lock on; } }",
+		config += fmt.Sprintf(`proxy_cache_path %s keys_zone=z%d:1m;
+			server { listen %s; location / { proxy_pass %s; proxy_cache z%[2]d; proxy_cache_lock on; } }`,
 			b.TempDir(), i, addr, upstream)
 		upstream = "http://" + addr
 	}
 	startNginx(b, strings.TrimPrefix(upstream, "http://"), config+"}")
-	publish(b, clip{seconds: 360, options: "-bf 2"}.file(b), origin.rtmp+"live", "-readrate 1.07") // out of step with whole seconds
+	publish(b, longClip.file(b), origin.rtmp+"live", "-readrate 1.07") // out of step with whole seconds
 	edge.await("/dvr/live", ".ts")
 	for b.Loop() {
 		stop := make(chan struct{})
@@ -70,15 +73,16 @@ func BenchmarkThreeHops(b *testing.B) {
 
 // BenchmarkHealing takes n4's parent away three times over, and reports the longest that it took to have another.
 func BenchmarkHealing(b *testing.B) {
-	for name, signal := range map[string]syscall.Signal{"kill": syscall.SIGKILL, "freeze": syscall.SIGSTOP, "stop": syscall.SIGTERM} {
+	signals := map[string]syscall.Signal{"kill": syscall.SIGKILL, "freeze": syscall.SIGSTOP, "stop": syscall.SIGTERM}
+	for name, signal := range signals {
 		b.Run(name, func(b *testing.B) {
 			var worst float64
 			for b.Loop() {
 				nodes, v := diamond(b)
 				for _, loss := range losses {
 					began := time.Now()
-					nodes[loss[0]].signal(signal)
-					nodes["n4"].awaitParent(loss[1])
+					nodes[loss.lost].signal(signal)
+					nodes["n4"].awaitParent(loss.nextParent)
 					worst = max(worst, milliseconds(began))
 					v.goesOn()
 				}
@@ -106,11 +110,12 @@ func BenchmarkNews(b *testing.B) {
 
 		watch(edge).stop()
 		second.goLive()
-		var variants []string
-		testkit.Eventually(b, "both are listed", func() bool { variants = edge.get("/hls/live.m3u8").URIs(); return len(variants) == 2 })
+		variants := edge.awaitTwoRecordings()
 		began = time.Now()
 		first.kill()
-		testkit.Eventually(b, "the survivor is", func() bool { return slices.Equal(edge.get("/hls/live.m3u8").URIs(), variants[1:]) })
+		testkit.Eventually(b, "the survivor is", func() bool {
+			return slices.Equal(edge.get("/hls/live.m3u8").URIs(), variants[1:])
+		})
 		survivor = max(survivor, milliseconds(began))
 	}
 	b.ReportMetric(listed, "ms-worst/new-stream")

@@ -3,21 +3,18 @@ package e2e
 import (
 	"fmt"
 	"net/http"
-	"os"
-	"os/exec"
 	"path"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/testkit"
 )
@@ -30,7 +27,8 @@ func memberArgs(t testing.TB, name string, join *node, flags ...string) []string
 	if name[0] == 's' {
 		args = []string{"origin", "--data", t.TempDir(), "--segment", "500ms"}
 	}
-	if args = append(args, "--name", name, "--cluster-key", clusterKey, "--gossip", "127.0.0.1:0"); join != nil {
+	args = append(args, "--name", name, "--cluster-key", clusterKey, "--gossip", "127.0.0.1:0")
+	if join != nil {
 		args = append(args, "--join", join.gossip())
 	}
 	return append(args, flags...)
@@ -44,7 +42,7 @@ func (n *node) gossip() string { return n.find(`gossip=(\S+)`) }
 
 // goLive publishes the stream "live" in half-second segments.
 func (n *node) goLive() *process {
-	p := publish(n.t, clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(n.t), n.rtmp+"live", "-re")
+	p := publish(n.t, halfSecondClip.file(n.t), n.rtmp+"live", "-re")
 	n.await("/dvr/live", ".ts")
 	return p
 }
@@ -62,14 +60,19 @@ func (n *node) awaitStatus(pattern string) {
 		}
 	}()
 	testkit.Eventually(n.t, "the status matches "+pattern, func() bool {
+		if last != "" {
+			time.Sleep(400 * time.Millisecond) // each look starts a process, which would keep a core half busy
+		}
 		last = n.status()
 		return regexp.MustCompile(pattern).MatchString(last)
 	})
 }
 
+var pulling = regexp.MustCompile(`msg=pulling .* parent=(\S+)`)
+
 // parents returns each parent that the node has pulled from, in turn.
 func (n *node) parents() (names []string) {
-	for _, match := range regexp.MustCompile(`msg=pulling .* parent=(\S+)`).FindAllStringSubmatch(n.log.String(), -1) {
+	for _, match := range pulling.FindAllStringSubmatch(n.log.String(), -1) {
 		names = append(names, match[1])
 	}
 	return slices.Compact(names)
@@ -77,52 +80,70 @@ func (n *node) parents() (names []string) {
 
 func (n *node) awaitParent(name string) {
 	n.t.Helper()
-	testkit.Eventually(n.t, "it pulls from "+name, func() bool { p := n.parents(); return len(p) > 0 && p[len(p)-1] == name })
+	testkit.Eventually(n.t, "it pulls from "+name, func() bool {
+		parents := n.parents()
+		return len(parents) > 0 && parents[len(parents)-1] == name
+	})
 }
 
 // viewer watches a live stream. An error or a missed segment fails the test.
 type viewer struct {
 	t    testing.TB
+	next int // the number of the segment that it needs, once it has seen one
 	seen atomic.Int64
 	stop func()
 }
 
 func watch(n *node) *viewer {
 	variant := n.await("/hls/live.m3u8?window=40", "#EXT-X-STREAM-INF").URIs()[0]
-	quit, done := make(chan struct{}), make(chan struct{})
-	v := &viewer{t: n.t}
-	var stopped atomic.Bool
-	v.stop = func() {
-		if !stopped.Swap(true) {
+	quit := make(chan struct{})
+	var polling sync.WaitGroup
+	v := &viewer{
+		t: n.t,
+		stop: sync.OnceFunc(func() {
 			close(quit)
-			<-done
-		}
+			polling.Wait()
+		}),
 	}
 	n.t.Cleanup(v.stop)
-	go func() {
-		defer close(done)
-		for next := -1; ; {
-			playlist := testkit.Get(variant)
-			assert.Equal(v.t, http.StatusOK, playlist.Status, playlist.Body)
-			uris := playlist.URIs()
-			for i, uri := range uris {
-				number, _ := strconv.Atoi(strings.TrimSuffix(path.Base(uri), ".ts"))
-				if next < 0 && i == len(uris)-1 || next >= 0 && number >= next {
-					segment := testkit.Get(uri)
-					assert.True(v.t, segment.Status == http.StatusOK && segment.Err == nil, "%s: %d %v", uri, segment.Status, segment.Err)
-					assert.True(v.t, next < 0 || number == next, "segment %d was missed", next)
-					next = number + 1
-					v.seen.Add(1)
-				}
-			}
+	polling.Go(func() {
+		for {
+			v.poll(variant)
 			select {
 			case <-quit:
 				return
 			case <-time.After(100 * time.Millisecond):
 			}
 		}
-	}()
+	})
 	return v
+}
+
+// poll fetches the playlist and the segments that are new in it. The viewer starts at the newest.
+func (v *viewer) poll(variant string) {
+	playlist := testkit.Get(variant)
+	assert.Equal(v.t, http.StatusOK, playlist.Status, playlist.Body)
+	uris := playlist.URIs()
+	if v.seen.Load() == 0 && len(uris) > 0 {
+		v.next = segmentNumber(uris[len(uris)-1])
+	}
+	for _, uri := range uris {
+		number := segmentNumber(uri)
+		if number < v.next {
+			continue
+		}
+		segment := testkit.Get(uri)
+		assert.NoError(v.t, segment.Err, uri)
+		assert.Equal(v.t, http.StatusOK, segment.Status, uri)
+		assert.Equal(v.t, v.next, number, "a segment was missed")
+		v.next = number + 1
+		v.seen.Add(1)
+	}
+}
+
+func segmentNumber(uri string) int {
+	number, _ := strconv.Atoi(strings.TrimSuffix(path.Base(uri), ".ts"))
+	return number
 }
 
 // goesOn waits until the viewer has had some more segments.
@@ -134,13 +155,17 @@ func (v *viewer) goesOn() {
 
 // diamond starts s–n1–{n2,n3}–n4 with a viewer on n4, whose stream comes through n3.
 func diamond(t testing.TB) (map[string]*node, *viewer) {
-	file := filepath.Join(t.TempDir(), "neighbours.toml")
-	require.NoError(t, os.WriteFile(file, []byte("s = ['n1']\nn1 = ['s', 'n2', 'n3']\nn2 = ['n1', 'n4']\nn3 = ['n1', 'n4']\nn4 = ['n2', 'n3']\n"), 0o600))
+	file := save(t, "neighbours.toml", `
+		s = ['n1']
+		n1 = ['s', 'n2', 'n3']
+		n2 = ['n1', 'n4']
+		n3 = ['n1', 'n4']
+		n4 = ['n2', 'n3']`)
 	nodes := map[string]*node{"s": startMember(t, "s", nil, "--neighbours", file)}
 	nodes["s"].goLive()
-	for _, pair := range [][2]string{{"n4", "s"}, {"n1", "n4"}, {"n3", "n1"}} {
-		nodes[pair[0]] = startMember(t, pair[0], nodes[pair[1]])
-	}
+	nodes["n4"] = startMember(t, "n4", nodes["s"])
+	nodes["n1"] = startMember(t, "n1", nodes["n4"])
+	nodes["n3"] = startMember(t, "n3", nodes["n1"])
 	v := watch(nodes["n4"])
 	nodes["n2"] = startMember(t, "n2", nodes["n3"])
 	nodes["n2"].await("/api/streams", `"live"`)
@@ -148,36 +173,42 @@ func diamond(t testing.TB) (map[string]*node, *viewer) {
 	return nodes, v
 }
 
-var losses = [][2]string{{"n3", "n2"}, {"n2", "n1"}, {"n1", "s"}} // who goes, and n4's parent after that
+// losses are the nodes that the diamond loses in turn, each with n4's parent after that.
+var losses = []struct{ lost, nextParent string }{
+	{lost: "n3", nextParent: "n2"},
+	{lost: "n2", nextParent: "n1"},
+	{lost: "n1", nextParent: "s"},
+}
 
-// These run alone: a node that is starved of the processor looks frozen, and the tree would rightly heal round it.
-func TestTheTreeHeals(t *testing.T) {
-	for name, signal := range map[string]syscall.Signal{"kill": syscall.SIGKILL, "freeze": syscall.SIGSTOP, "stop": syscall.SIGTERM} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			nodes, v := diamond(t)
-			nodes["s"].awaitStatus(`s +origin .*\n  └ n1 .*\n    ├ n2 +[\d.]+ ms +idle\n    └ n3 .*\n      └ n4 +[\d.]+ ms +\d+ viewer`)
-			for _, loss := range losses {
-				nodes[loss[0]].signal(signal)
-				nodes["n4"].awaitParent(loss[1])
-				v.goesOn()
-			}
-			assert.Equal(t, []string{"n3", "n2", "n1", "s"}, nodes["n4"].parents())
-
-			for _, name := range []string{"n1", "n3"} {
-				nodes[name].kill()
-				startMember(t, name, nodes["s"]).await("/api/streams", `"live"`)
-			}
+// theTreeHealsAfter returns a test in which each of the losses is dealt by a signal.
+func theTreeHealsAfter(signal syscall.Signal) func(*testing.T) {
+	return func(t *testing.T) {
+		nodes, v := diamond(t)
+		nodes["s"].awaitStatus(`s +origin .*\n` +
+			`  └ n1 .*\n` +
+			`    ├ n2 +[\d.]+ ms +idle\n` +
+			`    └ n3 .*\n` +
+			`      └ n4 +[\d.]+ ms +\d+ viewer`)
+		for _, loss := range losses {
+			nodes[loss.lost].signal(signal)
+			nodes["n4"].awaitParent(loss.nextParent)
 			v.goesOn()
-			assert.Len(t, nodes["n4"].parents(), 4, "a node that comes back takes nothing over")
-			v.stop()
-			nodes["s"].awaitStatus(`n4 +[\d.]+ ms +(idle|\d+ viewers?)\n`)
-			assert.NotContains(t, nodes["n4"].log.String(), "SECRET")
-		})
+		}
+		assert.Equal(t, []string{"n3", "n2", "n1", "s"}, nodes["n4"].parents())
+
+		for _, name := range []string{"n1", "n3"} {
+			nodes[name].kill()
+			startMember(t, name, nodes["s"]).await("/api/streams", `"live"`)
+		}
+		v.goesOn()
+		assert.Len(t, nodes["n4"].parents(), 4, "a node that comes back takes nothing over")
+		v.stop()
+		nodes["s"].awaitStatus(`n4 +[\d.]+ ms +(idle|\d+ viewers?)\n`)
+		assert.NotContains(t, nodes["n4"].log.String(), "SECRET")
 	}
 }
 
-func TestATreeBuildsItselfAndGoesQuiet(t *testing.T) {
+func aTreeBuildsItselfAndGoesQuiet(t *testing.T) {
 	// The edges come first, and their seed is gone before the origin is there.
 	seed := startMember(t, "first", nil)
 	var edges []*node
@@ -205,11 +236,11 @@ func TestATreeBuildsItselfAndGoesQuiet(t *testing.T) {
 	}
 	origin.awaitStatus(`(?s)(idle.*){6}`)
 
-	stranger := start(t, exec.Command(binary(), append(memberArgs(t, "x", origin), "--http", "127.0.0.1:0", "--cluster-key", "wrong")...))
+	stranger := startReeltree(t, memberArgs(t, "x", origin, "--http", "127.0.0.1:0", "--cluster-key", "wrong")...)
 	assert.Equal(t, 1, stranger.exitCode())
 	assert.Contains(t, stranger.log.String(), "its --cluster-key is not the same as ours")
 	assert.Equal(t, http.StatusForbidden, origin.get("/link/streams").Status)
-	outside := startNode(t, "edge", "--cache", t.TempDir(), "--parent", edges[3].url, "--cluster-key", clusterKey)
+	outside := startEdge(t, edges[3], "--cluster-key", clusterKey)
 	watch(outside).goesOn()
 }
 

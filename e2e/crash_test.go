@@ -19,33 +19,53 @@ import (
 	"reeltree/internal/testkit"
 )
 
+// killAt kills an origin a delay after the stream "s" lists so many segments. It returns the last playlist that the
+// origin gave, if it gave any.
+func (n *node) killAt(segments int, delay time.Duration) (last string) {
+	killer := time.AfterFunc(testkit.Patience, n.kill)
+	reached := false
+	for n.running() {
+		if r := n.get("/dvr/s"); r.Status == http.StatusOK && r.Err == nil {
+			last = r.Body
+		}
+		if reached {
+			continue // ask without a pause until the very end
+		}
+		reached = strings.Count(last, "#EXTINF") >= segments
+		if reached {
+			killer.Reset(delay)
+		} else {
+			time.Sleep(5 * time.Millisecond)
+		}
+	}
+	return last
+}
+
 func TestFiftyKillsLoseNoSegmentThatWasListed(t *testing.T) {
 	t.Parallel()
 	random := rand.New(rand.NewPCG(4, 50))
 	// Short segments, so that kills land in the middle of writing one, and pages turn.
-	file := clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
+	file := halfSecondClip.file(t)
 	origin := startOrigin(t, "--segment", "500ms", "--encrypt", "--encrypt-rotate", "3")
 	var listed []testkit.SegmentMeaning
 	for range 50 {
 		encoder := publish(t, file, origin.rtmp+"s", "")
 		goal := len(listed) + random.IntN(40)
-		testkit.Eventually(t, "it records", func() bool { return len(origin.children()) > 0 })
-		segmenters := origin.children()
-		time.AfterFunc(testkit.Patience, origin.kill)
-		for killed := false; origin.running(); {
-			if r := origin.get("/dvr/s"); r.Status == http.StatusOK && r.Err == nil {
-				listed = testkit.Interpret(r.Body).Segments
-			}
-			if len(listed) >= goal && !killed {
-				killed = true
-				time.AfterFunc(time.Duration(random.IntN(5000))*time.Microsecond, origin.kill)
-			}
+		var segmenters []int
+		testkit.Eventually(t, "it records", func() bool {
+			segmenters = origin.children()
+			return len(segmenters) > 0
+		})
+		delay := time.Duration(random.IntN(5000)) * time.Microsecond
+		if last := origin.killAt(goal, delay); last != "" {
+			listed = testkit.Interpret(last).Segments
 		}
 		encoder.kill()
 		awaitGone(t, segmenters)
 		origin = origin.again()
 		require.NotContains(t, origin.log.String(), "level=ERROR")
-		if now := testkit.Interpret(origin.get("/dvr/s").Body).Segments; listed != nil {
+		if listed != nil {
+			now := testkit.Interpret(origin.get("/dvr/s").Body).Segments
 			require.GreaterOrEqual(t, len(now), len(listed))
 			require.Equal(t, listed, now[:len(listed)])
 		}
@@ -57,29 +77,29 @@ func TestFiftyKillsLoseNoSegmentThatWasListed(t *testing.T) {
 	}
 	assert.Len(t, pictures(t, origin.url+"/dvr/s?vod&window=100"), 500, "and every key fits")
 
-	second := start(t, exec.Command(binary(), origin.args...))
+	second := startReeltree(t, origin.args...)
 	assert.Equal(t, 1, second.exitCode())
 	assert.Contains(t, second.log.String(), "in use by another origin")
 }
 
 // startOnDisk starts a node in a mount namespace of its own, where its third argument is a disk of the given size.
 func startOnDisk(t *testing.T, size string, args ...string) *node {
-	return startCommand(t, exec.Command("unshare", append([]string{
-		"--map-root-user", "--mount", "sh", "-c", "mount -t tmpfs -o size=" + size + ` none "$3" && exec "$0" "$@"`, binary(),
-	}, args...)...), args)
+	script := "mount -t tmpfs -o size=" + size + ` none "$3" && exec "$0" "$@"`
+	wrapper := []string{"--map-root-user", "--mount", "sh", "-c", script, binary()}
+	return startCommand(t, exec.Command("unshare", append(wrapper, args...)...), args)
 }
 
 func TestAFullDisk(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	origin := startOnDisk(t, "8m", "origin", "--data", dir)
-	file := clip{seconds: 360, options: "-b:v 400k -minrate 400k -maxrate 400k -bufsize 100k -x264-params nal-hrd=cbr"}.file(t)
+	file := paddedClip.file(t)
 
 	publish(t, file, origin.rtmp+"s", "").succeeds()
 	playlist := origin.await("/dvr/s", "/179.ts")
 	assert.Zero(t, discontinuities(playlist))
 	assert.Equal(t, http.StatusGone, origin.get("/dvr/s?duration=60").Status)
-	assert.Equal(t, pictures(t, file)[3000:], pictures(t, origin.url+"/dvr/s?start=300&vod"))
+	assert.Equal(t, paddedClip.pictures(t)[3000:], pictures(t, origin.url+"/dvr/s?start=300&vod"))
 
 	edge := startOnDisk(t, "1m", "edge", "--cache", t.TempDir(), "--parent", origin.url)
 	for _, uri := range edge.await("/dvr/s?start=300", "/179.ts").URIs() {
@@ -120,12 +140,10 @@ func TestAStoppedOrDeadFFmpegIsRestarted(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			origin := startOrigin(t, c.flags...)
-			encoder := publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"s", "-readrate 4")
+			encoder := publish(t, longClip.file(t), origin.rtmp+"s", "-readrate 4")
 			origin.await("/dvr/s", "/1.ts")
 			children := origin.children()
-			pid, err := strconv.Atoi(children[0])
-			require.NoError(t, err)
-			require.NoError(t, syscall.Kill(pid, c.signal))
+			require.NoError(t, syscall.Kill(children[0], c.signal))
 
 			assert.Equal(t, 1, discontinuities(origin.await("/dvr/s", "#EXT-X-DISCONTINUITY\n")))
 			assert.Contains(t, origin.log.String(), "restarting ffmpeg")
@@ -140,8 +158,8 @@ func TestChromiumPlaysThroughAReconnectAndARestart(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--encrypt", "--encrypt-rotate", "2", "--reconnect", "10m")
 	edge := startEdge(t, origin)
-	file := clip{seconds: 360, options: "-bf 2"}.file(t)
-	encoder := publish(t, file, origin.rtmp+"s", "-re")
+	file := longClip.file(t)
+	encoder := publish(t, file, origin.rtmp+"s", liveWithPast)
 	edge.await("/dvr/s", "/2.ts")
 	p := openPage(t, edge.url+"/watch/s")
 	p.playsLive()
@@ -163,7 +181,7 @@ func TestChromiumPlaysThroughAReconnectAndARestart(t *testing.T) {
 	}
 
 	encoder.kill()
-	publish(t, clip{seconds: 360, options: "-c:a aac -bf 0"}.file(t), origin.rtmp+"s", "-re")
+	publish(t, clip{seconds: 120, options: "-bf 0"}.file(t), origin.rtmp+"s", "-re")
 	crosses(1)
 	origin.kill()
 	origin = origin.again()
@@ -176,7 +194,7 @@ func TestChromiumPlaysThroughAReconnectAndARestart(t *testing.T) {
 
 func TestRetention(t *testing.T) {
 	t.Parallel()
-	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	file := longClip.file(t)
 	for _, flags := range [][]string{{"--retain", "1m"}, {"--retain-size", "500KB"}} {
 		origin := startOrigin(t, append(flags, "--retain-grace", "1s")...)
 		edge := startEdge(t, origin)
@@ -184,8 +202,9 @@ func TestRetention(t *testing.T) {
 		last := edge.await("/dvr/s", "/179.ts").URIs()
 		first := strings.Replace(last[len(last)-1], "179.ts", "100.ts", 1)
 		testkit.Eventually(t, "the beginning is gone", func() bool {
-			return edge.get("/dvr/s?duration=200").Status == http.StatusGone && testkit.Get(first).Status == http.StatusGone
+			playlistGone := edge.get("/dvr/s?duration=200").Status == http.StatusGone
+			return playlistGone && testkit.Get(first).Status == http.StatusGone
 		})
-		assert.Equal(t, pictures(t, file)[3400:], pictures(t, edge.url+"/dvr/s?start=340&vod"))
+		assert.Equal(t, longClip.pictures(t)[3400:], pictures(t, edge.url+"/dvr/s?start=340&vod"))
 	}
 }

@@ -27,13 +27,19 @@ func (n network) deployed(host int, args []string, env ...string) *process {
 		}
 	}
 	command := []string{"netns", "exec", fmt.Sprint("h", host), binary()}
+	substitutions := strings.NewReplacer(
+		"=/", "="+root+"/",
+		"$(POD)", fmt.Sprint("pod-", host),
+		"$(MACHINE)", hostIP(host),
+		"${PUBLIC_HOST:-localhost}", "localhost",
+	)
 	for _, arg := range args {
-		command = append(command, strings.NewReplacer(
-			"=/", "="+root+"/", "$(POD)", fmt.Sprint("pod-", host), "$(MACHINE)", hostIP(host), "${PUBLIC_HOST:-localhost}", "localhost").Replace(arg))
+		command = append(command, substitutions.Replace(arg))
 	}
 	n.addHost(host)
 	cmd := exec.Command("ip", command...)
-	cmd.Dir, cmd.Env = root, append(cmd.Environ(), append(env, "XDG_CACHE_HOME="+root)...)
+	cmd.Env = slices.Concat(os.Environ(), env, []string{"XDG_CACHE_HOME=" + root})
+	cmd.Dir = root
 	p := start(n.t, cmd)
 	if args[0] != "loadtest" {
 		p.find(`(is ready)`)
@@ -43,10 +49,13 @@ func (n network) deployed(host int, args []string, env ...string) *process {
 
 // feed publishes a stream to one host, and waits until another serves it.
 func (n network) feed(origin, edge int) {
-	publish(n.t, clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(n.t), "rtmp://"+hostIP(origin)+"/live/stream?key=secret", "-readrate 2")
-	testkit.Eventually(n.t, "the edge serves it", func() bool { return len(testkit.Get("http://"+hostIP(edge)+":8080/dvr/stream").URIs()) > 0 })
+	publish(n.t, halfSecondClip.file(n.t), "rtmp://"+hostIP(origin)+"/live/stream?key=secret", "-readrate 2")
+	testkit.Eventually(n.t, "the edge serves it", func() bool {
+		return len(testkit.Get("http://"+hostIP(edge)+":8080/dvr/stream").URIs()) > 0
+	})
 }
 
+// name gives the network a hosts file with these lines.
 func (n network) name(hosts string) {
 	n.sh("mount --bind '%s' /etc/hosts", save(n.t, "hosts", "127.0.0.1 localhost\n"+hosts))
 }
@@ -65,8 +74,8 @@ func TestTheComposeCluster(t *testing.T) {
 		}
 		n.feed(1, 3)
 
-		dockerfile := regexp.MustCompile(`ENTRYPOINT \["reeltree"\]\nCMD \["(\w+)"\]`).FindStringSubmatch(read(t, "../deploy/Dockerfile"))
-		n.deployed(4, dockerfile[1:]).stop()
+		role := findInFile(t, "../deploy/Dockerfile", `ENTRYPOINT \["reeltree"\]\nCMD \["(\w+)"\]`)
+		n.deployed(4, []string{role}).stop()
 	})
 }
 
@@ -97,7 +106,8 @@ func TestTheKubernetesClusterAndItsMetrics(t *testing.T) {
 		for host := 1; host <= 3; host++ {
 			metrics += testkit.Get("http://prometheus:secret@" + hostIP(host) + ":9090/metrics").Body
 		}
-		for _, name := range regexp.MustCompile(`reeltree_\w+`).FindAllString(read(t, "../deploy/prometheus/alerts.yml")+read(t, "../deploy/grafana/dashboard.json"), -1) {
+		queries := read(t, "../deploy/prometheus/alerts.yml") + read(t, "../deploy/grafana/dashboard.json")
+		for _, name := range regexp.MustCompile(`reeltree_\w+`).FindAllString(queries, -1) {
 			assert.Contains(t, metrics, "# TYPE "+name+" ")
 		}
 	})
@@ -107,10 +117,11 @@ func TestTheSystemdUnits(t *testing.T) {
 	t.Parallel()
 	inNetwork(t, func(n network) {
 		n.name(hostIP(1) + " origin.example.com\n")
-		config := save(t, "reeltree.toml", regexp.MustCompile("(?s)```toml\n(.*?)```").FindStringSubmatch(read(t, "../docs/deployment.md"))[1])
+		config := save(t, "reeltree.toml", findInFile(t, "../docs/deployment.md", "(?s)```toml\n(.*?)```"))
 		n.sh("sed -i 's|/etc/reeltree/.*\"|%s\"|' '%s'", save(t, "key", "secret"), config)
 		for i, role := range []string{"origin", "edge", "dnslb", "abrproxy"} {
-			line := strings.Fields(regexp.MustCompile(`ExecStart=/usr/bin/reeltree (.*)`).FindStringSubmatch(read(t, "../deploy/systemd/reeltree-"+role+".service"))[1])
+			unit := "../deploy/systemd/reeltree-" + role + ".service"
+			line := strings.Fields(findInFile(t, unit, `ExecStart=/usr/bin/reeltree (.*)`))
 			line[slices.Index(line, "/etc/reeltree/reeltree.toml")] = config
 			n.deployed(i+1, line, "REELTREE_NAME="+role) // these hosts share a host name
 		}

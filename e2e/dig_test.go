@@ -2,14 +2,10 @@ package e2e
 
 import (
 	"net"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/testkit"
 )
@@ -28,14 +24,16 @@ func startResolver(t testing.TB, cmd *exec.Cmd) *resolver {
 }
 
 func startDNS(t testing.TB, flags ...string) *resolver {
-	return startResolver(t, exec.Command(binary(), append([]string{"dnslb", "--listen", "127.0.0.1:0", "--domain", domain}, flags...)...))
+	args := append([]string{"dnslb", "--listen", "127.0.0.1:0", "--domain", domain}, flags...)
+	return startResolver(t, exec.Command(binary(), args...))
 }
 
 // dig returns dig's output, with each run of white space as one space.
 func (r *resolver) dig(args string) string {
 	r.t.Helper()
 	host, port, _ := net.SplitHostPort(r.addr)
-	out := testkit.Run(r.t, "dig", append([]string{"-r", "@" + host, "-p", port, "+time=20"}, strings.Fields(args)...)...)
+	server := []string{"-r", "@" + host, "-p", port, "+time=20"}
+	out := testkit.Run(r.t, "dig", append(server, strings.Fields(args)...)...)
 	return strings.Join(strings.Fields(out), " ")
 }
 
@@ -51,19 +49,4 @@ func (r *resolver) awaitOnly(options string, addrs ...string) {
 	testkit.Eventually(r.t, "the answers are "+strings.Join(addrs, " "), func() bool {
 		return slices.Equal(addrs, slices.Compact(slices.Sorted(strings.FieldsSeq(r.answers(6, options)))))
 	})
-}
-
-// save writes a file, in a new folder unless its path has one.
-func save(t testing.TB, path, content string) string {
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(t.TempDir(), path)
-	}
-	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
-	return path
-}
-
-func read(t testing.TB, path string) string {
-	content, err := os.ReadFile(path)
-	require.NoError(t, err)
-	return string(content)
 }

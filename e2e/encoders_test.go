@@ -27,6 +27,10 @@ func TestPublishing(t *testing.T) {
 	t.Parallel()
 	const both = `CODECS="avc1\.\w{6},mp4a\.40\.2",RESOLUTION=160x90`
 	ten := clip{seconds: 10, options: "-bf 2"}
+	mp3 := clip{seconds: 10, options: "-c:a libmp3lame -ar 22050"}
+	pyramid := clip{seconds: 10, rate: "25", options: "-bf 3 -b_strategy 0 -b-pyramid normal"}
+	lateAudio := clip{seconds: 10, options: "-af asetpts=PTS+3/TB"}
+	irregular := clip{seconds: 10, options: "-force_key_frames 0,2,2.7,4.7,5,6.9,8.8"}
 	for name, c := range map[string]struct {
 		clip
 		publish string
@@ -38,16 +42,17 @@ func TestPublishing(t *testing.T) {
 		"the RTMP clock passes 32 bits":    {ten, "-output_ts_offset 4294963", both},
 		"no metadata":                      {ten, "-flvflags no_metadata", both},
 		"video only":                       {ten, "-an", `CODECS="avc1\.\w{6}",`},
-		"MP3":                              {clip{seconds: 10, options: "-c:a libmp3lame -ar 22050"}, "", `,mp4a\.40\.34"`},
-		"three B-frames":                   {clip{seconds: 10, rate: "25", options: "-bf 3 -b_strategy 0 -b-pyramid normal"}, "", both},
-		"late audio":                       {clip{seconds: 10, options: "-af asetpts=PTS+3/TB"}, "", both},
-		"irregular keyframes":              {clip{seconds: 10, options: "-force_key_frames 0,2,2.7,4.7,5,6.9,8.8"}, "", both},
+		"MP3":                              {mp3, "", `,mp4a\.40\.34"`},
+		"three B-frames":                   {pyramid, "", both},
+		"late audio":                       {lateAudio, "", both},
+		"irregular keyframes":              {irregular, "", both},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			origin, file := startOrigin(t, "--reconnect", "0"), c.file(t)
+			origin := startOrigin(t, "--reconnect", "0")
+			file := c.file(t)
 			playlist := origin.record(file, strings.Fields(c.publish)...)
-			assert.Equal(t, pictures(t, file), pictures(t, playlist.URL.String()))
+			assert.Equal(t, c.pictures(t), pictures(t, playlist.URL.String()))
 			assert.Regexp(t, c.variant, origin.get("/hls/s.m3u8").Body)
 			assert.Contains(t, playlist.Body, "#EXT-X-TARGETDURATION:2\n")
 			assert.Zero(t, discontinuities(playlist))
@@ -75,7 +80,8 @@ func soundPackets(t *testing.T, input string) int {
 
 func TestAudioOnly(t *testing.T) {
 	t.Parallel()
-	origin, file := startOrigin(t, "--reconnect", "0", "--ladder", "90p", "--no-hardware"), clip{seconds: 10}.file(t)
+	origin := startOrigin(t, "--reconnect", "0", "--ladder", "90p", "--no-hardware")
+	file := clip{seconds: 10}.file(t)
 	playlist := origin.record(file, "-vn")
 	assert.Contains(t, origin.get("/hls/s.m3u8").Body, `CODECS="mp4a.40.2"`+"\n")
 	assert.Equal(t, []string{"aac"}, probe(t, playlist.URL.String(), "stream=codec_name"))
@@ -87,8 +93,10 @@ func TestGStreamer(t *testing.T) {
 	file := clip{seconds: 10}.file(t)
 	for _, sink := range []string{"rtmp2sink", "rtmp2sink chunk-size=60000 stop-commands=closestream"} {
 		origin := startOrigin(t, "--reconnect", "0")
-		pipeline := fmt.Sprintf("-q filesrc location=%s ! flvdemux name=d  d.video ! queue ! h264parse ! m.  d.audio ! queue ! aacparse ! m. "+
-			"flvmux name=m streamable=true ! %s sync=false location=%ss", file, sink, origin.rtmp)
+		pipeline := fmt.Sprintf(`-q filesrc location=%s ! flvdemux name=d
+			d.video ! queue ! h264parse ! m.
+			d.audio ! queue ! aacparse ! m.
+			flvmux name=m streamable=true ! %s sync=false location=%ss`, file, sink, origin.rtmp)
 		start(t, exec.Command("gst-launch-1.0", strings.Fields(pipeline)...)).succeeds()
 		origin.log.Await(t, "publisher left")
 		assert.Equal(t, pictures(t, file), pictures(t, origin.await("/dvr/s", "#EXT-X-ENDLIST").URL.String()))
@@ -108,7 +116,7 @@ func splice(t *testing.T, origin *node, files ...string) testkit.Response {
 	path := filepath.Join(t.TempDir(), "spliced.flv")
 	require.NoError(t, os.WriteFile(path, joined, 0o600))
 	// The RTMP protocol of ffmpeg takes FLV as it is.
-	start(t, exec.Command("ffmpeg", "-nostdin", "-v", "error", "-f", "data", "-i", path, "-map", "0", "-c", "copy", "-f", "data", origin.rtmp+"s")).succeeds()
+	startFFmpeg(t, "-f data -i", path, "-map", "0", "-c", "copy", "-f", "data", origin.rtmp+"s").succeeds()
 	origin.log.Await(t, "publisher left")
 	return origin.await("/dvr/s", "#EXT-X-ENDLIST")
 }
@@ -131,8 +139,8 @@ func TestChangesMidway(t *testing.T) {
 			playlist := splice(t, origin, first.file(t), c.second.file(t))
 			assert.Equal(t, []float64{2, 2, 2, 2}, durationsOf(t, playlist))
 			assert.Equal(t, c.discontinuities, discontinuities(playlist))
-			assert.Equal(t, pictures(t, first.file(t)), pictures(t, origin.url+"/dvr/s?end=4"))
-			assert.Equal(t, pictures(t, c.second.file(t)), pictures(t, origin.url+"/dvr/s?start=4"))
+			assert.Equal(t, first.pictures(t), pictures(t, origin.url+"/dvr/s?end=4"))
+			assert.Equal(t, c.second.pictures(t), pictures(t, origin.url+"/dvr/s?start=4"))
 		})
 	}
 }
@@ -156,7 +164,8 @@ func TestDatesOfAnEncoderWithASlowOrFastClock(t *testing.T) {
 	// Ten seconds of media take 12.5 s and 8.3 s. What the machine adds can only make both longer.
 	span := func(name string) time.Duration {
 		segments := testkit.Interpret(origin.await("/dvr/"+name, "/5.ts").Body).Segments
-		assert.True(t, slices.IsSortedFunc(segments, func(a, b testkit.SegmentMeaning) int { return a.Date.Compare(b.Date) }))
+		byDate := func(a, b testkit.SegmentMeaning) int { return a.Date.Compare(b.Date) }
+		assert.True(t, slices.IsSortedFunc(segments, byDate))
 		return segments[5].Date.Sub(segments[0].Date)
 	}
 	assert.Greater(t, span("slow"), span("fast"))
@@ -166,14 +175,16 @@ func TestAFilePushedAtFullSpeedLosesNothing(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--reconnect", "0")
 	// Far more than the sockets hold, so that much is still unsent when ffmpeg closes.
-	file := clip{seconds: 60, options: "-b:v 4M -minrate 4M -maxrate 4M -bufsize 1M -x264-params nal-hrd=cbr"}.file(t)
+	const padding = "-b:v 4M -minrate 4M -maxrate 4M -bufsize 1M -x264-params nal-hrd=cbr"
+	file := clip{seconds: 60, options: padding}.file(t)
 	assert.Equal(t, pictures(t, file), pictures(t, origin.record(file).URL.String()))
 }
 
 func TestHEVCOverEnhancedRTMP(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--reconnect", "0")
-	file := clip{seconds: 6, options: "-an -c:v libx265 -x265-params log-level=none:open-gop=0:keyint=20", suffix: ".ts"}.file(t)
+	const hevc = "-an -c:v libx265 -x265-params log-level=none:open-gop=0:keyint=20"
+	file := clip{seconds: 6, options: hevc, suffix: ".ts"}.file(t)
 	in, err := os.Open(file)
 	require.NoError(t, err)
 	defer in.Close()
@@ -183,12 +194,14 @@ func TestHEVCOverEnhancedRTMP(t *testing.T) {
 	client := &gortmplib.Client{URL: address, Publish: true}
 	require.NoError(t, client.Initialize(t.Context()))
 	var writer *gortmplib.Writer
-	for frames := media.NewDemuxer(in); ; {
+	frames := media.NewDemuxer(in)
+	for {
 		f, err := frames.ReadFrame()
-		var units h264.AnnexB
 		if err != nil {
 			break
-		} else if units.Unmarshal(f.Data) != nil {
+		}
+		var units h264.AnnexB
+		if units.Unmarshal(f.Data) != nil {
 			continue
 		}
 		if writer == nil {
@@ -208,7 +221,11 @@ func TestHEVCOverEnhancedRTMP(t *testing.T) {
 func TestOtherCodecsAreRefusedByName(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t)
-	for codec, options := range map[string]string{"Sorenson H.263": "-c:v flv", "Nellymoser": "-c:a nellymoser", "G.711 A-law": "-c:a pcm_alaw -ar 8000"} {
+	for codec, options := range map[string]string{
+		"Sorenson H.263": "-c:v flv",
+		"Nellymoser":     "-c:a nellymoser",
+		"G.711 A-law":    "-c:a pcm_alaw -ar 8000",
+	} {
 		encoder := publish(t, clip{seconds: 20, options: options}.file(t), origin.rtmp+"s", "-re")
 		encoder.exitCode()
 		assert.Contains(t, encoder.log.String(), "codec "+codec)

@@ -19,7 +19,8 @@ import (
 func kernelFigure(t testing.TB, pid any, file, name string) float64 {
 	text, err := os.ReadFile(fmt.Sprint("/proc/", pid, "/", file))
 	require.NoError(t, err)
-	n, err := strconv.ParseFloat(string(regexp.MustCompile(`(?m)^` + name + `:\s*(\d+)`).FindSubmatch(text)[1]), 64)
+	figure := regexp.MustCompile(`(?m)^` + name + `:\s*(\d+)`).FindSubmatch(text)[1]
+	n, err := strconv.ParseFloat(string(figure), 64)
 	require.NoError(t, err)
 	return n
 }
@@ -32,9 +33,10 @@ func milliseconds(since time.Time) float64 { return float64(time.Since(since)) /
 
 // BenchmarkThirtyDays starts each role on 30 days of recording, and takes its peak memory after cuts from all over.
 func BenchmarkThirtyDays(b *testing.B) {
-	data, dir := b.TempDir(), b.TempDir()
+	data := b.TempDir()
 	testkit.WriteRecording(b, data, "s", testkit.ThirtyDays)
-	require.NoError(b, os.WriteFile(filepath.Join(dir, "s.m3u8"), testkit.ForeignPlaylist(0, testkit.ThirtyDays), 0o600))
+	dir := b.TempDir()
+	save(b, filepath.Join(dir, "s.m3u8"), string(testkit.ForeignPlaylist(0, testkit.ThirtyDays)))
 	b.Setenv("REELTREE_RETAIN", "31d")
 	for b.Loop() {
 		began := time.Now()

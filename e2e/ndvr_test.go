@@ -13,13 +13,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/testkit"
+	"reeltree/internal/testkit/machine"
 )
 
 func freeAddress(t testing.TB) string {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
+	addr, err := machine.FreeAddress()
 	require.NoError(t, err)
-	defer l.Close()
-	return l.Addr().String()
+	return addr
 }
 
 func awaitPort(t testing.TB, addr string) {
@@ -31,15 +31,10 @@ func awaitPort(t testing.TB, addr string) {
 
 // startNginx runs nginx as one process with the given configuration, and waits for it to listen on addr.
 func startNginx(t testing.TB, addr, config string) *process {
-	dir := t.TempDir()
-	file := filepath.Join(dir, "nginx.conf")
-	require.NoError(t, os.WriteFile(file, []byte("load_module /usr/lib/nginx/modules/ngx_rtmp_module.so;\n"+
-		"daemon off; master_process off; pid nginx.pid; error_log stderr warn; events {}\n"+config), 0o600))
-	binary, err := exec.LookPath("nginx")
-	if err != nil {
-		binary = "/usr/sbin/nginx" // only root has that on its PATH
-	}
-	p := start(t, exec.Command(binary, "-e", "stderr", "-p", dir, "-c", file))
+	const common = "load_module /usr/lib/nginx/modules/ngx_rtmp_module.so; error_log stderr warn; events {}\n"
+	command, err := machine.Nginx(t.TempDir(), common+config)
+	require.NoError(t, err)
+	p := start(t, exec.Command(command[0], command[1:]...))
 	awaitPort(t, addr)
 	return p
 }
@@ -51,37 +46,45 @@ func startNginxRTMP(t testing.TB, dir, directives string) (*process, string) {
 		live on; hls on; hls_path %s; hls_fragment 2s; %s } } }`, addr, dir, directives)), "rtmp://" + addr + "/live/"
 }
 
+// startSegmenters has nginx and ffmpeg write live HLS of each kind under dir. It returns the encoders by stream name.
+func startSegmenters(t *testing.T, dir string) map[string]*process {
+	file := longClip.file(t)
+	writers := map[string]*process{}
+	for name, directives := range map[string]string{
+		"nginx":     "",
+		"nginx-aes": "hls_nested on; hls_keys on; hls_fragments_per_key 2;",
+	} {
+		_, url := startNginxRTMP(t, filepath.Join(dir, name), "hls_playlist_length 1h; "+directives)
+		writers[name+"/s"] = publish(t, file, url+"s", "-readrate 2")
+	}
+	for name, output := range map[string][]string{
+		"ts":          {"-hls_flags", "program_date_time", "index.m3u8"},
+		"fmp4":        {"-hls_segment_type", "fmp4", "index.m3u8"},
+		"aes":         {"-hls_key_info_file", "key-info", "index.m3u8"},
+		"single-file": {"-hls_flags", "single_file", "index.m3u8"},
+		"alternate": {
+			"-map", "0:v", "-map", "0:a", "-master_pl_name", "master.m3u8",
+			"-var_stream_map", "a:0,agroup:a v:0,agroup:a", "v%v.m3u8",
+		},
+	} {
+		folder := filepath.Join(dir, name)
+		require.NoError(t, os.Mkdir(folder, 0o700))
+		save(t, filepath.Join(folder, "key-info"), "s.key\ns.key\n")
+		save(t, filepath.Join(folder, "s.key"), "0123456789abcdef")
+		options := "-nostdin -v error -readrate 2 -i " + file + " -c copy -f hls -hls_time 2 -hls_list_size 0"
+		cmd := exec.Command("ffmpeg", append(strings.Fields(options), output...)...)
+		cmd.Dir = folder
+		writers[name] = start(t, cmd)
+	}
+	return writers
+}
+
 func TestCutsOfWhatRealSegmentersAreWriting(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	file := clip{seconds: 360, options: "-bf 2"}.file(t)
-	source := pictures(t, file)
+	source := longClip.pictures(t)
 	n := startNode(t, "ndvr", "--dir", dir)
-
-	writers := map[string]*process{}
-	_, plain := startNginxRTMP(t, dir+"/nginx", "hls_playlist_length 1h;")
-	writers["nginx/s"] = publish(t, file, plain+"s", "-readrate 2")
-	_, keyed := startNginxRTMP(t, dir+"/nginx-aes", "hls_playlist_length 1h; hls_nested on; hls_keys on; hls_fragments_per_key 2;")
-	writers["nginx-aes/s"] = publish(t, file, keyed+"s", "-readrate 2")
-	for name, options := range map[string]string{
-		"ts":          "-hls_flags program_date_time",
-		"fmp4":        "-hls_segment_type fmp4",
-		"aes":         "-hls_key_info_file key-info",
-		"single-file": "-hls_flags single_file",
-		"alternate":   "-map 0:v -map 0:a -master_pl_name master.m3u8 -var_stream_map a:0,agroup:a|v:0,agroup:a",
-	} {
-		require.NoError(t, os.Mkdir(filepath.Join(dir, name), 0o700))
-		for file, content := range map[string]string{"key-info": "s.key\ns.key\n", "s.key": "0123456789abcdef"} {
-			require.NoError(t, os.WriteFile(filepath.Join(dir, name, file), []byte(content), 0o600))
-		}
-		args := strings.Fields("-nostdin -v error -readrate 2 -i " + file + " -c copy -f hls -hls_time 2 -hls_list_size 0 " + options + " index.m3u8")
-		if name == "alternate" {
-			args[len(args)-2], args[len(args)-1] = strings.ReplaceAll(args[len(args)-2], "|", " "), "v%v.m3u8"
-		}
-		cmd := exec.Command("ffmpeg", args...)
-		cmd.Dir = filepath.Join(dir, name)
-		writers[name] = start(t, cmd)
-	}
+	writers := startSegmenters(t, dir)
 
 	for name, writer := range writers {
 		rendition := map[string]string{"alternate": "/v1"}[name]
@@ -91,7 +94,8 @@ func TestCutsOfWhatRealSegmentersAreWriting(t *testing.T) {
 		assert.True(t, writer.running(), "%s is still writing", name)
 	}
 	for _, name := range []string{"nginx/s", "ts", "fmp4", "single-file"} {
-		assert.Regexp(t, `BANDWIDTH=\d{5,6},CODECS="avc1\.\w{6},mp4a\.40\.2",RESOLUTION=160x90`, n.get("/hls/"+name+".m3u8").Body, name)
+		const variant = `BANDWIDTH=\d{5,6},CODECS="avc1\.\w{6},mp4a\.40\.2",RESOLUTION=160x90`
+		assert.Regexp(t, variant, n.get("/hls/"+name+".m3u8").Body, name)
 	}
 	assert.NotContains(t, n.log.String(), "level=WARN")
 

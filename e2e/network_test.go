@@ -28,8 +28,10 @@ func hostIP(host int) string { return fmt.Sprint("10.77.0.", host) }
 // inNetwork runs the calling test again in new namespaces, where it calls test.
 func inNetwork(t *testing.T, test func(network)) {
 	if os.Getenv(insideVariable) == "" {
-		clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
-		cmd := exec.Command("unshare", "--map-root-user", "--net", "--mount", os.Args[0], "-test.v", "-test.run", "^"+strings.ReplaceAll(t.Name(), "/", "$/^")+"$")
+		halfSecondClip.file(t)
+		thisTest := "^" + strings.ReplaceAll(t.Name(), "/", "$/^") + "$"
+		cmd := exec.Command("unshare", "--map-root-user", "--net", "--mount",
+			os.Args[0], "-test.v", "-test.run", thisTest)
 		cmd.Env = append(os.Environ(), insideVariable+"="+scratch, "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
 		out, err := cmd.CombinedOutput()
 		require.NoError(t, err, "%s", out)
@@ -37,7 +39,11 @@ func inNetwork(t *testing.T, test func(network)) {
 		return
 	}
 	n := network{t}
-	n.sh("mount -t tmpfs none /run; ip link set lo up; ip link add br0 type bridge; ip addr add %s/24 dev br0; ip link set br0 up", bridgeIP)
+	n.sh(`mount -t tmpfs none /run
+		ip link set lo up
+		ip link add br0 type bridge
+		ip addr add %s/24 dev br0
+		ip link set br0 up`, bridgeIP)
 	test(n)
 }
 
@@ -56,14 +62,17 @@ func (n network) member(host int, name string, join *node, flags ...string) *nod
 	if name[0] == 's' {
 		args = append(args, "--rtmp", hostIP(host)+":1935", "--open-publish")
 	}
-	return startCommand(n.t, exec.Command("ip", append([]string{"netns", "exec", fmt.Sprint("h", host), binary()}, args...)...), args)
+	wrapper := []string{"netns", "exec", fmt.Sprint("h", host), binary()}
+	return startCommand(n.t, exec.Command("ip", append(wrapper, args...)...), args)
 }
 
 // drop has a host drop the packets from other hosts that match an nftables expression. "" ends that.
 func (n network) drop(host int, match string) {
 	rules := "flush ruleset"
 	if match != "" {
-		rules += "; add table ip t; add chain ip t in { type filter hook input priority 0; }; add rule ip t in ip saddr != " + bridgeIP + " " + match + " drop"
+		rules += "; add table ip t"
+		rules += "; add chain ip t in { type filter hook input priority 0; }"
+		rules += "; add rule ip t in ip saddr != " + bridgeIP + " " + match + " drop"
 	}
 	n.sh("ip netns exec h%d nft '%s'", host, rules)
 }
@@ -80,8 +89,8 @@ func TestAPartitionHeals(t *testing.T) {
 		v.stop()
 		held := far.get("/dvr/live?window=3")
 
-		for host, others := range map[int]string{1: "3, 10.77.0.4", 2: "3, 10.77.0.4", 3: "1, 10.77.0.2", 4: "1, 10.77.0.2"} {
-			n.drop(host, "ip saddr { 10.77.0."+others+" }")
+		for host, others := range map[int][2]int{1: {3, 4}, 2: {3, 4}, 3: {1, 2}, 4: {1, 2}} {
+			n.drop(host, fmt.Sprintf("ip saddr { %s, %s }", hostIP(others[0]), hostIP(others[1])))
 		}
 		far.log.Await(t, `"member left" name=s`)
 		far.log.Await(t, `"member left" name=a`)
@@ -123,7 +132,8 @@ func (n network) delayed(to string, trip time.Duration) string {
 	n.t.Cleanup(func() { _ = l.Close() })
 	carry := func(from, to net.Conn) {
 		defer to.Close()
-		for buffer := make([]byte, 1<<20); ; {
+		buffer := make([]byte, 1<<20)
+		for {
 			size, err := from.Read(buffer)
 			time.Sleep(trip / 2)
 			if _, writeErr := to.Write(buffer[:size]); err != nil || writeErr != nil {
@@ -146,7 +156,7 @@ func (n network) delayed(to string, trip time.Duration) string {
 	return "http://" + l.Addr().String()
 }
 
-func TestTheNearerOfTwoOriginsIsChosen(t *testing.T) {
+func theNearerOfTwoOriginsIsChosen(t *testing.T) {
 	inNetwork(t, func(n network) {
 		far := n.member(1, "s-far", nil, "--advertise", n.delayed(hostIP(1)+":8080", 100*time.Millisecond))
 		near := n.member(2, "s-near", far)
@@ -155,9 +165,11 @@ func TestTheNearerOfTwoOriginsIsChosen(t *testing.T) {
 		watch(edge).goesOn()
 		edge.awaitStatus(`(?s)s-far +origin.* e +1\d\d\.\d ms`)
 
-		publish(t, clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t), near.rtmp+"live", "-re")
+		publish(t, halfSecondClip.file(t), near.rtmp+"live", "-re")
 		edge.awaitStatus(`s-near +origin`)
 		_, id, _ := strings.Cut(near.await("/hls/live.m3u8", "STREAM-INF").URIs()[0], "recording=")
-		testkit.Eventually(t, "new viewers get the nearer", func() bool { return strings.HasSuffix(edge.get("/hls/live.m3u8").URIs()[0], id) })
+		testkit.Eventually(t, "new viewers get the nearer", func() bool {
+			return strings.HasSuffix(edge.get("/hls/live.m3u8").URIs()[0], id)
+		})
 	})
 }

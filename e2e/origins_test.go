@@ -13,11 +13,29 @@ import (
 	"reeltree/internal/testkit"
 )
 
-// These run alone: an origin that is starved of the processor looks dead.
-func TestTwoOrigins(t *testing.T) {
-	t.Run("one dies", oneOfTwoOriginsDies)
-	t.Run("a PoP and an encoder die", aPoPAndThenAnEncoderDie)
+// awaitTwoRecordings waits until a node lists two variants of the stream "live", and returns them.
+func (n *node) awaitTwoRecordings() (variants []string) {
+	n.t.Helper()
+	testkit.Eventually(n.t, "both are listed", func() bool {
+		variants = n.get("/hls/live.m3u8").URIs()
+		return len(variants) == 2
+	})
+	return variants
 }
+
+// plainHLS turns a page of our player into plain hls.js, with none of our player's recovery.
+const plainHLS = `message.remove();
+	window.message = { textContent: "" };
+	document.body.append(Object.assign(document.createElement("p"), { id: "message" }));
+	window.hls = new Hls();
+	window.fatal = "";
+	window.playing = "";
+	video.muted = true;
+	hls.on(Hls.Events.ERROR, (_, e) => { if (e.fatal) fatal = e.details });
+	hls.on(Hls.Events.FRAG_CHANGED, (_, e) => { playing = e.frag.url });
+	hls.loadSource("hls/live.m3u8");
+	hls.attachMedia(video);
+	video.play(); 0`
 
 func oneOfTwoOriginsDies(t *testing.T) {
 	first := startMember(t, "s1", nil)
@@ -28,27 +46,23 @@ func oneOfTwoOriginsDies(t *testing.T) {
 	first.await("/dvr/live", "/8.ts")
 	second.goLive()
 	publish(t, clip{seconds: 10}.file(t), second.rtmp+"other", "").succeeds()
-	assert.Len(t, pictures(t, first.await("/dvr/other?vod", "/4.ts").URL.String()), 100, "an origin serves the other's streams")
+	other := first.await("/dvr/other?vod", "/4.ts")
+	assert.Len(t, pictures(t, other.URL.String()), 100, "an origin serves the other's streams")
 
-	var variants []string
-	testkit.Eventually(t, "both are listed", func() bool { variants = edge.get("/hls/live.m3u8").URIs(); return len(variants) == 2 })
-	for _, variant := range variants {
+	for _, variant := range edge.awaitTwoRecordings() {
 		_, id, _ := strings.Cut(variant, "recording=")
 		playlist := testkit.Get(variant)
-		assert.Equal(t, len(playlist.URIs()), strings.Count(playlist.Body, "/"+id+"/"), "two recordings are never mixed")
+		ofThisRecording := strings.Count(playlist.Body, "/"+id+"/")
+		assert.Equal(t, len(playlist.URIs()), ofThisRecording, "two recordings are never mixed")
 	}
 	assert.Len(t, edge.get("/hls/live.m3u8?start=0").URIs(), 1, "second 0 is another moment on each")
 
-	// Plain hls.js, with none of our player's recovery.
 	p := openPage(t, edge.url+"/watch/none")
-	p.call("evaluate", `message.remove(); window.message = { textContent: "" }; document.body.append(Object.assign(document.createElement("p"), { id: "message" }));
-		window.hls = new Hls(); window.fatal = ""; window.playing = ""; video.muted = true;
-		hls.on(Hls.Events.ERROR, (_, e) => { if (e.fatal) fatal = e.details });
-		hls.on(Hls.Events.FRAG_CHANGED, (_, e) => { playing = e.frag.url });
-		hls.loadSource("hls/live.m3u8"); hls.attachMedia(video); video.play(); 0`)
+	p.call("evaluate", plainHLS)
 	p.plays()
 	ours := func(n *node) string {
-		return regexp.MustCompile(`live \(recording (\w+)\)\n  ` + n.find(`gossiping name=(\S+)`)).FindStringSubmatch(edge.status())[1]
+		heading := regexp.MustCompile(`live \(recording (\w+)\)\n  ` + n.find(`gossiping name=(\S+)`))
+		return heading.FindStringSubmatch(edge.status())[1]
 	}
 	dying, survivor := first, second
 	if strings.Contains(p.call("evaluate", "playing").(string), ours(second)) {
@@ -71,39 +85,42 @@ func (n *node) recording() string {
 
 func aPoPAndThenAnEncoderDie(t *testing.T) {
 	// Each origin has its own recording before it hears of the other's, and so goes on offering that.
-	near, far := startMember(t, "s1", nil, "--reconnect", "10m"), startMember(t, "s2", nil, "--reconnect", "10m")
+	near := startMember(t, "s1", nil, "--reconnect", "10m")
+	far := startMember(t, "s2", nil, "--reconnect", "10m")
 	encoders := map[*node]*process{near: near.goLive(), far: far.goLive()}
 	edge := startMember(t, "e", near, "--join", far.gossip())
 	for _, n := range []*node{near, far, edge} {
-		testkit.Eventually(t, "both are listed", func() bool { return len(n.get("/hls/live.m3u8").URIs()) == 2 })
+		n.awaitTwoRecordings()
 	}
 	if edge.recording() != near.recording() {
 		near, far = far, near
 	}
-	ours, theirs := near.recording(), far.recording()
+	ours := near.recording()
+	theirs := far.recording()
 	require.NotEqual(t, ours, theirs)
 
 	rewound := openPage(t, fmt.Sprintf("%s/watch/live?start=0&pops=%[1]s,%s", edge.url, far.url))
 	rewound.plays()
 	rewound.call("evaluate", "window.reloads = 0; video.addEventListener('emptied', () => reloads++)")
 	edge.kill()
-	rewound.until("performance.getEntriesByType('resource').some((r) => r.name === %q)", far.url+"/api/streams/live?recording="+ours)
+	askedOfFar := far.url + "/api/streams/live?recording=" + ours
+	rewound.until("performance.getEntriesByType('resource').some((r) => r.name === %q)", askedOfFar)
 	rewound.plays()
 	rewound.call("press", "k")
 
-	live := rewound.another(fmt.Sprintf("%s/watch/live?pops=%[1]s", near.url))
+	live := openPage(t, fmt.Sprintf("%s/watch/live?pops=%[1]s", near.url))
 	live.playsLive()
 	assert.EqualValues(t, 0, rewound.call("evaluate", "reloads"), "it keeps to its own recording")
 	encoders[near].kill()
-	live.until("performance.getEntriesByType('resource').filter((r) => r.name.includes(%q)).length > 4", "/seg/live/"+theirs)
+	live.untilRequested("/seg/live/"+theirs, 4)
 	live.playsLive()
-	manifest := regexp.MustCompile(`/api/steering[^"]+`).FindString(near.get("/hls/live.m3u8").Body)
-	assert.Regexp(t, `"PATHWAY-PRIORITY":\["r2",`, near.get(manifest).Body)
-	assert.Equal(t, 200, near.get("/dvr/live?live&recording="+ours).Status, "a player that cannot move waits for the encoder")
+	assert.Regexp(t, `"PATHWAY-PRIORITY":\["r2",`, near.get(near.steeringPath("/hls/live.m3u8")).Body)
+	pinned := near.get("/dvr/live?live&recording=" + ours)
+	assert.Equal(t, 200, pinned.Status, "a player that cannot move waits for the encoder")
 	live.end("close")
 
 	near.kill()
-	rewound.until("performance.getEntriesByType('resource').some((r) => r.name.includes(%q))", "/seg/live/"+theirs)
+	rewound.untilRequested("/seg/live/"+theirs, 0)
 	rewound.call("press", "l")
 	rewound.playsLive()
 }

@@ -14,7 +14,7 @@ func TestThePlayerWaitsForAStreamAndWorksOnAPhoneAndByKeyboard(t *testing.T) {
 	p.until("message.textContent.includes('has not started')")
 	p.snap("phone-waiting")
 
-	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	file := longClip.file(t)
 	publish(t, file, origin.rtmp+"s", "-readrate 1.5")
 	p.playsLive()
 	p.until("document.documentElement.scrollWidth <= 360")
@@ -40,7 +40,7 @@ func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--segment", "500ms")
 	// 1,200 segments: more than the player holds at the live edge, and more than a page.
-	file := clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t)
+	file := halfSecondClip.file(t)
 	publish(t, file, origin.rtmp+"s", "").succeeds()
 	origin.log.Await(t, "publisher left")
 	publish(t, file, origin.rtmp+"s", "-re")
@@ -49,7 +49,7 @@ func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
 
 	p := openPage(t, edge.url+"/watch/s")
 	p.playsLive()
-	p.until("performance.getEntriesByType('resource').filter((r) => r.name.includes('_HLS_skip')).length > 2")
+	p.untilRequested("_HLS_skip", 2)
 	p.playsLive()
 	p.call("clickAt", "#position", 0.1)
 	p.playsBetween(40, 90)
@@ -78,7 +78,7 @@ func TestThePlayerTakesQueriesAndReachesAllOfALongRecording(t *testing.T) {
 func TestALiveViewerStaysLiveUntilTheyChooseOtherwise(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--segment", "1s")
-	publish(t, clip{seconds: 600, options: "-force_key_frames expr:gte(t,n_forced*0.5)"}.file(t), origin.rtmp+"s", "-re")
+	publish(t, halfSecondClip.file(t), origin.rtmp+"s", liveWithPast)
 	origin.await("/dvr/s", "/5.ts")
 	p := openPage(t, "about:blank")
 	end := func() float64 { return p.call("evaluate", "Number(position.max)").(float64) }

@@ -14,10 +14,11 @@ import (
 	"testing"
 	"time"
 
-	"reeltree/internal/testkit"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
+	"reeltree/internal/testkit/machine"
 )
 
 // scratch holds the binaries, and the media that tests share.
@@ -26,24 +27,42 @@ var scratch string
 func binary() string { return filepath.Join(scratch, "reeltree") }
 
 func TestMain(m *testing.M) {
-	if scratch = os.Getenv(insideVariable); scratch != "" {
-		os.Exit(m.Run())
+	if err := runTests(m); err != nil {
+		fmt.Println(err)
+		os.Exit(1)
 	}
-	var err error
-	if scratch, err = os.MkdirTemp("", "reeltree-e2e-"); err != nil {
-		panic(err)
+}
+
+// runTests returns an error if the tests could not be set up or cleared away. m remembers whether they passed.
+func runTests(m *testing.M) (err error) {
+	scratch = os.Getenv(insideVariable)
+	if scratch == "" {
+		scratch, err = os.MkdirTemp("", "reeltree-e2e-")
+		if err != nil {
+			return err
+		}
+		defer os.RemoveAll(scratch)
+		if err := buildBinaries(); err != nil {
+			return err
+		}
 	}
-	code := 1
-	// The binary has the race detector when the tests do, and so not under a benchmark.
+	// By default, a program with the race detector sleeps for a second before it exits.
+	if err := os.Setenv("GORACE", "atexit_sleep_ms=0"); err != nil {
+		return err
+	}
+	m.Run()
+	return stopSharedDriver()
+}
+
+// buildBinaries builds with the race detector when the tests have it, and so not under a benchmark.
+func buildBinaries() error {
 	info, _ := debug.ReadBuildInfo()
-	race := fmt.Sprint("-race=", slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}))
-	if out, err := exec.Command("go", "build", race, "-ldflags=-w", "-o", scratch, "../cmd/...").CombinedOutput(); err != nil {
-		fmt.Printf("%v\n%s", err, out)
-	} else {
-		code = m.Run()
+	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	build := exec.Command("go", "build", fmt.Sprint("-race=", race), "-ldflags=-w", "-o", scratch, "../cmd/...")
+	if out, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("%w\n%s", err, out)
 	}
-	_ = os.RemoveAll(scratch)
-	os.Exit(code)
+	return nil
 }
 
 // process is a program that is killed, at the latest, when its test ends.
@@ -55,8 +74,14 @@ type process struct {
 }
 
 func start(t testing.TB, cmd *exec.Cmd) *process {
-	p := &process{Cmd: cmd, t: t, log: testkit.NewLog(t, strings.Join(cmd.Args[:2], " ")), done: make(chan struct{})}
-	if cmd.Stderr = p.log; cmd.Stdout == nil {
+	p := &process{
+		Cmd:  cmd,
+		t:    t,
+		log:  testkit.NewLog(t, strings.Join(cmd.Args[:2], " ")),
+		done: make(chan struct{}),
+	}
+	cmd.Stderr = p.log
+	if cmd.Stdout == nil {
 		cmd.Stdout = p.log
 	}
 	cmd.WaitDelay = time.Second
@@ -71,6 +96,11 @@ func start(t testing.TB, cmd *exec.Cmd) *process {
 		assert.NotContains(t, p.log.String(), "panic")
 	})
 	return p
+}
+
+// startReeltree runs the binary, and does not wait for it to be ready.
+func startReeltree(t testing.TB, args ...string) *process {
+	return start(t, exec.Command(binary(), args...))
 }
 
 func (p *process) signal(s os.Signal) { require.NoError(p.t, p.Process.Signal(s)) }
@@ -115,10 +145,11 @@ func (p *process) stop() {
 // find waits until the log matches pattern, and returns its one group.
 func (p *process) find(pattern string) string {
 	p.t.Helper()
+	wanted := regexp.MustCompile(pattern)
 	var match []string
 	testkit.Eventually(p.t, "the log matches "+pattern, func() bool {
 		running := p.running()
-		match = regexp.MustCompile(pattern).FindStringSubmatch(p.log.String())
+		match = wanted.FindStringSubmatch(p.log.String())
 		require.True(p.t, match != nil || running, "the process ended")
 		return match != nil
 	})
@@ -126,18 +157,15 @@ func (p *process) find(pattern string) string {
 }
 
 // children returns the ids of the processes that p has started.
-func (p *process) children() []string {
-	out, _ := exec.Command("pgrep", "-P", fmt.Sprint(p.Process.Pid)).Output() // it fails when there are none
-	return strings.Fields(string(out))
-}
+func (p *process) children() []int { return machine.Children(p.Process.Pid) }
 
 // awaitGone waits until none of the processes runs. One that nobody has reaped counts as gone.
-func awaitGone(t testing.TB, pids []string) {
+func awaitGone(t testing.TB, pids []int) {
 	t.Helper()
 	for _, pid := range pids {
-		testkit.Eventually(t, "process "+pid+" is gone", func() bool {
-			state, _ := exec.Command("ps", "-o", "stat=", "-p", pid).Output()
-			return len(state) == 0 || state[0] == 'Z'
+		testkit.Eventually(t, fmt.Sprint("process ", pid, " is gone"), func() bool {
+			status, err := os.ReadFile(fmt.Sprint("/proc/", pid, "/status"))
+			return err != nil || strings.Contains(string(status), "(zombie)")
 		})
 	}
 }
@@ -158,7 +186,7 @@ func startNode(t testing.TB, args ...string) *node {
 // startCommand starts a node by a command that may wrap the binary, or have its own environment.
 func startCommand(t testing.TB, cmd *exec.Cmd, args []string) *node {
 	t.Helper()
-	cmd.Env = append(cmd.Environ(), "REELTREE_HTTP=127.0.0.1:0", "REELTREE_RTMP=127.0.0.1:0", "REELTREE_DRAIN=0", "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append(cmd.Environ(), "REELTREE_HTTP=127.0.0.1:0", "REELTREE_RTMP=127.0.0.1:0", "REELTREE_DRAIN=0")
 	n := &node{process: start(t, cmd), args: args}
 	n.url = n.find(`is ready" http=(\S+)`)
 	if args[0] == "origin" {
@@ -172,9 +200,9 @@ func startOrigin(t testing.TB, flags ...string) *node {
 	return startNode(t, append([]string{"origin", "--data", t.TempDir()}, flags...)...)
 }
 
-func startEdge(t testing.TB, parent *node) *node {
+func startEdge(t testing.TB, parent *node, flags ...string) *node {
 	t.Helper()
-	return startNode(t, "edge", "--cache", t.TempDir(), "--parent", parent.url)
+	return startNode(t, append([]string{"edge", "--cache", t.TempDir(), "--parent", parent.url}, flags...)...)
 }
 
 // again starts a node that has ended once more, on the same HTTP port.

@@ -6,8 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/url"
-	"os"
-	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -26,8 +25,7 @@ func refused(t *testing.T, url string, options ...string) string {
 
 func TestKeys(t *testing.T) {
 	t.Parallel()
-	config := filepath.Join(t.TempDir(), "c.toml")
-	require.NoError(t, os.WriteFile(config, []byte("publish-key = 'SECRET-all'\n[stream-key]\nown = 'SECRET-own'\n"), 0o600))
+	config := save(t, "c.toml", "publish-key = 'SECRET-all'\n[stream-key]\nown = 'SECRET-own'\n")
 	origin := startOrigin(t, "--config", config)
 	file := clip{seconds: 4}.file(t)
 	for name, fields := range map[string][2]string{
@@ -87,8 +85,13 @@ func TestBadConnectionsCostOnlyThemselves(t *testing.T) {
 	noise := make([]byte, 100_000)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	handshake := append([]byte{3}, make([]byte, 2*1536)...)
-	endless := append([]byte{3, 0, 0, 0, 0x7f, 0, 0, 20, 0, 0, 0, 0}, bytes.Repeat([]byte{0xc3}, 100_000)...) // an 8 MB command
-	for _, garbage := range [][]byte{noise, []byte("GET / HTTP/1.1\r\n\r\n"), append(handshake, noise...), append(handshake, endless...)} {
+	hugeCommandHeader := []byte{3, 0, 0, 0, 0x7f, 0, 0, 20, 0, 0, 0, 0} // it announces 8 MB
+	for _, garbage := range [][]byte{
+		noise,
+		[]byte("GET / HTTP/1.1\r\n\r\n"),
+		slices.Concat(handshake, noise),
+		slices.Concat(handshake, hugeCommandHeader, bytes.Repeat([]byte{0xc3}, 100_000)),
+	} {
 		c := dial()
 		_, _ = c.Write(garbage)
 		_, _ = io.Copy(io.Discard, c) // it returns once we are hung up on

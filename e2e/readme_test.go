@@ -24,10 +24,12 @@ func TestTheReadme(t *testing.T) {
 		require.NoError(t, os.Symlink(talk, filepath.Join(dir, "talk.mp4")))
 		run := func(line string) *process {
 			cmd := exec.Command("sh", "-c", "exec "+line)
-			cmd.Dir, cmd.Env = dir, append(os.Environ(), "XDG_CACHE_HOME="+dir, "TMPDIR="+dir)
+			cmd.Dir = dir
+			cmd.Env = append(os.Environ(), "XDG_CACHE_HOME="+dir, "TMPDIR="+dir)
 			return start(t, cmd)
 		}
-		readme, ran := read(t, "../README.md"), 0
+		readme := read(t, "../README.md")
+		ran := 0
 		for section := range strings.SplitSeq(readme, "\n## ") {
 			var demo *process
 			for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(section, -1) {

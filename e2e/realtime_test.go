@@ -1,24 +1,46 @@
 package e2e
 
-import "testing"
+import (
+	"maps"
+	"slices"
+	"syscall"
+	"testing"
+)
 
-// TestInRealTime holds the tests that a busy machine would fail. They run in two lanes, and beside no other test.
+// realTimeLanes are the tests that a busy machine would fail: a starved player stalls, and a starved node looks dead.
+// They mostly wait, so the lanes run side by side. Keep the lanes about equally long, and the tests that need much of
+// the processor in the first, where they never meet.
+var realTimeLanes = map[string]map[string]func(*testing.T){
+	"heavy": {
+		"six viewers share one download": sixViewersShareOneDownload,
+		"a ladder through the proxy":     aLadderFollowsTheLinkThroughTheProxy,
+	},
+	"steering": {
+		"our player when PoPs fail":    thePlayerOutlivesItsPoPs,
+		"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
+		"a rolling restart":            aRollingRestartStallsNobody,
+	},
+	"choices": {
+		"following a peer":          aViewerFollowsItsPeerUntilItChoosesOtherwise,
+		"one of two origins dies":   oneOfTwoOriginsDies,
+		"a PoP and an encoder die":  aPoPAndThenAnEncoderDie,
+		"the nearer of two origins": theNearerOfTwoOriginsIsChosen,
+	},
+	"trees": {
+		"healing after kills":   theTreeHealsAfter(syscall.SIGKILL),
+		"healing after freezes": theTreeHealsAfter(syscall.SIGSTOP),
+		"healing after stops":   theTreeHealsAfter(syscall.SIGTERM),
+		"a tree builds itself":  aTreeBuildsItselfAndGoesQuiet,
+	},
+}
+
+// TestInRealTime runs the lanes, beside no other test.
 func TestInRealTime(t *testing.T) {
-	for lane, tests := range map[string]map[string]func(*testing.T){
-		"one": {
-			"our player when PoPs fail": thePlayerOutlivesItsPoPs,
-			"following a peer":          aViewerFollowsItsPeerUntilItChoosesOtherwise,
-		},
-		"two": {
-			"stock hls.js when a PoP dies": aStockPlayerIsSteeredPastADeadPoP,
-			"a ladder through the proxy":   aLadderFollowsTheLinkThroughTheProxy,
-			"a rolling restart":            aRollingRestartStallsNobody,
-		},
-	} {
+	for lane, tests := range realTimeLanes {
 		t.Run(lane, func(t *testing.T) {
 			t.Parallel()
-			for name, test := range tests {
-				t.Run(name, test)
+			for _, name := range slices.Sorted(maps.Keys(tests)) {
+				t.Run(name, tests[name])
 			}
 		})
 	}

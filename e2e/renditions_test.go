@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"path"
@@ -20,17 +19,27 @@ func checkAligned(t *testing.T, variants []string, sizes ...string) {
 	t.Helper()
 	require.Len(t, variants, len(sizes))
 	lead := testkit.Get(variants[0])
+	leadPackets := firstPackets(t, lead)
+	for _, packet := range leadPackets {
+		assert.Contains(t, packet, "K")
+	}
 	for i, variant := range variants {
+		assert.Equal(t, []string{sizes[i]}, probe(t, variant, "stream=width,height", "-select_streams", "v"))
+	}
+	for _, variant := range variants[1:] {
 		playlist := testkit.Get(variant)
 		assert.Equal(t, durationsOf(t, lead), durationsOf(t, playlist))
-		assert.Equal(t, []string{sizes[i]}, probe(t, variant, "stream=width,height", "-select_streams", "v"))
-		for n, uri := range playlist.URIs() {
-			first := func(uri string) string { return probe(t, uri, "packet=pts,flags", "-select_streams", "v")[0] }
-			assert.Equal(t, path.Base(lead.URIs()[n]), path.Base(uri))
-			assert.Equal(t, first(lead.URIs()[n]), first(uri))
-			assert.Contains(t, first(uri), "K")
-		}
+		assert.Equal(t, leadPackets, firstPackets(t, playlist))
 	}
+}
+
+// firstPackets returns the timestamp and flags of each segment's first video packet, by the segment's file name.
+func firstPackets(t *testing.T, playlist testkit.Response) map[string]string {
+	packets := map[string]string{}
+	for _, uri := range playlist.URIs() {
+		packets[path.Base(uri)] = probe(t, uri, "packet=pts,flags", "-select_streams", "v")[0]
+	}
+	return packets
 }
 
 func TestLadder(t *testing.T) {
@@ -62,7 +71,8 @@ func withFFmpeg(t *testing.T, script string, flags ...string) *node {
 	require.NoError(t, err)
 	dir := t.TempDir()
 	// Another process writes the script: if we held it open while a parallel test forked, it could not be run.
-	testkit.Run(t, "sh", "-c", `printf %s "$1" > "$0" && chmod +x "$0"`, filepath.Join(dir, "ffmpeg"), "#!/bin/bash\nreal="+ffmpeg+"\n"+script)
+	content := "#!/bin/bash\nreal=" + ffmpeg + "\n" + script
+	testkit.Run(t, "sh", "-c", `printf %s "$1" > "$0" && chmod +x "$0"`, filepath.Join(dir, "ffmpeg"), content)
 	args := append([]string{"origin", "--data", t.TempDir()}, flags...)
 	cmd := exec.Command(binary(), args...)
 	cmd.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"))
@@ -84,7 +94,7 @@ func TestAHardwareEncoderIsUsedWhileItWorks(t *testing.T) {
 func TestATranscoderThatCannotKeepUp(t *testing.T) {
 	t.Parallel()
 	origin := withFFmpeg(t, `exec $real ${@/scale=/realtime=speed=0.3,scale=}`, "--ladder", "90p", "--no-hardware")
-	encoder := publish(t, clip{seconds: 360, options: "-b:v 400k -minrate 400k -maxrate 400k -bufsize 100k -x264-params nal-hrd=cbr"}.file(t), origin.rtmp+"s", "-readrate 8")
+	encoder := publish(t, paddedClip.file(t), origin.rtmp+"s", "-readrate 8")
 	origin.await("/dvr/s", "#EXT-X-DISCONTINUITY\n")
 	assert.Regexp(t, "cannot keep up|no progress", origin.log.String())
 	assert.True(t, encoder.running())
@@ -94,9 +104,9 @@ func TestAnEncodersOwnRenditions(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--variant-suffix", "_hi,_lo")
 	edge := startEdge(t, origin)
-	hi, lo := clip{seconds: 20, size: "320x180"}.file(t), clip{seconds: 20}.file(t)
-	start(t, exec.Command("ffmpeg", strings.Fields(fmt.Sprintf("-nostdin -v error -re -i %s -re -i %s -map 0 -c copy -f flv %ss_hi -map 1 -c copy -f flv %[3]ss_lo",
-		hi, lo, origin.rtmp))...))
+	high := clip{seconds: 20, size: "320x180"}.file(t)
+	low := clip{seconds: 20}.file(t)
+	publishRenditions(t, high, low, origin.rtmp+"s", "-re")
 	edge.await("/dvr/s?rendition=hi", "/2.ts")
 	edge.await("/dvr/s?rendition=lo", "/2.ts")
 	checkAligned(t, edge.get("/hls/s.m3u8?start=2&duration=4").URIs(), "320,180", "160,90")
@@ -116,5 +126,6 @@ func TestEncryption(t *testing.T) {
 	checkClip(t, edge, "/clip/s.mp4?start=9&duration=6", source[90:150])
 
 	page := filepath.Join(origin.args[2], "streams/s/main/000000/index.m3u8")
-	assert.Equal(t, "20.000000", probe(t, page, "format=duration", "-allowed_extensions", "ALL")[0], "the folder is plain HLS")
+	duration := probe(t, page, "format=duration", "-allowed_extensions", "ALL")[0]
+	assert.Equal(t, "20.000000", duration, "the folder is plain HLS")
 }

@@ -31,12 +31,14 @@ func TestFileChannels(t *testing.T) {
 	}
 	copied := clip{seconds: 4, options: "-bf 2", suffix: ".mp4"}
 	put("My Vídeo 1.MP4", content(copied))
-	put("old.avi", content(clip{seconds: 3, size: "161x91", options: "-c:v mjpeg -pix_fmt yuvj444p -c:a pcm_s16le", suffix: ".avi"}))
+	const oldCodecs = "-c:v mjpeg -pix_fmt yuvj444p -c:a pcm_s16le"
+	put("old.avi", content(clip{seconds: 3, size: "161x91", options: oldCodecs, suffix: ".avi"}))
 	put("broken.mp4", []byte("not a video"))
 	origin := startOrigin(t, "--media", dir, "--reconnect", "0")
 
 	origin.await("/dvr/my-video-1", "/3.ts")
-	assert.Equal(t, slices.Repeat(pictures(t, copied.file(t)), 2), pictures(t, origin.url+"/dvr/my-video-1?duration=8"), "copied, and looped")
+	twice := slices.Repeat(copied.pictures(t), 2)
+	assert.Equal(t, twice, pictures(t, origin.url+"/dvr/my-video-1?duration=8"), "copied, and looped")
 	origin.await("/dvr/old?start=7", ".ts")
 	assert.Equal(t, []string{"h264", "aac"}, probe(t, origin.url+"/dvr/old?duration=7", "stream=codec_name"))
 	assert.Zero(t, discontinuities(origin.get("/dvr/old")))
@@ -61,7 +63,7 @@ func TestFileChannels(t *testing.T) {
 
 func TestPulledSources(t *testing.T) {
 	t.Parallel()
-	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	file := longClip.file(t)
 	live := func(output string) *exec.Cmd {
 		return exec.Command("ffmpeg", strings.Fields("-nostdin -v error -readrate 2 -i "+file+" -c copy "+output)...)
 	}
@@ -73,17 +75,22 @@ func TestPulledSources(t *testing.T) {
 	require.NoError(t, udp.Close())
 
 	// None of them is there at first.
-	origin := startOrigin(t, "--reconnect", "0", "--pull", "hls="+other.url+"/hls/s.m3u8?window=9&token=SECRET", "--pull", "rtmp="+nginx+"SECRET",
-		"--pull", "srt="+srt+"?passphrase=SECRET-SECRET", "--pull", "rtsp=rtsp://user:SECRET@"+serveRTSP(t, live("-c:a ac3 -ar 32000 -f mpegts -"))+"/camera")
+	camera := serveRTSP(t, live("-c:a ac3 -ar 32000 -f mpegts -"))
+	origin := startOrigin(t, "--reconnect", "0",
+		"--pull", "hls="+other.url+"/hls/s.m3u8?window=9&token=SECRET",
+		"--pull", "rtmp="+nginx+"SECRET",
+		"--pull", "srt="+srt+"?passphrase=SECRET-SECRET",
+		"--pull", "rtsp=rtsp://user:SECRET@"+camera+"/camera")
 	origin.log.Await(t, `trying again" stream=hls`)
 	encoder := start(t, live("-f flv "+other.rtmp+"s"))
 	start(t, live("-f flv "+nginx+"SECRET"))
 	sender := start(t, live("-f mpegts "+srt+"?mode=listener&passphrase=SECRET-SECRET"))
 
-	source := strings.Join(pictures(t, file), " ")
+	source := strings.Join(longClip.pictures(t), " ")
 	for _, name := range []string{"hls", "rtmp", "srt", "rtsp"} {
 		origin.await("/dvr/"+name, "/2.ts")
-		assert.Contains(t, source, strings.Join(pictures(t, origin.url+"/dvr/"+name+"?start=2&duration=2"), " "), name)
+		recorded := pictures(t, origin.url+"/dvr/"+name+"?start=2&duration=2")
+		assert.Contains(t, source, strings.Join(recorded, " "), name)
 		assert.Contains(t, origin.get("/hls/"+name+".m3u8").Body, "mp4a.40.2", name)
 	}
 	assert.Equal(t, http.StatusOK, origin.get("/dvr/srt").Status)
@@ -134,7 +141,8 @@ func answerRTSP(c net.Conn) (playing bool) {
 		if strings.HasPrefix(request, "DESCRIBE") {
 			body = sdp
 		}
-		fmt.Fprintf(c, "RTSP/1.0 200 OK\r\nCSeq: %s\r\nSession: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"+
+		fmt.Fprintf(c, "RTSP/1.0 200 OK\r\nCSeq: %s\r\nSession: 1\r\n"+
+			"Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"+
 			"Content-Length: %d\r\n\r\n%s", header.Get("CSeq"), len(body), body)
 		playing = strings.HasPrefix(request, "PLAY")
 	}

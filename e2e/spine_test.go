@@ -11,26 +11,26 @@ import (
 	"syscall"
 	"testing"
 
-	"reeltree/internal/testkit"
-
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"reeltree/internal/testkit"
 )
 
 func TestPublishThenRewindTwoHopsAway(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t)
 	far := startEdge(t, startEdge(t, origin))
-	file := clip{seconds: 360, options: "-bf 2"}.file(t)
+	file := longClip.file(t)
 	publish(t, file, origin.rtmp+"stream", "").succeeds()
 	whole := far.await("/dvr/stream", "/179.ts")
 	assert.Equal(t, slices.Repeat([]float64{2}, 180), durationsOf(t, whole))
 
 	got := pictures(t, far.url+"/dvr/stream?start=300&duration=40")
-	assert.Equal(t, pictures(t, file)[3000:3400], got, "the very pictures of seconds 300 to 340")
+	assert.Equal(t, longClip.pictures(t)[3000:3400], got, "the very pictures of seconds 300 to 340")
 
 	origin.log.Await(t, "publisher left")
-	publish(t, file, origin.rtmp+"stream", "-re")
+	publish(t, file, origin.rtmp+"stream", liveWithPast)
 	far.await("/dvr/stream", "/183.ts")
 	p := openPage(t, far.url+"/")
 	p.snap("list")
@@ -51,19 +51,22 @@ func TestPublishThenRewindTwoHopsAway(t *testing.T) {
 
 func TestListedDurationsMatchTheMedia(t *testing.T) {
 	t.Parallel()
+	ntsc := clip{seconds: 13, rate: "30000/1001", options: "-bf 3 -force_key_frames 0 -g 60"}
+	gapped := clip{seconds: 9, options: `-vf select=not(between(t\,3.05\,3.95)) -vsync vfr`}
 	for name, c := range map[string]struct {
 		clip
 		track string
 	}{
-		"29.97 fps with B-frames": {clip{seconds: 13, rate: "30000/1001", options: "-bf 3 -force_key_frames 0 -g 60"}, "v"},
-		"frames dropped":          {clip{seconds: 9, options: "-vf select=not(between(t\\,3.05\\,3.95)) -vsync vfr"}, "v"},
+		"29.97 fps with B-frames": {ntsc, "v"},
+		"frames dropped":          {gapped, "v"},
 		"audio only":              {clip{seconds: 13, options: "-vn -ar 44100"}, "a"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			playlist := startOrigin(t, "--reconnect", "0").record(c.file(t))
 			assert.Contains(t, playlist.Body, "#EXT-X-TARGETDURATION:2\n")
-			durations, total := durationsOf(t, playlist), 0.0
+			durations := durationsOf(t, playlist)
+			total := 0.0
 			zero := firstTime(t, playlist.URIs()[0], c.track)
 			for i, uri := range playlist.URIs() {
 				assert.InDelta(t, firstTime(t, uri, c.track)-zero, total, 0.002, "where segment %d starts", i)
@@ -154,7 +157,8 @@ func TestDemo(t *testing.T) {
 
 	edge := &node{process: demo, url: demo.find(`Watch +(\S+)/watch`)}
 	edge.await("/dvr/stream", "/300.ts")
-	assert.Len(t, pictures(t, edge.url+"/dvr/stream?start=598&duration=4"), 4+50, "its past runs on into the live channel")
+	acrossTheJoin := pictures(t, edge.url+"/dvr/stream?start=598&duration=4")
+	assert.Len(t, acrossTheJoin, 4+50, "its past runs on into the live channel")
 	publish(t, clip{seconds: 10}.file(t), demo.find(`Server (\S+),`)+"/obs", "").succeeds()
 	edge.await("/", "watch/obs")
 
@@ -167,7 +171,8 @@ func TestDemo(t *testing.T) {
 	parent := func() (name string) {
 		testkit.Eventually(t, "edge-2 has a parent", func() bool {
 			watch()
-			name, _ = dashboard.call("evaluate", `[...document.querySelectorAll(".card")].find((card) => card.innerText.startsWith("stream"))
+			name, _ = dashboard.call("evaluate", `[...document.querySelectorAll(".card")]
+				.find((card) => card.innerText.startsWith("stream"))
 				?.querySelector("[data-link$='>edge-2']")?.dataset.link.split(">")[0]`).(string)
 			return name != ""
 		})

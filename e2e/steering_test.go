@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"regexp"
@@ -15,39 +14,27 @@ import (
 	"reeltree/internal/testkit"
 )
 
-// startPoPs starts an origin that has the stream "live" in segments of the usual length, and edges with the given names.
+// steeringPath returns the path and query of the steering manifest that a multivariant playlist names.
+func (n *node) steeringPath(playlist string) string {
+	return regexp.MustCompile(`/api/steering[^"]+`).FindString(n.get(playlist).Body)
+}
+
+// startPoPs starts an origin that has the stream "live" in segments of the usual length, and edges with these names.
 func startPoPs(t *testing.T, names ...string) (origin *node, edges map[string]*node) {
-	origin, edges = startMember(t, "s", nil, "--segment", "2s"), map[string]*node{}
-	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"live", "-re")
+	origin = startMember(t, "s", nil, "--segment", "2s")
+	edges = map[string]*node{}
+	publish(t, longClip.file(t), origin.rtmp+"live", liveWithPast)
 	for _, name := range names {
 		edges[name] = startMember(t, name, origin, "--neighbour", "s", "--capacity", "50")
 	}
 	for _, e := range edges {
-		testkit.Eventually(t, "the edges know each other", func() bool { return strings.Count(e.get("/api/pops").Body, `"up":true`) == len(names) })
+		testkit.Eventually(t, "the edges know each other", func() bool {
+			return strings.Count(e.get("/api/pops").Body, `"up":true`) == len(names)
+		})
 	}
 	origin.await("/dvr/live", "/3.ts")
 	return origin, edges
 }
-
-// playsFor waits until so many more seconds have been shown.
-func (p *page) playsFor(seconds float64) {
-	p.t.Helper()
-	p.until("video.currentTime > %v", p.call("evaluate", "video.currentTime").(float64)+seconds)
-}
-
-// neverRanDry fails if playback has waited for want of data. On a machine that runs many browsers it may also wait for
-// its decoder, with seconds in hand.
-func (p *page) neverRanDry() {
-	p.t.Helper()
-	if waits := p.call("evaluate", "waits").([]any); len(waits) > 0 {
-		p.t.Log("playback waited with so many seconds loaded:", waits)
-		assert.Empty(p.t, p.call("evaluate", "waits.filter((loaded) => loaded < 1)"))
-	} else {
-		assert.Empty(p.t, p.call("evaluate", "window.reeltree?.stats().stalls"))
-	}
-}
-
-func (p *page) stat(name string) any { return p.call("evaluate", "reeltree.stats()."+name) }
 
 func thePlayerOutlivesItsPoPs(t *testing.T) {
 	origin, edges := startPoPs(t, "a", "b", "c")
@@ -75,16 +62,17 @@ func thePlayerOutlivesItsPoPs(t *testing.T) {
 func TestPlayersSideBySideAvoidAFullPoP(t *testing.T) {
 	t.Parallel()
 	origin, edges := startPoPs(t, "a", "b")
-	publish(t, clip{seconds: 360, options: "-bf 2"}.file(t), origin.rtmp+"other", "-re")
+	publish(t, longClip.file(t), origin.rtmp+"other", liveWithPast)
 	origin.await("/dvr/other", "/3.ts")
 	full := startMember(t, "c", origin, "--capacity", "1")
 	watch(full)
 	testkit.Eventually(t, "c is full", func() bool { return full.get("/healthz").Header.Get("Reeltree-Load") >= "1" })
 
-	origin.await(regexp.MustCompile(`/api/steering[^"]+`).FindString(origin.get("/hls/live.m3u8").Body), `"PATHWAY-PRIORITY":["a.r1","b.r1","c.r1","r1"]`)
+	origin.await(origin.steeringPath("/hls/live.m3u8"), `"PATHWAY-PRIORITY":["a.r1","b.r1","c.r1","r1"]`)
 
 	p := openPage(t, origin.url+"/wall")
-	p.until("frames.length === 2 && [0, 1].every((i) => frames[i].video?.currentTime > 0 && /^[ab]$/.test(frames[i].reeltree.stats().pop))")
+	p.until(`frames.length === 2 && [frames[0], frames[1]].every((frame) =>
+		frame.video?.currentTime > 0 && /^[ab]$/.test(frame.reeltree.stats().pop))`)
 	p.until("/c · .* full/.test(frames[0].pops.innerText) && [0, 1].every((i) => frames[i].video.readyState > 2)")
 	p.snap("wall")
 
@@ -99,7 +87,10 @@ func serveSite(t *testing.T, script string) string {
 			http.ServeFile(w, r, "../web/static/vendor/hls.min.js")
 			return
 		}
-		_, _ = io.WriteString(w, `<!DOCTYPE html><video id="video" autoplay muted></video><script src="/hls.js"></script><script type="module">`+script+`</script>`)
+		fmt.Fprintf(w, `<!DOCTYPE html>
+			<video id="video" autoplay muted></video>
+			<script src="/hls.js"></script>
+			<script type="module">%s</script>`, script)
 	}))
 	t.Cleanup(site.Close)
 	return site.URL
@@ -107,11 +98,14 @@ func serveSite(t *testing.T, script string) string {
 
 func aStockPlayerIsSteeredPastADeadPoP(t *testing.T) {
 	origin, edges := startPoPs(t, "a", "b", "c")
-	assert.NotEmpty(t, pictures(t, origin.url+"/hls/live.m3u8?vod&duration=2"), "a player that knows nothing of steering")
+	unsteered := pictures(t, origin.url+"/hls/live.m3u8?vod&duration=2")
+	assert.NotEmpty(t, unsteered, "a player that knows nothing of steering")
 	// The manifest comes from the PoP that is then killed.
 	p := openPage(t, serveSite(t, fmt.Sprintf(`const hls = new Hls();
 		hls.on(Hls.Events.FRAG_LOADED, (_, { frag }) => window.source = new URL(frag.url).origin);
-		hls.on(Hls.Events.STEERING_MANIFEST_LOADED, (_, { url, steeringManifest }) => window.steerer = new URL(steeringManifest["RELOAD-URI"], url).origin);
+		hls.on(Hls.Events.STEERING_MANIFEST_LOADED, (_, { url, steeringManifest }) => {
+			window.steerer = new URL(steeringManifest["RELOAD-URI"], url).origin;
+		});
 		hls.loadSource("%s/hls/live.m3u8");
 		hls.attachMedia(video);`, edges["a"].url)))
 	p.until("video.currentTime > 0")
