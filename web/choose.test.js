@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import test from "node:test";
-import { choose } from "./static/choose.js";
+import { choose } from "./static/pops/choose.js";
 
 const pop = (name, trip, load, more) => ({ name, trip, load, usable: true, origin: false, luck: 0, ...more });
 

@@ -1,13 +1,13 @@
 // Ties the watch page's controls and keys to the player.
 
-import { clipControls } from "./clip.js";
 import { Sharing } from "./p2p.js";
-import { clock, element, setText } from "./page.js";
-import { Player } from "./player.js";
-import { drawPoPs } from "./poplist.js";
-import { PoPs } from "./pops.js";
-import { sharingPanel } from "./sharingpanel.js";
-import { countStalls } from "./stalls.js";
+import { Player } from "./player/player.js";
+import { countStalls } from "./player/stalls.js";
+import { PoPs } from "./pops/pops.js";
+import { clipControls } from "./ui/clip.js";
+import { clock, element, setText } from "./ui/page.js";
+import { drawPoPs } from "./ui/poplist.js";
+import { sharingPanel } from "./ui/sharingpanel.js";
 
 const frame = element("player", HTMLElement);
 const video = element("video", HTMLVideoElement);

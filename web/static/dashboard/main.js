@@ -1,6 +1,6 @@
 // Keeps the dashboard current.
 
-import { element, setText } from "../page.js";
+import { element, setText } from "../ui/page.js";
 import { count, make } from "./format.js";
 import * as sections from "./sections.js";
 import { api, fetchStatus } from "./status.js";

@@ -1,6 +1,6 @@
 // The hls.js loader for segments. It waits for a peer as long as that is safe, and then asks the page's own loader.
 
-import { newStats } from "../loader.js";
+import { newStats } from "../pops/loader.js";
 import { parseSegment } from "./playback.js";
 
 /** @typedef {import("hls.js").FragmentLoaderContext} Context */

@@ -1,7 +1,7 @@
 // The segments that a peer holds, and how they move: wants go up the tree, and bytes come down it once they have been
 // checked. A key is RECORDING/RENDITION/NUMBER.
 
-import { newStats } from "../loader.js";
+import { newStats } from "../pops/loader.js";
 import { maxSegmentSize } from "./link.js";
 import { sha256 } from "./sha256.js";
 

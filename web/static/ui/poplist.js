@@ -2,7 +2,7 @@
 
 import { element, setText } from "./page.js";
 
-/** @param {import("./pops.js").PoPs} pops */
+/** @param {import("../pops/pops.js").PoPs} pops */
 export function drawPoPs(pops) {
   const list = element("pops", HTMLUListElement);
   list.hidden = pops.list.every((pop) => pop.state === "unknown");

@@ -1,13 +1,13 @@
 // Plays one playlist in a video element, and knows where in the recording it is.
 
-import { loaderFor } from "./loader.js";
+import { loaderFor } from "../pops/loader.js";
 
 /** @typedef {import("hls.js").default} HlsPlayer */
 
 /**
  * @typedef {object} Network Where a page gets its bytes. It outlasts any one playlist.
- * @property {import("./pops.js").PoPs} pops
- * @property {import("./p2p.js").Sharing} sharing
+ * @property {import("../pops/pops.js").PoPs} pops
+ * @property {import("../p2p.js").Sharing} sharing
  */
 
 /**

@@ -4,7 +4,7 @@ import { clock, element, setText } from "./page.js";
 
 /**
  * Wires the controls up, and returns their keys. A page from a server that makes no clips has none.
- * @param {import("./player.js").Player} player
+ * @param {import("../player/player.js").Player} player
  * @returns {Record<string, () => void>}
  */
 export function clipControls(player) {

@@ -1,6 +1,6 @@
 // What the server says of a stream.
 
-import { textOf } from "./transfer.js";
+import { textOf } from "../pops/transfer.js";
 
 /**
  * @typedef {object} Summary What /api/streams/NAME says. Times are seconds of the recording.
@@ -24,7 +24,7 @@ export class Stream {
 
   /**
    * @param {string} name
-   * @param {import("./pops.js").PoPs} pops
+   * @param {import("../pops/pops.js").PoPs} pops
    */
   constructor(name, pops) {
     this.path = name.split("/").map(encodeURIComponent).join("/");

@@ -6,7 +6,7 @@ const storageKey = "reeltree-p2p";
 
 /**
  * Returns the function that redraws the panel.
- * @param {import("./p2p.js").Sharing} sharing
+ * @param {import("../p2p.js").Sharing} sharing
  */
 export function sharingPanel(sharing) {
   const box = element("p2p", HTMLInputElement);
