@@ -38,32 +38,33 @@ class HlsEngine {
   /** Seconds of the recording at the video element's zero. */ offset = 0;
 
   /**
-   * @param {NonNullable<typeof Hls>} Player
+   * @param {NonNullable<typeof Hls>} HlsClass
    * @param {HTMLVideoElement} video
    * @param {string} url
    * @param {(why: Failure) => void} failed
    * @param {Network} network
    */
-  constructor(Player, video, url, failed, network) {
-    this.#hls = new Player({ backBufferLength: 120, loader: loaderFor(network.pops) });
+  constructor(HlsClass, video, url, failed, network) {
+    this.#hls = new HlsClass({ backBufferLength: 120, loader: loaderFor(network.pops) });
     this.#failed = failed;
     this.#sharing = network.sharing;
     this.#sharing.attach(this.#hls);
-    this.#hls.on(Player.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
+    this.#hls.on(HlsClass.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
       const start = Number(/** @type {Response} */ (networkDetails).headers.get(startHeader));
       // hls.js lines the playlist up with the one before it in this same event.
       queueMicrotask(() => this.#place(level, start));
     });
-    this.#hls.on(Player.Events.ERROR, (_, { fatal, type, details }) => {
+    this.#hls.on(HlsClass.Events.ERROR, (_, { fatal, type, details }) => {
       if (!fatal) return;
       if (/codec/i.test(details)) failed("codec");
-      else failed(type === Player.ErrorTypes.NETWORK_ERROR ? "network" : "media");
+      else failed(type === HlsClass.ErrorTypes.NETWORK_ERROR ? "network" : "media");
     });
     this.#hls.loadSource(url);
     this.#hls.attachMedia(video);
   }
 
   /**
+   * Finds where in the recording a level's playlist lies.
    * @param {number} level
    * @param {number} start The media time of its playlist's first segment.
    */
@@ -95,7 +96,9 @@ class HlsEngine {
 
   /** The names of the renditions, by level. */
   get qualities() {
-    return this.#hls.levels.map((l) => (l.height ? `${l.height}p` : `${Math.round(l.bitrate / 1000)} kbit/s`));
+    return this.#hls.levels.map(({ height, bitrate }) =>
+      height ? `${height}p` : `${Math.round(bitrate / 1000)} kbit/s`,
+    );
   }
 
   /** The level that is playing, or -1. */
@@ -134,7 +137,9 @@ class NativeEngine {
     const { signal } = this.#stopped;
     video.addEventListener("error", () => failed("network"), { signal });
     video.src = url;
-    this.#follow(url, signal).catch(() => signal.aborted || failed("network"));
+    this.#follow(url, signal).catch(() => {
+      if (!signal.aborted) failed("network");
+    });
   }
 
   /**
@@ -144,19 +149,24 @@ class NativeEngine {
    */
   async #follow(url, signal) {
     const variants = await fetch(url, { signal });
-    const variant = (await variants.text()).split("\n").find((line) => line && !line.startsWith("#")) ?? "";
+    const lines = (await variants.text()).split("\n");
+    const variant = lines.find((line) => line && !line.startsWith("#")) ?? "";
     const response = await fetch(new URL(variant, variants.url), { signal });
-    const target = Number(/TARGETDURATION:(\d+)/.exec(await response.text())?.[1]);
+    const playlist = await response.text();
+    const target = Number(/TARGETDURATION:(\d+)/.exec(playlist)?.[1]);
     this.offset = Number(response.headers.get(startHeader));
     const update = () => {
       const { seekable, duration, currentTime } = this.#video;
-      const end = Math.max(currentTime, seekable.length ? seekable.end(seekable.length - 1) : 0) + this.offset;
-      const start = (seekable.length ? seekable.start(0) : currentTime) + this.offset;
+      const seekableFrom = seekable.length ? seekable.start(0) : currentTime;
+      const seekableTo = seekable.length ? seekable.end(seekable.length - 1) : 0;
+      const start = seekableFrom + this.offset;
+      const end = Math.max(currentTime, seekableTo) + this.offset;
       this.span = { start, end, target, growing: duration === Infinity };
       this.livePosition = end;
     };
-    for (const event of ["timeupdate", "durationchange", "progress"])
+    for (const event of ["timeupdate", "durationchange", "progress"]) {
       this.#video.addEventListener(event, update, { signal });
+    }
   }
 
   choose() {}
@@ -171,14 +181,22 @@ class NativeEngine {
 /** @typedef {HlsEngine | NativeEngine} Engine */
 
 /**
- * Starts to play a multivariant playlist. Returns nothing if this browser cannot.
+ * Whether this browser can run either engine.
+ * @param {HTMLVideoElement} video
+ */
+export function canPlay(video) {
+  return Boolean(Hls?.isSupported() || video.canPlayType("application/vnd.apple.mpegurl"));
+}
+
+/**
+ * Starts to play a multivariant playlist, in a browser that canPlay.
  * @param {HTMLVideoElement} video
  * @param {string} url
  * @param {(why: Failure) => void} failed Called when it has given up.
  * @param {Network} network
- * @returns {Engine | undefined}
+ * @returns {Engine}
  */
 export function startEngine(video, url, failed, network) {
   if (Hls?.isSupported()) return new HlsEngine(Hls, video, url, failed, network);
-  if (video.canPlayType("application/vnd.apple.mpegurl")) return new NativeEngine(video, url, failed);
+  return new NativeEngine(video, url, failed);
 }

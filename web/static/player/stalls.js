@@ -6,8 +6,12 @@
 export function countStalls(video) {
   let stalls = 0;
   let playing = false;
-  video.addEventListener("playing", () => (playing = true));
-  video.addEventListener("emptied", () => (playing = false));
+  video.addEventListener("playing", () => {
+    playing = true;
+  });
+  video.addEventListener("emptied", () => {
+    playing = false;
+  });
   video.addEventListener("waiting", () => {
     if (playing && !video.seeking) stalls++;
     playing = false;

@@ -1,4 +1,4 @@
-// What the server says of a stream.
+// Asks the server about one stream.
 
 import { textOf } from "../pops/transfer.js";
 
@@ -13,12 +13,12 @@ import { textOf } from "../pops/transfer.js";
  */
 
 /** @typedef {{status: number, text: string, url: string}} Reply Status 0 means that no answer came. */
+/** @typedef {Reply & {summary?: Summary}} SummaryReply It has a summary if its status is 200. */
 
 const requestTimeoutMs = 10_000;
 
 export class Stream {
   /** Its name as it stands in a URL. */ path;
-  /** @type {Summary | undefined} Of the recording that is being played. */ summary;
 
   #pops;
 
@@ -31,32 +31,28 @@ export class Stream {
     this.#pops = pops;
   }
 
-  /** Whether there is a live edge to go to. */
-  get live() {
-    return this.summary?.live === true || this.summary?.instead !== undefined;
-  }
-
   /**
-   * Asks for the summary anew. With two origins, PoPs differ in the recording that they offer, and each has its own
+   * Asks for the summary. With two origins, PoPs differ in the recording that they offer, and each has its own
    * second 0, so it keeps to the given one for as long as that exists.
    * @param {string | undefined} recording
+   * @returns {Promise<SummaryReply>}
    */
-  async refresh(recording) {
+  async summary(recording) {
     const path = `api/streams/${this.path}`;
     let reply = await this.#get(recording ? `${path}?recording=${recording}` : path);
     if (recording && reply.status === 404) reply = await this.#get(path);
-    if (reply.status === 200) this.summary = JSON.parse(reply.text);
-    return reply;
+    if (reply.status !== 200) return reply;
+    return { ...reply, summary: JSON.parse(reply.text) };
   }
 
   /**
    * Asks for the multivariant playlist of a DVR query.
    * @param {string} query
-   * @param {string | undefined} recording Whose seconds the query counts, if it counts any. Otherwise it is for the live edge.
+   * @param {string | undefined} recording Without one, the server chooses.
    */
   playlist(query, recording) {
-    const named = /(^|&)(start|duration|end)=/i.test(query) ? recording : this.summary?.instead;
-    return this.#get(`hls/${this.path}.m3u8?${query}${named ? `&recording=${named}` : ""}`);
+    const path = `hls/${this.path}.m3u8?${query}`;
+    return this.#get(recording ? `${path}&recording=${recording}` : path);
   }
 
   /**

@@ -1,0 +1,623 @@
+import assert from "node:assert/strict";
+import { describe, test } from "node:test";
+import { step } from "./static/player/machine.js";
+import { messageFor } from "./static/player/messages.js";
+import { initialState, observe, positionOf, rangeOf } from "./static/player/state.js";
+
+// A scenario is a list of moves. Each takes a state, and returns the next state and its effects.
+
+const liveQuery = "window=900";
+const range = "start=300&duration=40";
+const stretch = (start) => `start=${start}&duration=7200`;
+
+/** Recording A has been live for 5,000 s. The window at its edge holds the last 1,800. */
+const live = { recording: "A", live: true, oldest: 0, end: 5000 };
+const ended = { ...live, live: false };
+const movedToB = { ...ended, instead: "B" };
+const liveWindow = { start: 3200, end: 5000, target: 2, growing: true, offset: 3200, livePosition: 4994 };
+const past = (start, end) => ({ start, end, target: 2, growing: false, offset: start, recording: "A" });
+const noVideo = initialState("").video;
+
+/** Makes an event happen as the shell does. The state is frozen, so a step that changed it would throw. */
+const happen = (event) => (state) => step(deepFreeze(observe(state, state)), event);
+
+function deepFreeze(value) {
+  for (const part of Object.values(value)) {
+    if (typeof part === "object") deepFreeze(part);
+  }
+  return Object.freeze(value);
+}
+
+const seek = (seconds) => happen({ type: "seek", seconds });
+const goLive = happen({ type: "goLive" });
+const pollDue = happen({ type: "pollDue" });
+const videoFires = (type) => happen({ type });
+const engineFails = (failure) => happen({ type: "engineFailed", failure });
+
+/** A whole poll: the machine asks, and the server replies. */
+const polled = (reply) => (state) => {
+  const [{ expected }] = pollDue(state).effects;
+  return happen({ type: "summary", reply, expected })(state);
+};
+const summary = (summary) => polled({ status: 200, summary });
+const noSummary = (status, text = "") => polled({ status, text });
+
+const answered = (reply, more) => (state) =>
+  happen({ type: "playlist", reply, load: state.loads, supported: true, ...more })(state);
+const accepted = answered({ status: 200, url: "URL" });
+const rejected = (status, text = "") => answered({ status, text });
+
+/** The engine holds a playlist, and shows the picture at a second of the recording. */
+const showing = (playlist, position, more) => (state) => {
+  const time = position - playlist.offset;
+  const video = { ...noVideo, hasMedia: true, paused: false, time, bufferedTo: time + 4, ...more };
+  return { state: observe(state, { video, playlist }), effects: [] };
+};
+
+/** The engine holds a playlist, and has no picture yet. */
+const holding = (playlist) => (state) => ({ state: observe(state, { video: noVideo, playlist }), effects: [] });
+
+const stop = { type: "stopEngine" };
+const start = { type: "startEngine", url: "URL" };
+const play = { type: "play" };
+const seekVideo = (time) => ({ type: "seekVideo", time });
+const pollSoon = { type: "pollIn", ms: 1000 };
+const pollLater = { type: "pollIn", ms: 5000 };
+const pollRarely = { type: "pollIn", ms: 30_000 };
+const loads = (query, recording) => [stop, { type: "fetchPlaylist", query, recording }];
+
+const notStarted = "This stream has not started yet. It will play here as soon as it does.";
+const unreachable = "The stream cannot be reached just now. Trying again…";
+
+const loadingLive = [summary(live), accepted];
+const watchingLive = [...loadingLive, showing(liveWindow, 4994), videoFires("timeupdate")];
+const rewoundALittle = [...watchingLive, seek(4000), showing(liveWindow, 4000)];
+const rewoundFar = [...watchingLive, seek(100), accepted, showing(past(100, 1000), 150)];
+const watchingRange = [summary(live), accepted, showing(past(300, 340), 310)];
+const watchedToTheEnd = [summary(ended), accepted, showing(past(0, 5000), 5000, { ended: true, paused: true })];
+
+/** Returns what a row may expect: the effects of the last move, and how things stand after it. */
+function run(asked, moves) {
+  let outcome = { state: initialState(asked), effects: [] };
+  for (const move of moves) outcome = move(outcome.state);
+  const state = observe(outcome.state, outcome.state);
+  return {
+    effects: outcome.effects.map(({ load, ...effect }) => effect),
+    phase: state.phase.name,
+    message: messageFor(state.notice),
+    position: positionOf(state),
+    range: rangeOf(state),
+    atLive: state.atLive,
+    following: state.following,
+  };
+}
+
+/** Runs rows by name. Each has its moves, the page's query if there is one, and what it expects. */
+function table(title, rows) {
+  describe(title, () => {
+    for (const [name, { asked = "", moves, ...want }] of Object.entries(rows)) {
+      test(name, () => {
+        const got = run(asked, moves);
+        assert.notDeepEqual(want, {}, "the row expects nothing");
+        for (const key of Object.keys(want)) assert.deepEqual({ [key]: got[key] }, { [key]: want[key] });
+      });
+    }
+  });
+}
+
+table("opening the page", {
+  "it first asks for the summary": {
+    moves: [pollDue],
+    effects: [{ type: "fetchSummary", recording: undefined, expected: undefined }],
+    phase: "waiting",
+    message: "Loading…",
+  },
+  "a live stream is loaded at its edge": {
+    moves: [summary(live)],
+    effects: [pollSoon, ...loads(liveQuery)],
+    phase: "loading",
+    message: "Loading…",
+  },
+  "an accepted playlist is played": {
+    moves: loadingLive,
+    effects: [start, play],
+    phase: "playing",
+    message: "",
+    following: true,
+  },
+  "an ended stream is loaded from its oldest moment": {
+    moves: [summary({ ...ended, oldest: 60 })],
+    effects: [pollSoon, ...loads(stretch("60.000"), "A")],
+    position: 60,
+    atLive: false,
+  },
+  "a link to a moment loads two hours from it": {
+    asked: "start=754.2",
+    moves: [summary(live)],
+    effects: [pollSoon, ...loads(stretch("754.2"), "A")],
+  },
+  "a link to a moment does not follow live": {
+    asked: "start=754.2",
+    moves: loadingLive,
+    following: false,
+  },
+  "any other query is loaded as it is": {
+    asked: "window=5&rendition=low",
+    moves: [summary(live)],
+    effects: [pollSoon, ...loads("window=5&rendition=low")],
+  },
+  "a summary does not start a second load": {
+    moves: [summary(live), summary(live)],
+    effects: [pollSoon],
+    phase: "loading",
+  },
+  "a browser without HLS is told so": {
+    moves: [summary(live), answered({ status: 200 }, { supported: false })],
+    effects: [],
+    phase: "failed",
+    message: "This browser cannot play HLS video, or could not load the player.",
+  },
+});
+
+table("a stream that comes later", {
+  "the page says so, and asks again": {
+    moves: [noSummary(404)],
+    effects: [pollSoon],
+    phase: "waiting",
+    message: notStarted,
+  },
+  "a server that is away is not taken for that": {
+    moves: [noSummary(404), noSummary(0)],
+    effects: [pollSoon],
+    message: unreachable,
+  },
+  "it is loaded when it comes": {
+    moves: [noSummary(404), summary(live)],
+    effects: [pollSoon, ...loads(liveQuery)],
+  },
+  "the page's query is kept for it": {
+    asked: range,
+    moves: [noSummary(404), summary(live)],
+    effects: [pollSoon, ...loads(range, "A")],
+  },
+  "the message goes when it plays": {
+    moves: [noSummary(404), ...loadingLive],
+    message: "",
+  },
+});
+
+table("a playlist that is not given", {
+  "a malformed query is not asked for again": {
+    asked: "window=x",
+    moves: [summary(live), rejected(400, "window must be a number\n"), summary(live)],
+    effects: [pollSoon],
+    phase: "failed",
+    message: "This cannot be played: window must be a number.",
+  },
+  "nor is a range that has expired": {
+    asked: range,
+    moves: [summary(live), rejected(410, "gone")],
+    effects: [],
+    phase: "failed",
+    atLive: false,
+  },
+  "the viewer can still go live from there": {
+    asked: range,
+    moves: [summary(live), rejected(410), goLive],
+    effects: loads(liveQuery),
+  },
+  "a range in the future is waited for": {
+    asked: range,
+    moves: [summary(live), rejected(404, "not yet"), summary(live)],
+    effects: [pollSoon, ...loads(range, "A")],
+    message: "This cannot be played: not yet.",
+  },
+  "a server's failure is tried again, and its text is not shown": {
+    moves: [summary(live), rejected(502, "bad gateway")],
+    effects: [pollSoon],
+    phase: "waiting",
+    message: unreachable,
+    atLive: true,
+  },
+  "a long error is cut short": {
+    moves: [summary(live), rejected(400, "x".repeat(1000))],
+    message: `This cannot be played: ${"x".repeat(300)}.`,
+  },
+  "the answer to an earlier load is ignored": {
+    moves: [summary(live), seek(100), answered({ status: 200, url: "URL" }, { load: 1 })],
+    effects: [],
+    phase: "loading",
+  },
+});
+
+table("a token that is refused", {
+  "playback stops, and the server is seldom asked": {
+    moves: [...watchingLive, noSummary(403, "the token has expired")],
+    effects: [stop, pollRarely],
+    phase: "waiting",
+    message: "This cannot be played: the token has expired.",
+  },
+  "it starts again once it is accepted": {
+    moves: [...watchingLive, noSummary(403), summary(live)],
+    effects: [pollSoon, ...loads(liveQuery)],
+  },
+  "a query that has yet to play is kept": {
+    asked: range,
+    moves: [noSummary(403), summary(live)],
+    effects: [pollSoon, ...loads(range, "A")],
+  },
+  "so is one that is being loaded": {
+    asked: range,
+    moves: [summary(live), noSummary(403), rejected(403), summary(live)],
+    effects: [pollSoon, ...loads(range, "A")],
+  },
+});
+
+/** The live window 30 s on. */
+const laterWindow = { ...liveWindow, start: 3230, end: 5030, livePosition: 5024 };
+/** Playback has stood still for those 30 s, and has since loaded up to the edge. */
+const leftBehind = (more) => showing(laterWindow, 4994, { bufferedTo: 1830, ...more });
+
+table("a slow first picture", {
+  "until it comes, the position is the live edge": {
+    moves: [...loadingLive, holding(liveWindow), holding(laterWindow)],
+    position: 5024,
+    atLive: true,
+  },
+  "in the past, it is the start of the playlist": {
+    asked: "start=100",
+    moves: [...loadingLive, holding(past(100, 1000))],
+    position: 100,
+    atLive: false,
+  },
+  "the engine's own first seek is no rewind": {
+    moves: [...loadingLive, leftBehind({ seeking: true }), videoFires("seeking")],
+    following: true,
+  },
+  "nor is that of a later engine, whose times start again": {
+    moves: [...watchingLive, videoFires("emptied"), showing(laterWindow, 4000), videoFires("seeking")],
+    following: true,
+  },
+  "when it comes late, the player jumps to live": {
+    moves: [...loadingLive, leftBehind(), videoFires("timeupdate")],
+    effects: [seekVideo(1824)],
+  },
+});
+
+table("catching up", {
+  "five target durations and a second behind is still live": {
+    moves: [...watchingLive, showing(liveWindow, 4989, { bufferedTo: 1800 }), videoFires("timeupdate")],
+    effects: [],
+    atLive: true,
+  },
+  "any more is made up": {
+    moves: [...watchingLive, showing(liveWindow, 4988.5, { bufferedTo: 1800 }), videoFires("timeupdate")],
+    effects: [seekVideo(1794)],
+    atLive: false,
+  },
+  "not on a link that cannot keep up": {
+    moves: [...watchingLive, leftBehind({ bufferedTo: 1794 + 20 }), videoFires("timeupdate")],
+    effects: [],
+  },
+  "more than 20 s loaded shows that it can": {
+    moves: [...watchingLive, leftBehind({ bufferedTo: 1794 + 21 }), videoFires("timeupdate")],
+    effects: [seekVideo(1824)],
+  },
+  "not during a seek": {
+    moves: [...watchingLive, leftBehind({ seeking: true }), videoFires("timeupdate")],
+    effects: [],
+  },
+  "not while paused": {
+    moves: [...watchingLive, leftBehind({ paused: true }), videoFires("timeupdate")],
+    effects: [],
+  },
+  "not when it is the playlist that is late": {
+    moves: [...watchingLive, summary({ ...live, end: 5100 }), videoFires("timeupdate")],
+    effects: [],
+    atLive: false,
+  },
+  "not once the viewer has paused": {
+    moves: [...watchingLive, videoFires("pause"), leftBehind(), videoFires("timeupdate")],
+    effects: [],
+    following: false,
+  },
+  "not once the viewer has gone back": {
+    moves: [...watchingLive, seek(4984), leftBehind(), videoFires("timeupdate")],
+    effects: [],
+    following: false,
+  },
+  "going back with the browser's own controls counts too": {
+    moves: [...watchingLive, showing(liveWindow, 4900), videoFires("seeking")],
+    following: false,
+  },
+  "unless the picture is still live": {
+    moves: [...watchingLive, showing(liveWindow, 4992), videoFires("seeking")],
+    following: true,
+  },
+  "it begins again when the viewer returns to live": {
+    moves: [...watchingLive, videoFires("pause"), goLive, leftBehind(), videoFires("timeupdate")],
+    effects: [seekVideo(1824)],
+  },
+});
+
+table("rewinding and returning to live", {
+  "the bar covers the whole recording": {
+    moves: [...watchingLive, leftBehind()],
+    range: { start: 0, end: 5030 },
+  },
+  "a short rewind is only a seek": {
+    moves: [...watchingLive, seek(4000)],
+    effects: [seekVideo(800)],
+    phase: "playing",
+  },
+  "a long one loads a stretch": {
+    moves: [...watchingLive, seek(100)],
+    effects: loads(stretch("100.000"), "A"),
+    position: 100,
+    atLive: false,
+    message: "",
+  },
+  "so does one to a moment that is about to leave the window": {
+    moves: [...watchingLive, seek(3229)],
+    effects: loads(stretch("3229.000"), "A"),
+  },
+  "a window that holds the whole recording drops nothing": {
+    moves: [summary({ ...live, oldest: 3200 }), accepted, showing(liveWindow, 4994), seek(0)],
+    effects: [seekVideo(0.001)],
+  },
+  "a seek past the end of a stretch loads the next": {
+    moves: [...rewoundFar, seek(1000)],
+    effects: loads(stretch("1000.000"), "A"),
+  },
+  "a paused viewer stays paused": {
+    moves: [...watchingLive, showing(liveWindow, 4994, { paused: true }), seek(100), accepted],
+    effects: [start],
+  },
+  "a viewer in the past is left there": {
+    moves: [...rewoundALittle, summary(live)],
+    effects: [pollLater],
+  },
+  "one whom the window is leaving gets a stretch": {
+    moves: [...rewoundALittle, showing(liveWindow, 3220), summary(live)],
+    effects: [pollLater, ...loads(stretch("3220.000"), "A")],
+  },
+  "unless they had asked for live": {
+    moves: [...watchingLive, showing(liveWindow, 3220), summary(live)],
+    effects: [pollLater, seekVideo(1794), play],
+  },
+  "from within the window, live is only a seek": {
+    moves: [...rewoundALittle, goLive],
+    effects: [seekVideo(1794), play],
+    following: true,
+  },
+  "from a stretch, it loads the window": {
+    moves: [...rewoundFar, goLive],
+    effects: loads(liveQuery),
+    position: 5000,
+    atLive: true,
+  },
+  "a seek to within three target durations of the end means live": {
+    moves: [...rewoundFar, seek(4994)],
+    effects: loads(liveQuery),
+  },
+  "at the end of a stretch, the next is played": {
+    moves: [...rewoundFar, showing(past(100, 1000), 1000, { ended: true, paused: true }), videoFires("ended")],
+    effects: loads(stretch("1000.001"), "A"),
+  },
+});
+
+table("a confined range", {
+  "the bar covers only the range": {
+    asked: range,
+    moves: watchingRange,
+    range: { start: 300, end: 340 },
+    following: false,
+  },
+  "a seek stays after its start": {
+    asked: range,
+    moves: [...watchingRange, seek(0)],
+    effects: [seekVideo(0.001)],
+  },
+  "and before its end, though the stream is live": {
+    asked: range,
+    moves: [...watchingRange, seek(9999)],
+    effects: [seekVideo(39.5)],
+  },
+  "playback ends with it": {
+    asked: range,
+    moves: [...watchingRange, showing(past(300, 340), 340, { ended: true }), videoFires("ended")],
+    effects: [],
+  },
+  "going live leaves it, even while it grows": {
+    asked: range,
+    moves: [...watchingRange, showing({ ...past(300, 320), growing: true, livePosition: 314 }, 310), goLive],
+    effects: loads(liveQuery),
+  },
+  "the bar then covers the recording": {
+    asked: range,
+    moves: [...watchingRange, goLive, accepted, showing(liveWindow, 4994)],
+    range: { start: 0, end: 5000 },
+  },
+  "after a failure it is loaded whole": {
+    asked: range,
+    moves: [...watchingRange, engineFails("network"), summary(live)],
+    effects: [pollSoon, ...loads(range, "A")],
+  },
+  "and the viewer is put back": {
+    asked: range,
+    moves: [
+      ...watchingRange,
+      engineFails("network"),
+      ...loadingLive,
+      holding(past(300, 340)),
+      videoFires("loadeddata"),
+    ],
+    effects: [seekVideo(10)],
+  },
+  "only once": {
+    asked: range,
+    moves: [
+      ...watchingRange,
+      engineFails("network"),
+      ...watchingRange,
+      videoFires("loadeddata"),
+      videoFires("loadeddata"),
+    ],
+    effects: [],
+  },
+});
+
+table("an ended stream", {
+  "a seek to its end does not look for live": {
+    moves: [summary(ended), accepted, showing(past(0, 5000), 10), seek(5000)],
+    effects: [seekVideo(4999.5)],
+  },
+  "a live viewer plays on to its end": {
+    moves: [...watchingLive, showing({ ...liveWindow, growing: false }, 4996), summary(ended)],
+    effects: [pollLater],
+    atLive: false,
+  },
+  "playback stays at its end": {
+    moves: [...watchedToTheEnd, videoFires("ended"), summary({ ...ended, end: 5001 })],
+    effects: [pollLater],
+  },
+  "and goes on from there if it comes back": {
+    moves: [...watchedToTheEnd, summary({ ...live, end: 5010 })],
+    effects: [pollLater, ...loads(stretch("5000.001"), "A")],
+  },
+  "without the viewer pressing Play": {
+    moves: [...watchedToTheEnd, summary({ ...live, end: 5010 }), accepted],
+    effects: [start, play],
+  },
+});
+
+table("an engine that fails", {
+  "after a network failure the player waits": {
+    moves: [...watchingLive, engineFails("network")],
+    effects: [stop, pollSoon],
+    phase: "waiting",
+    message: unreachable,
+    position: 4994,
+  },
+  "a media failure is treated alike": {
+    moves: [...watchingLive, engineFails("media")],
+    effects: [stop, pollSoon],
+    message: unreachable,
+  },
+  "a codec is not tried again": {
+    moves: [...watchingLive, engineFails("codec"), summary(live)],
+    effects: [pollSoon],
+    phase: "failed",
+    message: "This browser cannot play the stream’s video or audio format.",
+  },
+  "a live viewer returns to live, however far behind": {
+    moves: [...watchingLive, leftBehind(), engineFails("network"), summary(live)],
+    effects: [pollSoon, ...loads(liveQuery)],
+  },
+  "a viewer in the past returns there": {
+    moves: [...rewoundFar, engineFails("network"), summary(live)],
+    effects: [pollSoon, ...loads(stretch("150.000"), "A")],
+  },
+  "or to the oldest moment that is left": {
+    moves: [...rewoundFar, summary({ ...live, oldest: 200 }), engineFails("network"), summary(live)],
+    effects: [pollSoon, ...loads(stretch("200.000"), "A")],
+  },
+  "a paused viewer returns paused": {
+    moves: [...watchingLive, showing(liveWindow, 4994, { paused: true }), engineFails("network"), ...loadingLive],
+    effects: [start],
+    following: false,
+  },
+});
+
+const republished = { recording: "C", live: true, oldest: 0, end: 8 };
+
+table("delete and republish", {
+  "what is loaded plays on": {
+    moves: [...watchingLive, noSummary(404)],
+    effects: [pollLater],
+    message: "",
+  },
+  "once that fails, the page waits for the stream": {
+    moves: [...watchingLive, engineFails("network"), noSummary(404)],
+    message: notStarted,
+  },
+  "the new recording is played live, wherever the viewer was": {
+    moves: [...rewoundFar, summary(republished)],
+    effects: [pollLater, ...loads(liveQuery)],
+    range: { start: 0, end: 8 },
+  },
+  "or from its beginning if it has ended": {
+    moves: [...rewoundFar, summary({ ...republished, live: false })],
+    effects: [pollLater, ...loads(stretch("0.000"), "C")],
+  },
+  "a query of the old recording is dropped": {
+    asked: range,
+    moves: [...watchingRange, engineFails("network"), summary(republished)],
+    effects: [pollSoon, ...loads(liveQuery)],
+  },
+  "a player that had given up tries the new recording": {
+    moves: [...watchingLive, engineFails("codec"), summary(republished)],
+    effects: [pollSoon, ...loads(liveQuery)],
+  },
+});
+
+const windowOfB = { start: 0, end: 90, target: 2, growing: true, offset: 0, livePosition: 84, recording: "B" };
+
+table("a change of PoP or of recording", {
+  "any PoP is asked about the recording that the playlist names": {
+    moves: [...loadingLive, showing(windowOfB, 84), pollDue],
+    effects: [{ type: "fetchSummary", recording: "B", expected: "B" }],
+  },
+  "between playlists, about that of the last summary": {
+    moves: [...rewoundFar, engineFails("network"), pollDue],
+    effects: [{ type: "fetchSummary", recording: "A", expected: "A" }],
+  },
+  "a playlist that names none is of whichever the PoP offers": {
+    moves: [...watchingLive, pollDue],
+    effects: [{ type: "fetchSummary", recording: undefined, expected: "A" }],
+  },
+  "a PoP that does not answer leaves playback alone": {
+    moves: [...watchingLive, noSummary(0)],
+    effects: [pollLater],
+    message: "",
+  },
+  "the bar ignores a summary of another recording": {
+    moves: [...loadingLive, showing(windowOfB, 84)],
+    range: { start: 0, end: 90 },
+    atLive: true,
+  },
+  "an engine that has changed recording is replaced at once": {
+    moves: [...watchingLive, engineFails("moved")],
+    effects: loads(liveQuery),
+    message: "",
+  },
+  "a viewer in the past then stays in their own recording": {
+    moves: [...rewoundFar, engineFails("moved")],
+    effects: loads(stretch("150.000"), "A"),
+  },
+  "a newcomer goes to the origin that is live": {
+    moves: [summary(movedToB)],
+    effects: [pollSoon, ...loads(liveQuery, "B")],
+  },
+  "so does a live viewer": {
+    moves: [...watchingLive, summary(movedToB)],
+    effects: [pollLater, ...loads(liveQuery, "B")],
+  },
+  "a viewer in the past does not": {
+    moves: [...rewoundALittle, summary(movedToB)],
+    effects: [pollLater],
+  },
+  "until they ask for live": {
+    moves: [...rewoundALittle, summary(movedToB), goLive],
+    effects: loads(liveQuery, "B"),
+  },
+  "or reach the end of their recording": {
+    moves: [...watchedToTheEnd, summary(movedToB)],
+    effects: [pollLater, ...loads(liveQuery, "B")],
+  },
+  "a range that a dead origin will never record is given up for live": {
+    asked: "start=6000",
+    moves: [summary(movedToB), rejected(404), summary(movedToB)],
+    effects: [pollSoon, ...loads(liveQuery, "B")],
+  },
+});

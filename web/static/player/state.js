@@ -1,0 +1,208 @@
+// What the player knows, and what follows from that. Nothing here changes a state; machine.js makes the next one.
+// Times are seconds of the recording unless they are said to be the video element's.
+
+import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
+
+/**
+ * @typedef {Waiting | Loading | {name: "playing"} | {name: "failed"}} Phase An engine runs only in "playing", which
+ *   includes being paused. In "failed", asking again would not help, so only the viewer or a new recording moves it on.
+ */
+
+/**
+ * @typedef {object} Waiting It loads as soon as the server has the stream.
+ * @property {"waiting"} name
+ * @property {string} [query] Without one it loads the live edge, or the beginning of a stream that has ended.
+ */
+
+/**
+ * @typedef {object} Loading It has asked for a playlist.
+ * @property {"loading"} name
+ * @property {string} query
+ * @property {boolean} paused Whether to stay paused once that has come.
+ */
+
+/**
+ * @typedef {object} Video The video element, in its own times.
+ * @property {number} time
+ * @property {number} bufferedTo
+ * @property {boolean} hasMedia
+ * @property {boolean} paused
+ * @property {boolean} seeking
+ * @property {boolean} ended
+ */
+
+/**
+ * @typedef {object} Placement
+ * @property {number} offset The second of the recording at the video element's zero.
+ * @property {number} [livePosition] Where a live viewer should be.
+ */
+
+/** @typedef {import("./engine.js").Span & Placement} Playlist What the engine holds. */
+
+/**
+ * @typedef {object} Observation How playback stands at one moment.
+ * @property {Video} video
+ * @property {Playlist} [playlist] Once an engine has read one.
+ */
+
+/**
+ * @typedef {object} State
+ * @property {Phase} phase
+ * @property {import("./messages.js").Notice} [notice]
+ * @property {string} asked The query in the page's URL.
+ * @property {string} [loaded] The last query that the server accepted.
+ * @property {number} loads How many playlists have been asked for. Only the answer to the last one counts.
+ * @property {import("./stream.js").Summary} [summary]
+ * @property {Video} video
+ * @property {Playlist} [playlist]
+ * @property {number} [position] Where the picture is, or will be once loading is done.
+ * @property {boolean} atLive Whether that is at the live edge.
+ * @property {boolean} following Whether the viewer has asked for live, and has neither paused nor gone back since.
+ * @property {number} playedTo The video element's time when it last played on, by which a seek back is recognised.
+ * @property {{position: number, paused: boolean}} [interrupted] How things stood when the engine failed.
+ * @property {number} [resumeAt] Where to seek as soon as there is a picture.
+ */
+
+/** A moment this near the start of a sliding window is about to leave it. */
+const slidingMarginSeconds = 30;
+
+/**
+ * @param {string} asked A DVR query, or empty.
+ * @returns {State}
+ */
+export function initialState(asked) {
+  return {
+    phase: { name: "waiting", query: firstQuery(asked) },
+    notice: { reason: "opening" },
+    asked,
+    loads: 0,
+    video: { time: 0, bufferedTo: 0, hasMedia: false, paused: true, seeking: false, ended: false },
+    atLive: true,
+    following: false,
+    playedTo: 0,
+  };
+}
+
+/**
+ * Returns the state as of an observation. Between two playlists, position and atLive stay as they last were.
+ * @param {State} state
+ * @param {Observation} observation
+ * @returns {State}
+ */
+export function observe(state, { video, playlist }) {
+  const next = { ...state, video, playlist };
+  if (!playlist) return next;
+  if (video.hasMedia && video.time > 0) {
+    next.position = video.time + playlist.offset;
+  } else if (startsAtEnd(state) && playlist.growing) {
+    next.position = playlist.livePosition ?? state.position;
+  }
+  next.atLive = playlist.growing && rangeOf(next).end - positionOf(next) <= liveSeconds(playlist);
+  return next;
+}
+
+/** @param {State} state */
+export function positionOf({ position, playlist }) {
+  return position ?? playlist?.start ?? 0;
+}
+
+/**
+ * Returns what the rewind bar covers.
+ * @param {State} state
+ */
+export function rangeOf(state) {
+  const { playlist, summary } = state;
+  const summaryIsOfAnother = recordingOf(state) !== summary?.recording;
+  if (playlist && (isConfined(state) || summaryIsOfAnother)) return { start: playlist.start, end: playlist.end };
+  return { start: summary?.oldest ?? 0, end: Math.max(summary?.end ?? 0, playlist?.end ?? 0) };
+}
+
+/**
+ * Returns the recording whose seconds the player counts.
+ * @param {State} state
+ */
+export function recordingOf({ playlist, summary }) {
+  return playlist?.recording ?? summary?.recording;
+}
+
+/**
+ * Whether there is a live edge to go to, in this recording or another origin's.
+ * @param {State} state
+ */
+export function hasLiveEdge({ summary }) {
+  return summary?.live === true || summary?.instead !== undefined;
+}
+
+/**
+ * Whether the stream goes on, but in another origin's recording.
+ * @param {State} state
+ */
+export function continuesElsewhere(state) {
+  return state.summary?.instead !== undefined && state.summary.recording === recordingOf(state);
+}
+
+/**
+ * Whether what is loaded is a closed range that the viewer asked for, which the player does not leave by itself.
+ * @param {State} state
+ */
+export function isConfined({ asked, loaded }) {
+  return loaded === asked && isClosed(asked);
+}
+
+/**
+ * Whether what is loaded is the window at the live edge, which drops its oldest segments.
+ * @param {State} state
+ */
+export function isSliding({ loaded }) {
+  return loaded === liveQuery;
+}
+
+/**
+ * Whether what is loaded names no start, so that a playlist which grows is played from its end.
+ * @param {State} state
+ */
+export function startsAtEnd({ loaded }) {
+  return loaded !== undefined && !namesStart(loaded);
+}
+
+/**
+ * Whether the viewer is to be kept at the live edge, however far behind playback has fallen.
+ * @param {State} state
+ */
+export function staysLive({ following, playlist }) {
+  return following && playlist?.growing === true;
+}
+
+/**
+ * Whether a moment is in the playlist and not about to slide out, when hls.js would jump to the live edge.
+ * @param {State} state
+ * @param {number} seconds
+ */
+export function staysListed(state, seconds) {
+  const start = state.playlist?.start ?? 0;
+  const oldest = state.summary?.oldest ?? 0;
+  const dropping = isSliding(state) && start > oldest + slidingMarginSeconds;
+  return seconds >= (dropping ? start + slidingMarginSeconds : start);
+}
+
+/**
+ * Returns the seconds from the picture to where a live viewer should be, or 0 while the picture counts as live. It goes
+ * by the playlist alone: when that is late, there is nowhere to catch up to.
+ * @param {State} state
+ */
+export function lagOf(state) {
+  const { playlist } = state;
+  if (!playlist?.growing || playlist.livePosition === undefined) return 0;
+  const position = positionOf(state);
+  if (playlist.end - position <= liveSeconds(playlist)) return 0;
+  return playlist.livePosition - position;
+}
+
+/**
+ * How far from the end still counts as live. A viewer starts three target durations from it, and it moves a segment at
+ * a time.
+ * @param {Playlist} playlist
+ */
+function liveSeconds(playlist) {
+  return 5 * playlist.target + 1;
+}

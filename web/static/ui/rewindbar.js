@@ -1,0 +1,42 @@
+// The rewind bar, and the time beside it.
+
+import { clock, element, setText } from "./page.js";
+
+/**
+ * Wires the bar up, and returns the function that redraws it.
+ * @param {import("../player/player.js").Player} player
+ * @param {() => void} redraw Redraws the page.
+ * @returns {(live: boolean) => void}
+ */
+export function rewindBar(player, redraw) {
+  const bar = element("position", HTMLInputElement);
+  let dragging = false;
+
+  function endDrag() {
+    dragging = false;
+  }
+
+  bar.addEventListener("input", () => {
+    dragging = true;
+    redraw();
+  });
+  bar.addEventListener("change", () => {
+    endDrag();
+    player.seek(bar.valueAsNumber);
+  });
+  // A drag that ends where it began is no change.
+  bar.addEventListener("pointerup", () => setTimeout(endDrag));
+
+  return (live) => {
+    const { start, end } = player.range;
+    const position = dragging ? bar.valueAsNumber : player.position;
+    if (!dragging) {
+      bar.min = String(start);
+      bar.max = String(Math.max(end, start + 0.001));
+      bar.value = String(live ? end : position);
+    }
+    bar.setAttribute("aria-valuetext", live ? "Live" : `${clock(position)} of ${clock(end)}`);
+    const ended = player.summary?.live === false ? " · Ended" : "";
+    setText(element("time", HTMLElement), player.summary ? `${clock(position)} / ${clock(end)}${ended}` : "");
+  };
+}
