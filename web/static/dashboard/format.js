@@ -1,13 +1,16 @@
 // Elements and figures. Whatever a node or a viewer has named is only ever set as text.
 
+const svgTags = ["svg", "g", "path", "rect", "circle", "text", "title"];
+const prefixes = ["", "k", "M", "G", "T"];
+
 /**
  * @param {string} tag
  * @param {Record<string, string | number>} attributes
  * @param {(Node | string)[]} children
  */
 export function make(tag, attributes, ...children) {
-  const drawn = ["svg", "g", "path", "rect", "circle", "text", "title"].includes(tag);
-  const made = drawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  const isSVG = svgTags.includes(tag);
+  const made = isSVG ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, String(value));
   made.append(...children);
   return made;
@@ -18,27 +21,47 @@ export function make(tag, attributes, ...children) {
  * @param {(Node | string)[][]} rows
  */
 export function table(headings, rows) {
-  const row = (/** @type {string} */ tag, /** @type {(Node | string)[]} */ cells) =>
-    make("tr", {}, ...cells.map((cell) => make(tag, {}, cell)));
-  return make(
-    "table",
-    {},
-    make("thead", {}, row("th", headings)),
-    make("tbody", {}, ...rows.map((cells) => row("td", cells))),
-  );
+  const head = make("thead", {}, tableRow("th", headings));
+  const body = make("tbody", {}, ...rows.map((cells) => tableRow("td", cells)));
+  return make("table", {}, head, body);
 }
 
-export const warning = (/** @type {string} */ text) => make("span", { class: "warning" }, text);
-export const percent = (/** @type {number} */ share) => `${Math.round(100 * share)}%`;
-export const count = (/** @type {number} */ n, /** @type {string} */ thing) =>
-  `${n.toLocaleString("en")} ${thing}${n === 1 ? "" : "s"}`;
+/**
+ * @param {"th" | "td"} tag
+ * @param {(Node | string)[]} cells
+ */
+function tableRow(tag, cells) {
+  return make("tr", {}, ...cells.map((cell) => make(tag, {}, cell)));
+}
+
+/** @param {string} text */
+export function warning(text) {
+  return make("span", { class: "warning" }, text);
+}
+
+/** @param {number} share */
+export function percent(share) {
+  return `${Math.round(100 * share)}%`;
+}
 
 /**
- * @param {number} n
+ * Formats "1 node" or "1,000 nodes".
+ * @param {number} number
+ * @param {string} thing
+ */
+export function count(number, thing) {
+  return `${number.toLocaleString("en")} ${thing}${number === 1 ? "" : "s"}`;
+}
+
+/**
+ * Formats "1.5 MB" or "150 MB".
+ * @param {number} number
  * @param {string} unit
  */
-export function scaled(n, unit) {
-  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, n)) / 3));
-  const value = n / 1000 ** power;
-  return `${value.toFixed(power && value < 10 ? 1 : 0)} ${["", "k", "M", "G", "T"][power]}${unit}`;
+export function scaled(number, unit) {
+  const thousands = Math.floor(Math.log10(Math.max(1, number)) / 3);
+  const power = Math.min(prefixes.length - 1, thousands);
+  const value = number / 1000 ** power;
+  const decimals = power > 0 && value < 10 ? 1 : 0;
+  return `${value.toFixed(decimals)} ${prefixes[power]}${unit}`;
 }

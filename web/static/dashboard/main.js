@@ -20,12 +20,10 @@ async function refresh() {
   const viewers = cluster.nodes.reduce((sum, node) => sum + node.viewers, 0);
   setText(element("summary", HTMLElement), `${count(cluster.nodes.length, "node")} · ${count(viewers, "viewer")}`);
   for (const [id, draw] of Object.entries(sections)) {
-    const [shown, parts] = [element(id, HTMLElement), draw(cluster)];
-    const fresh = make(
-      "div",
-      { id },
-      ...(parts.length ? parts : [make("p", { class: "detail" }, whenEmpty[id] ?? "")]),
-    );
+    const parts = draw(cluster);
+    if (parts.length === 0) parts.push(make("p", { class: "detail" }, whenEmpty[id] ?? ""));
+    const fresh = make("div", { id }, ...parts);
+    const shown = element(id, HTMLElement);
     if (!fresh.isEqualNode(shown)) shown.replaceWith(fresh); // a button keeps its focus
   }
 }
@@ -35,7 +33,8 @@ document.addEventListener("click", async ({ target }) => {
   const { method, path = "", question } = target.dataset;
   if (question && !confirm(question)) return;
   const response = await fetch(api(path), { method }).catch(() => undefined);
-  if (!response?.ok) alert((await response?.text()) ?? "The node did not answer.");
+  if (!response) alert("The node did not answer.");
+  else if (!response.ok) alert(await response.text());
 });
 
 for (;;) {

@@ -1,152 +1,219 @@
-// The dashboard's sections, each from the cluster's status.
+// The dashboard's sections, each from the cluster's status. An export's name is the id of the element that it fills.
 
 import { count, make, percent, scaled, table, warning } from "./format.js";
 import { drawTree } from "./tree.js";
 
 /** @typedef {import("./status.js").Cluster} Cluster */
-/** @typedef {{id: string, parent?: string, stream?: import("./status.js").Stream}} Place */
+/** @typedef {import("./status.js").Node} Node */
+/** @typedef {import("./status.js").Stream} Stream */
+
+/** @typedef {{id: string, parent?: string, stream?: Stream}} Place A node in a stream's tree. */
+
+const nodeSize = { width: 170, height: 46 };
+const maxNameLength = 17;
 
 /** @param {Cluster} cluster */
 export function streams({ nodes }) {
-  /** @type {Map<string, Place[]>} */
+  /** @type {Map<string, Place[]>} By a key that sorts the live ones first. */
   const recordings = new Map();
   for (const { name, streams } of nodes) {
     for (const stream of streams) {
       const key = `${Number(!stream.live)} ${stream.stream} ${stream.recording}`;
-      recordings.set(key, [...(recordings.get(key) ?? []), { id: name, parent: stream.path.at(-2), stream }]);
+      const places = recordings.get(key) ?? [];
+      places.push({ id: name, parent: stream.path.at(-2), stream });
+      recordings.set(key, places);
     }
   }
-  return [...recordings].sort(([a], [b]) => a.localeCompare(b)).map(([, places]) => recording(places));
+  const sorted = [...recordings].sort(([a], [b]) => a.localeCompare(b));
+  return sorted.map(([, places]) => recordingCard(places));
 }
 
-/** @param {Place[]} asked */
-function recording(asked) {
-  const places = [...asked];
-  for (const { id, stream } of asked) {
-    // Nodes outside the cluster are known only to their neighbours.
+/** @param {Place[]} members The nodes of the cluster that have the recording. */
+function recordingCard(members) {
+  const { stream = "", live = false, recording = "" } = members[0]?.stream ?? {};
+  const viewers = members.reduce((sum, place) => sum + (place.stream?.viewers ?? 0), 0);
+  const badge = make("span", { class: live ? "badge live" : "badge" }, live ? "Live" : "Ended");
+  const detail = make("span", { class: "detail" }, `${count(viewers, "viewer")} · recording ${recording}`);
+  const title = make("h3", {}, stream, badge, detail);
+  if (!live && viewers === 0) return make("div", { class: "card" }, title);
+
+  const places = withOutsiders(members);
+  const layout = { ...nodeSize, column: 340, row: 58, label: `The tree of ${stream}` };
+  const tree = drawTree(places, layout, drawNode, (place) => describeLink(place, places));
+  return make("div", { class: "card" }, title, tree);
+}
+
+/**
+ * Adds the nodes outside the cluster, which are known only to their neighbours.
+ * @param {Place[]} members
+ */
+function withOutsiders(members) {
+  const places = [...members];
+  for (const { id, stream } of members) {
     const above = (stream?.path ?? []).map((name, i, path) => ({ id: name, parent: path[i - 1] }));
     const below = (stream?.children ?? []).map((name) => ({ id: name, parent: id }));
-    places.push(...[...above, ...below].filter((other) => !places.some((place) => place.id === other.id)));
+    const unknown = [...above, ...below].filter((other) => !places.some((place) => place.id === other.id));
+    places.push(...unknown);
   }
-  const { stream = "", live = false, recording = "" } = asked[0]?.stream ?? {};
-  const viewers = asked.reduce((sum, place) => sum + (place.stream?.viewers ?? 0), 0);
-  const title = make("h3", {}, stream, make("span", { class: live ? "badge live" : "badge" }, live ? "Live" : "Ended"));
-  title.append(make("span", { class: "detail" }, `${count(viewers, "viewer")} · recording ${recording}`));
-  if (!live && viewers === 0) return make("div", { class: "card" }, title);
-  const size = { width: 170, height: 46, column: 340, row: 58, label: `The tree of ${stream}` };
-  const tree = drawTree(places, size, drawNode, ({ parent, stream }) => {
-    if (!stream) return { text: "", idle: false };
-    const delay = Math.max(0, stream.delay - (places.find((place) => place.id === parent)?.stream?.delay ?? 0)) / 1e6;
-    return {
-      text: `${delay.toFixed(1)} ms · ${stream.carrying ? scaled(stream.bitrate, "bit/s") : "idle"}`,
-      idle: !stream.carrying,
-    };
-  });
-  return make("div", { class: "card" }, title, tree);
+  return places;
+}
+
+/**
+ * @param {Place} child
+ * @param {Place[]} places
+ */
+function describeLink({ parent, stream }, places) {
+  if (!stream) return { text: "", idle: false };
+  const parentDelay = places.find((place) => place.id === parent)?.stream?.delay ?? 0;
+  const delayMs = Math.max(0, stream.delay - parentDelay) / 1e6;
+  const traffic = stream.carrying ? scaled(stream.bitrate, "bit/s") : "idle";
+  return { text: `${delayMs.toFixed(1)} ms · ${traffic}`, idle: !stream.carrying };
 }
 
 /** @param {Place} place */
 function drawNode({ id, stream }) {
   const facts = [stream ? count(stream.viewers, "viewer") : "not asked"];
-  if (stream?.carrying && stream.path.length > 1) facts.push(`${stream.behind.toFixed(0)} s behind`);
+  if (stream && isRelayed(stream)) facts.push(`${stream.behind.toFixed(0)} s behind`);
+  const active = stream && (stream.carrying || isAtOrigin(stream));
+  const name = id.length > maxNameLength ? `…${id.slice(1 - maxNameLength)}` : id;
   return [
-    make("rect", { width: 170, height: 46, rx: 6, class: stream?.carrying || stream?.path.length === 1 ? "" : "idle" }),
-    make("text", { x: 10, y: 19, class: "name" }, id.length > 17 ? `…${id.slice(-16)}` : id, make("title", {}, id)),
+    make("rect", { ...nodeSize, rx: 6, class: active ? "" : "idle" }),
+    make("text", { x: 10, y: 19, class: "name" }, name, make("title", {}, id)),
     make("text", { x: 10, y: 37 }, facts.join(" · ")),
   ];
 }
 
+/** @param {Stream} stream */
+function isAtOrigin(stream) {
+  return stream.path.length === 1;
+}
+
+/**
+ * Whether the node is taking the stream from a parent just now.
+ * @param {Stream} stream
+ */
+function isRelayed(stream) {
+  return stream.carrying && stream.path.length > 1;
+}
+
 /** @param {Cluster} cluster */
 export function nodes({ nodes, silent, open }) {
-  const rows = nodes.map((n) => {
-    const state = n.draining ? "draining" : n.adrift ? "cut off" : n.load >= 1 ? "full" : "";
-    const trouble = [state, open.includes(n.name) && "asks for no token"].filter(Boolean).join(", ");
-    const carried = n.streams.filter((s) => s.carrying && s.path.length > 1);
-    const free = `${scaled(n.disk.free, "B")} free`;
-    return [
-      n.name,
-      n.role,
-      trouble ? warning(trouble) : "ready",
-      n.viewers.toLocaleString("en"),
-      percent(n.load),
-      n.hitRatio === undefined ? "" : percent(n.hitRatio),
-      carried.length ? `${Math.max(...carried.map((s) => s.behind)).toFixed(1)} s` : "",
-      make("span", {}, `${scaled(n.disk.used, "B")} · `, n.disk.free < n.disk.size / 10 ? warning(free) : free),
-      n.version,
-    ];
-  });
   const headings = ["Node", "Role", "State", "Viewers", "Load", "Hit ratio", "Behind", "Disk", "Version"];
-  return [table(headings, [...rows, ...silent.map((name) => [name, "", warning("no answer"), ...Array(6).fill("")])])];
+  const rows = nodes.map((node) => nodeRow(node, open.includes(node.name)));
+  const silentRows = silent.map((name) => [name, "", warning("no answer"), ...Array(headings.length - 3).fill("")]);
+  return [table(headings, [...rows, ...silentRows])];
+}
+
+/**
+ * @param {Node} node
+ * @param {boolean} open Whether it serves anyone, though other nodes ask for tokens.
+ */
+function nodeRow(node, open) {
+  const troubles = troublesOf(node, open);
+  const behind = node.streams.filter(isRelayed).map((stream) => stream.behind);
+  return [
+    node.name,
+    node.role,
+    troubles.length ? warning(troubles.join(", ")) : "ready",
+    node.viewers.toLocaleString("en"),
+    percent(node.load),
+    node.hitRatio === undefined ? "" : percent(node.hitRatio),
+    behind.length ? `${Math.max(...behind).toFixed(1)} s` : "",
+    diskCell(node.disk),
+    node.version,
+  ];
+}
+
+/**
+ * @param {Node} node
+ * @param {boolean} open
+ */
+function troublesOf(node, open) {
+  const troubles = [];
+  if (node.draining) troubles.push("draining");
+  else if (node.adrift) troubles.push("cut off");
+  else if (node.load >= 1) troubles.push("full");
+  if (open) troubles.push("asks for no token");
+  return troubles;
+}
+
+/** @param {Node["disk"]} disk */
+function diskCell({ used, free, size }) {
+  const freeText = `${scaled(free, "B")} free`;
+  const nearlyFull = free < size / 10;
+  return make("span", {}, `${scaled(used, "B")} · `, nearlyFull ? warning(freeText) : freeText);
 }
 
 /** @param {Cluster} cluster */
 export function publishers({ nodes }) {
   const rows = nodes.flatMap(({ name, publishers = [] }) =>
-    publishers.map((p) => [
-      p.variant ? `${p.stream} (${p.variant})` : p.stream,
+    publishers.map((publisher) => [
+      publisher.variant ? `${publisher.stream} (${publisher.variant})` : publisher.stream,
       name,
-      p.from ?? "a file or URL",
-      p.video,
-      p.audio,
-      scaled(p.bitrate, "bit/s"),
-      p.warnings ? warning(p.warnings.join(" ")) : p.keyframeInterval ? `every ${p.keyframeInterval.toFixed(1)} s` : "",
+      publisher.from ?? "a file or URL",
+      publisher.video,
+      publisher.audio,
+      scaled(publisher.bitrate, "bit/s"),
+      keyframesCell(publisher),
     ]),
   );
-  return rows.length ? [table(["Stream", "Origin", "From", "Video", "Audio", "Bitrate", "Keyframes"], rows)] : [];
+  if (rows.length === 0) return [];
+  return [table(["Stream", "Origin", "From", "Video", "Audio", "Bitrate", "Keyframes"], rows)];
+}
+
+/** @param {import("./status.js").Publisher} publisher */
+function keyframesCell({ warnings, keyframeInterval }) {
+  if (warnings) return warning(warnings.join(" "));
+  return keyframeInterval ? `every ${keyframeInterval.toFixed(1)} s` : "";
 }
 
 /** @param {Cluster} cluster */
 export function lans({ nodes }) {
-  return nodes
-    .flatMap((node) => node.lans ?? [])
-    .map(({ name, stream, peers, roots, cdnBytes, peerBytes, tree }) => {
-      const facts = [
-        stream,
-        count(peers, "peer"),
-        count(roots, "root"),
-        `${percent(peerBytes / (peerBytes + cdnBytes || 1))} from peers`,
-      ];
-      if (tree.length < peers) facts.push(`the first ${tree.length} are drawn`);
-      const size = {
-        width: 10,
-        height: 10,
-        column: 70,
-        row: tree.length > 20 ? 12 : 22,
-        label: `The peers of ${name}`,
-      };
-      const drawn = drawTree(tree, size, ({ id, parent }) => [
-        make("circle", { cx: 5, cy: 5, r: 5, class: parent ? "" : "root" }, make("title", {}, id)),
-      ]);
-      return make(
-        "div",
-        { class: "card" },
-        make("h3", {}, name, make("span", { class: "detail" }, facts.join(" · "))),
-        drawn,
-      );
-    });
+  return nodes.flatMap((node) => node.lans ?? []).map(lanCard);
 }
 
-/**
- * Each button names its request, and what to ask before it is made.
- * @param {Cluster} cluster
- */
+/** @param {import("./status.js").LAN} lan */
+function lanCard({ name, stream, peers, roots, cdnBytes, peerBytes, tree }) {
+  const fromPeers = peerBytes / (peerBytes + cdnBytes || 1);
+  const facts = [stream, count(peers, "peer"), count(roots, "root"), `${percent(fromPeers)} from peers`];
+  if (tree.length < peers) facts.push(`the first ${tree.length} are drawn`);
+  const title = make("h3", {}, name, make("span", { class: "detail" }, facts.join(" · ")));
+  const layout = { width: 10, height: 10, column: 70, row: tree.length > 20 ? 12 : 22, label: `The peers of ${name}` };
+  return make("div", { class: "card" }, title, drawTree(tree, layout, drawPeer));
+}
+
+/** @param {import("./tree.js").Item} peer */
+function drawPeer({ id, parent }) {
+  return [make("circle", { cx: 5, cy: 5, r: 5, class: parent ? "" : "root" }, make("title", {}, id))];
+}
+
+/** @param {Cluster} cluster */
 export function actions({ self, nodes }) {
   const { draining = false, publishers = [], streams = [] } = nodes.find((node) => node.name === self) ?? {};
-  const button = (/** @type {string[]} */ ...[text = "", method = "", path = "", question = ""]) =>
-    make("button", { type: "button", "data-method": method, "data-path": path, "data-question": question }, text);
-  const published = new Set(publishers.filter((p) => p.from).map((p) => p.stream));
-  const idle = streams
-    .filter((s) => s.path.length === 1 && !publishers.some((p) => p.stream === s.stream))
-    .map((s) => s.stream);
-  return [
+  const buttons = [
     draining
       ? button(`Stop draining ${self}`, "DELETE", "drain")
       : button(`Drain ${self}`, "POST", "drain", `Send ${self}'s viewers elsewhere?`),
-    ...[...published].map((name) =>
-      button(`Drop the publisher of ${name}`, "DELETE", `publishers/${name}`, `Disconnect the encoder of ${name}?`),
-    ),
-    ...idle.map((name) =>
-      button(`Delete ${name}`, "DELETE", `recordings/${name}`, `Delete the recording of ${name} for good?`),
-    ),
   ];
+  const encoders = publishers.filter((publisher) => publisher.from);
+  for (const name of new Set(encoders.map((publisher) => publisher.stream))) {
+    const question = `Disconnect the encoder of ${name}?`;
+    buttons.push(button(`Drop the publisher of ${name}`, "DELETE", `publishers/${name}`, question));
+  }
+  for (const { stream: name } of streams.filter(isAtOrigin)) {
+    if (publishers.some((publisher) => publisher.stream === name)) continue;
+    buttons.push(button(`Delete ${name}`, "DELETE", `recordings/${name}`, `Delete the recording of ${name} for good?`));
+  }
+  return buttons;
+}
+
+/**
+ * Makes a button that names its request to the admin API.
+ * @param {string} text
+ * @param {string} method
+ * @param {string} path
+ * @param {string} [question] What to ask before the request is made.
+ */
+function button(text, method, path, question = "") {
+  return make("button", { type: "button", "data-method": method, "data-path": path, "data-question": question }, text);
 }
