@@ -14,7 +14,12 @@ import { bitrate, Peer, segmentMs } from "./peer.js";
  */
 
 const gatherMs = 60_000;
+/** The count begins once the last to join has had time to find a parent. */
+const warmUpMs = gatherMs + 10_000;
 const tickMs = 20;
+const churnMs = 100;
+/** A chain of parents this long leads into a ring. */
+const endlessDepth = 100;
 /** A ring that is there at two looks this far apart is a lasting one. */
 const lookMs = 1000;
 
@@ -35,15 +40,20 @@ export function newTotals() {
 
 export class LAN {
   now = 0;
-  /** @type {Map<string, Peer>} */ peers = new Map();
-  /** @type {import("../static/p2p/decide.js").Roster} */ roster = { count: 0, roots: 0, peers: [] };
-  /** @type {Set<Peer>} Those that hear of each new roster. */ followers = new Set();
+  /** @type {Map<string, Peer>} */
+  peers = new Map();
+  /** @type {import("../static/p2p/decide.js").Roster} */
+  roster = { count: 0, roots: 0, peers: [] };
+  /** @type {Set<Peer>} Those that hear of each new roster. */
+  followers = new Set();
   totals = newTotals();
 
-  /** @type {(undefined | (() => void)[])[]} */ #agenda = [];
+  /** @type {(undefined | (() => void)[])[]} What is to happen, by tick. */
+  #agenda = [];
   #uplinkFreeAt = 0;
   #born = 0;
-  /** @type {Set<Peer>} */ #inRings = new Set();
+  /** @type {Set<Peer>} */
+  #inRings = new Set();
 
   /**
    * @param {Settings} settings
@@ -89,17 +99,20 @@ export class LAN {
   run() {
     const { peers, seconds, churn, broken } = this.settings;
     for (let i = 0; i < peers; i++) this.after(this.random() * gatherMs, () => this.#join());
-    this.#every(Math.min(1000, 50 + peers), () => this.#render());
-    this.#every(lookMs, () => this.#look());
-    this.after(gatherMs + 10_000, () => {
+    this.#every(Math.min(1000, 50 + peers), () => this.#publishRoster());
+    this.#every(lookMs, () => this.#measureTrees());
+    this.after(warmUpMs, () => {
       this.totals = newTotals();
-      this.#every(100, () => {
+      this.#every(churnMs, () => {
         // Three in four close the tab, and the rest just go silent.
-        this.#atRate(churn, (peer) => [peer.leave(this.random() < 0.25), this.#join()]);
+        this.#atRate(churn, (peer) => {
+          peer.leave(this.random() < 0.25);
+          this.#join();
+        });
         this.#atRate(broken, (peer) => peer.up.primary?.break(true));
       });
     });
-    for (let tick = 0; tick * tickMs < gatherMs + 10_000 + seconds * 1000; tick++) {
+    for (let tick = 0; tick * tickMs < warmUpMs + seconds * 1000; tick++) {
       this.now = tick * tickMs;
       for (const event of this.#agenda[tick] ?? []) event();
       this.#agenda[tick] = undefined;
@@ -108,12 +121,13 @@ export class LAN {
   }
 
   /**
-   * Does something to the share of peers that a rate a minute gives for 100 ms.
-   * @param {number} rate
+   * Does something to as many random peers as are due in one churnMs.
+   * @param {number} rate The share of peers a minute.
    * @param {(peer: Peer) => void} happen
    */
   #atRate(rate, happen) {
-    for (let due = (rate * this.settings.peers) / 600; this.random() < due; due--) {
+    const expected = (rate * this.settings.peers) / (60_000 / churnMs);
+    for (let due = expected; this.random() < due; due--) {
       const present = [...this.peers.values()].filter((peer) => !peer.gone);
       const peer = present[Math.floor(this.random() * present.length)];
       if (peer) happen(peer);
@@ -121,34 +135,38 @@ export class LAN {
   }
 
   #join() {
-    const peer = new Peer(this, (this.#born++).toString(36).padStart(4, "0"));
+    const id = this.#born.toString(36).padStart(4, "0");
+    this.#born++;
+    const peer = new Peer(this, id);
     this.totals.joins++;
     this.peers.set(peer.id, peer);
   }
 
-  /** Lists whom the server would. */
-  #render() {
+  /** Lists the peers that the server would: half for their free slots, and half as standbys. */
+  #publishRoster() {
     const all = [...this.peers.values()].map((peer) => peer.reported);
     const most = 32 + Math.floor(all.length / 20);
-    const free = all
-      .filter((p) => p.slots > 0)
-      .sort((a, b) => (a.root === b.root ? a.depth - b.depth : a.root < b.root ? -1 : 1));
-    const standbys = free.slice(most >> 1).filter((p) => p.spare > 0 || all.length <= most);
-    const peers = [...free.slice(0, most >> 1), ...standbys].slice(0, most);
-    this.roster = { count: all.length, roots: all.filter((p) => !p.parent).length, peers };
+    const half = Math.floor(most / 2);
+    const free = all.filter((place) => place.slots > 0).sort(byRootThenDepth);
+    const standbys = free.slice(half).filter((place) => place.spare > 0 || all.length <= most);
+    const peers = [...free.slice(0, half), ...standbys].slice(0, most);
+    const roots = all.filter((place) => !place.parent).length;
+    this.roster = { count: all.length, roots, peers };
     for (const peer of this.followers) peer.hearRoster();
   }
 
   /** Follows the real links, whatever the peers believe. */
-  #look() {
+  #measureTrees() {
     const inRings = new Set();
     for (const peer of this.peers.values()) {
       let depth = 0;
-      for (let above = peer.up.primary?.parent; above && depth < 100; above = above.up.primary?.parent) {
+      let above = peer.up.primary?.parent;
+      while (above && depth < endlessDepth) {
         if (above === peer) inRings.add(peer);
+        above = above.up.primary?.parent;
         depth++;
       }
-      if (depth === 100) continue;
+      if (depth === endlessDepth) continue;
       this.totals.maxDepth = Math.max(this.totals.maxDepth, depth);
       this.totals.depths += depth;
       this.totals.looks++;
@@ -156,4 +174,13 @@ export class LAN {
     if ([...inRings].some((peer) => this.#inRings.has(peer))) this.totals.lastingRings++;
     this.#inRings = inRings;
   }
+}
+
+/**
+ * @param {import("../static/p2p/decide.js").Place} a
+ * @param {import("../static/p2p/decide.js").Place} b
+ */
+function byRootThenDepth(a, b) {
+  if (a.root === b.root) return a.depth - b.depth;
+  return a.root < b.root ? -1 : 1;
 }

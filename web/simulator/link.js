@@ -6,13 +6,17 @@
 const silenceMs = 2000;
 
 export class Link {
-  /** @type {import("../static/p2p/decide.js").Uplink["fault"]} */ fault;
-  /** @type {number | undefined} */ ping;
-  /** @type {import("../static/p2p/decide.js").Uplink["place"]} */ place;
+  /** @type {import("../static/p2p/decide.js").Uplink["fault"]} */
+  fault;
+  /** @type {number | undefined} */
+  ping;
+  /** @type {import("../static/p2p/decide.js").Uplink["place"]} */
+  place;
   late = 0;
   fed = false;
   dead = false;
-  /** @type {Set<number>} */ sent = new Set();
+  /** @type {Set<number>} */
+  sent = new Set();
 
   /**
    * @param {Peer} child
@@ -28,12 +32,18 @@ export class Link {
   /**
    * Has something happen at the other end, if the link lasts until then.
    * @param {() => void} event
+   * @param {number} [ms] How long it takes, beyond half a ping.
    */
   carry(event, ms = 0) {
-    this.child.lan.after(ms + (this.ping ?? 0) / 2, () => this.dead || event());
+    this.child.lan.after(ms + (this.ping ?? 0) / 2, () => {
+      if (!this.dead) event();
+    });
   }
 
-  /** @param {Partial<import("../static/p2p/decide.js").Uplink>} news At the child's end. */
+  /**
+   * Tells the child something about the link.
+   * @param {Partial<import("../static/p2p/decide.js").Uplink>} news
+   */
   learn(news) {
     Object.assign(this, news);
     this.child.step();
@@ -47,6 +57,9 @@ export class Link {
       this.fault ??= "lost";
       child.step();
     });
-    child.lan.after(silently ? 5 * silenceMs : 1, () => parent?.down.delete(this) && parent.step());
+    child.lan.after(silently ? 5 * silenceMs : 1, () => {
+      const wasLinked = parent?.down.delete(this);
+      if (wasLinked) parent?.step();
+    });
   }
 }

@@ -3,17 +3,30 @@
 import { parseArgs } from "node:util";
 import { defaults, simulate } from "./simulate.js";
 
+/**
+ * Returns the least and the most that a setting may be.
+ * @param {string} name
+ */
+function boundsOf(name) {
+  if (["churn", "slow", "broken"].includes(name)) return { least: 0, most: 1 };
+  if (name === "peers") return { least: 1, most: 100_000 };
+  return { least: 1, most: 1e9 };
+}
+
 function readSettings() {
-  const options = Object.fromEntries(
-    Object.keys(defaults).map((name) => [name, { type: /** @type {const} */ ("string") }]),
-  );
-  const given = Object.entries(parseArgs({ options }).values).map(([name, text]) => {
-    const [least, most] = ["churn", "slow", "broken"].includes(name) ? [0, 1] : [1, name === "peers" ? 100_000 : 1e9];
-    if (!(Number(text) >= least && Number(text) <= most))
-      throw new Error(`--${name} must be from ${least} to ${most}; got "${text}"`);
-    return [name, Number(text)];
-  });
-  return Object.fromEntries(given);
+  /** @type {Record<string, {type: "string"}>} */
+  const options = {};
+  for (const name of Object.keys(defaults)) options[name] = { type: "string" };
+  /** @type {Record<string, number>} */
+  const given = {};
+  for (const [name, text] of Object.entries(parseArgs({ options }).values)) {
+    const { least, most } = boundsOf(name);
+    const value = Number(text);
+    const inBounds = value >= least && value <= most;
+    if (!inBounds) throw new Error(`--${name} must be from ${least} to ${most}; got "${text}"`);
+    given[name] = value;
+  }
+  return given;
 }
 
 let settings;
@@ -24,9 +37,9 @@ try {
   console.error(`${/** @type {Error} */ (error).message}\nThe defaults are ${flags.join(" ")}`);
   process.exit(2);
 }
-const r = simulate(settings);
-console.log(`offload  ${(100 * r.offload).toFixed(2)}% of ${r.segments} segments
-depth    ${r.meanDepth.toFixed(1)} on average, ${r.maxDepth} at most
-stalls   ${r.stalls}
-rings    ${r.rings} broken, ${r.lastingRings} lasting
-joins    ${r.joins}, and ${r.trials} trial links`);
+const result = simulate(settings);
+console.log(`offload  ${(100 * result.offload).toFixed(2)}% of ${result.segments} segments
+depth    ${result.meanDepth.toFixed(1)} on average, ${result.maxDepth} at most
+stalls   ${result.stalls}
+rings    ${result.rings} broken, ${result.lastingRings} lasting
+joins    ${result.joins}, and ${result.trials} trial links`);

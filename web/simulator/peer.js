@@ -9,18 +9,25 @@ export const segmentMs = 2000;
 export const bitrate = 2000;
 /** From asking for a link until its pings are in. */
 const openingMs = 700;
+/** How long the server holds a request for the roster. */
 const holdMs = 15_000;
+/** A newcomer holds out for a parent this long. */
+const newcomerMs = 4000;
+const segmentsKept = 8;
 
 export class Peer {
   gone = false;
-  /** @type {Partial<Record<Role, Link>>} */ up = {};
-  /** @type {Set<Link>} */ down = new Set();
+  /** @type {Partial<Record<Role, Link>>} */
+  up = {};
+  /** @type {Set<Link>} */
+  down = new Set();
 
   #chooser;
   #roster;
   #announced = "";
   #sendingUntil = 0;
-  /** @type {Map<number, "wanted" | "fetching" | "cdn" | "peer">} */ #segments = new Map();
+  /** @type {Map<number, "wanted" | "fetching" | "cdn" | "peer">} */
+  #segments = new Map();
 
   /**
    * @param {import("./lan.js").LAN} lan
@@ -32,7 +39,8 @@ export class Peer {
     this.id = id;
     this.joined = lan.now;
     this.speed = slow ? 3 * bitrate : 100_000;
-    /** Its part in a link's ping. */ this.delay = slow ? 10 + 35 * lan.random() : 0.5 + 2 * lan.random();
+    /** Its part in a link's ping. */
+    this.delay = slow ? 10 + 35 * lan.random() : 0.5 + 2 * lan.random();
     this.#chooser = new Chooser(lan.random);
     this.#roster = lan.roster;
     this.reported = placeOf(this.#self);
@@ -86,22 +94,43 @@ export class Peer {
     for (;;) {
       const action = this.#chooser.decide(this.#self, up, this.#roster, lan.now);
       if (!action) break;
-      if ("open" in action) this.#open(action.open);
-      else if ("move" in action) [up[action.move], up[action.to]] = [up[action.to], up[action.move]];
-      else {
-        if (action.close === "primary" && up.primary?.place?.path.includes(this.id)) lan.totals.rings++;
-        if (!up[action.close]?.dead) up[action.close]?.break(false);
-        up[action.close] = undefined;
-      }
+      this.#act(action);
     }
     if (before !== up.primary) this.#changeParent(before);
     if (up.primary) lan.followers.delete(this);
     else lan.followers.add(this);
-    const place = placeOf(this.#self, up.primary);
+    this.#announce();
+  }
+
+  /** @param {import("../static/p2p/decide.js").Action} action */
+  #act(action) {
+    const { up } = this;
+    if ("open" in action) {
+      this.#open(action.open);
+    } else if ("move" in action) {
+      [up[action.move], up[action.to]] = [up[action.to], up[action.move]];
+    } else {
+      const link = up[action.close];
+      const breaksRing = action.close === "primary" && link?.place?.path.includes(this.id);
+      if (breaksRing) this.lan.totals.rings++;
+      if (link && !link.dead) link.break(false);
+      up[action.close] = undefined;
+    }
+  }
+
+  get #place() {
+    return placeOf(this.#self, this.up.primary);
+  }
+
+  /** Tells the server and the peers below of a change of place. */
+  #announce() {
+    const place = this.#place;
     const gist = `${place.root} ${place.path} ${place.slots} ${place.spare}`;
     if (gist === this.#announced) return;
     this.#announced = gist;
-    lan.after(100, () => (this.reported = place));
+    this.lan.after(100, () => {
+      this.reported = place;
+    });
     for (const link of this.down) link.carry(() => link.learn({ place }), 1);
   }
 
@@ -119,8 +148,12 @@ export class Peer {
       const welcome = welcomes(parent.#self, parent.up.primary);
       if (welcome) parent.down.add(link);
       link.carry(() => {
-        if (welcome) [link.ping, link.place] = [this.delay + parent.delay, placeOf(parent.#self, parent.up.primary)];
-        else link.fault = "refused";
+        if (welcome) {
+          link.ping = this.delay + parent.delay;
+          link.place = parent.#place;
+        } else {
+          link.fault = "refused";
+        }
         this.step();
       }, openingMs / 2);
       parent.step();
@@ -136,11 +169,13 @@ export class Peer {
     const link = this.up.primary;
     const parent = link?.parent;
     link?.carry(() => {
-      link.fed = parent !== undefined && placeOf(parent.#self, parent.up.primary).slots > 0;
+      link.fed = parent !== undefined && parent.#place.slots > 0;
       if (!link.fed) link.carry(() => link.learn({ fault: "refused" }));
       parent?.step();
     });
-    for (const [number, state] of this.#segments) if (state === "wanted") this.#seek(number);
+    for (const [number, state] of this.#segments) {
+      if (state === "wanted") this.#request(number);
+    }
   }
 
   /** A player starts three segments from the end, and learns of each new one when it next reloads its playlist. */
@@ -153,23 +188,27 @@ export class Peer {
       const next = (number) => {
         if (this.gone) return;
         this.#expect(number, began + (number - newest + 2) * segmentMs);
-        this.#segments.delete(number - 8);
-        lan.after(number < newest ? 0 : this.joined + (number + 1 - newest) * segmentMs - lan.now, () =>
-          next(number + 1),
-        );
+        this.#segments.delete(number - segmentsKept);
+        const nextListedAt = this.joined + (number + 1 - newest) * segmentMs;
+        const wait = number < newest ? 0 : nextListedAt - lan.now;
+        lan.after(wait, () => next(number + 1));
       };
       next(newest - 1);
     });
   }
 
   /**
+   * Asks for a segment, turns to the CDN if it is nearly due, and counts a stall if it is late.
    * @param {number} number
    * @param {number} due When it is to be played.
    */
   #expect(number, due) {
     const { lan } = this;
-    const newcomer = !this.up.primary && this.up.trial && lan.now - this.joined < 4000;
-    if (!this.#segments.has(number)) newcomer ? this.#segments.set(number, "wanted") : this.#seek(number);
+    const newcomer = !this.up.primary && this.up.trial && lan.now - this.joined < newcomerMs;
+    if (!this.#segments.has(number)) {
+      if (newcomer) this.#segments.set(number, "wanted");
+      else this.#request(number);
+    }
     const margin = 1400 + 500 / Math.max(1, this.reported.depth);
     lan.after(Math.max(0, due - margin - lan.now), () => {
       const state = this.#segments.get(number);
@@ -179,7 +218,9 @@ export class Peer {
       if (state === "peer") lan.totals.peer++;
       if (state === "peer" || state === "cdn") return;
       if (state === "wanted") this.#fetch(number);
-      lan.after(Math.max(0, due - lan.now), () => this.gone || this.#has(number) || lan.totals.stalls++);
+      lan.after(Math.max(0, due - lan.now), () => {
+        if (!this.gone && !this.#has(number)) lan.totals.stalls++;
+      });
       this.step();
     });
   }
@@ -189,8 +230,11 @@ export class Peer {
     return this.#segments.get(number) === "cdn" || this.#segments.get(number) === "peer";
   }
 
-  /** @param {number} number */
-  #seek(number) {
+  /**
+   * Asks the parent for a segment, or the CDN if there is none.
+   * @param {number} number
+   */
+  #request(number) {
     const link = this.up.primary;
     const parent = link?.parent;
     if (!link || !parent) return this.#fetch(number);
@@ -198,7 +242,7 @@ export class Peer {
     link.carry(() => {
       if (!link.fed) return;
       if (parent.#has(number)) parent.#send(link, number);
-      else if (!parent.#segments.has(number)) parent.#seek(number);
+      else if (!parent.#segments.has(number)) parent.#request(number);
     });
   }
 
@@ -208,7 +252,10 @@ export class Peer {
    */
   #fetch(number, done) {
     this.#segments.set(number, "fetching");
-    this.lan.download(() => [this.#keep(number, "cdn"), done?.()]);
+    this.lan.download(() => {
+      this.#keep(number, "cdn");
+      done?.();
+    });
   }
 
   /**
@@ -218,7 +265,9 @@ export class Peer {
   #keep(number, from) {
     if (this.#has(number)) return;
     this.#segments.set(number, from);
-    for (const link of this.down) if (link.fed) this.#send(link, number);
+    for (const link of this.down) {
+      if (link.fed) this.#send(link, number);
+    }
   }
 
   /**
@@ -228,12 +277,11 @@ export class Peer {
   #send(link, number) {
     const checkingMs = 10;
     if (link.sent.has(number)) return;
-    link.sent.add(number).delete(number - 8);
+    link.sent.add(number);
+    link.sent.delete(number - segmentsKept);
     const size = segmentMs * bitrate;
     this.#sendingUntil = Math.max(this.#sendingUntil, this.lan.now) + size / this.speed;
-    link.carry(
-      () => link.child.#keep(number, "peer"),
-      Math.max(this.#sendingUntil - this.lan.now, size / link.child.speed) + checkingMs,
-    );
+    const transferMs = Math.max(this.#sendingUntil - this.lan.now, size / link.child.speed);
+    link.carry(() => link.child.#keep(number, "peer"), transferMs + checkingMs);
   }
 }

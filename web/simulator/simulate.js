@@ -1,3 +1,5 @@
+// Runs a seeded simulation of sharing, and sums up its results.
+
 import { LAN, newTotals } from "./lan.js";
 
 export const defaults = {
@@ -21,8 +23,9 @@ export function simulate(given) {
   const sum = newTotals();
   for (let left = settings.peers; left > 0; left -= settings.lan) {
     const totals = new LAN({ ...settings, peers: Math.min(left, settings.lan) }, random).run();
-    for (const key of /** @type {(keyof typeof sum)[]} */ (Object.keys(sum)))
+    for (const key of /** @type {(keyof typeof sum)[]} */ (Object.keys(sum))) {
       sum[key] = key === "maxDepth" ? Math.max(sum[key], totals[key]) : sum[key] + totals[key];
+    }
   }
   const { cdn, peer, depths, looks, ...rest } = sum;
   return { offload: peer / (peer + cdn), meanDepth: depths / looks, segments: peer + cdn, ...rest };
