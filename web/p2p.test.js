@@ -26,7 +26,7 @@ const decide = (links, peers = [], me = self()) => new Chooser(() => 0).decide(m
 test("who is a candidate", () => {
   const own = placeOf(self(), link(place("parent", ["root"])));
   assert.ok(isCandidate(self(), own, place("cousin", ["root", "aunt"], { speed: 4000 })));
-  for (const [why, other] of Object.entries({
+  const unfit = {
     itself: place("me", ["root"]),
     full: place("aunt", ["root"], { slots: 0 }),
     slower: place("aunt", ["root"], { speed: 3999 }),
@@ -34,8 +34,8 @@ test("who is a candidate", () => {
     ancestor: eldest,
     descendant: place("grandchild", ["me", "child"]),
     "in a rendition that we cannot play": place("aunt", ["root"], { rendition: "other" }),
-  }))
-    assert.ok(!isCandidate(self(), own, other), why);
+  };
+  for (const [why, other] of Object.entries(unfit)) assert.ok(!isCandidate(self(), own, other), why);
 });
 
 test("a root looks when there is an elder, or when it drifts", () => {
@@ -62,8 +62,9 @@ test("a parent is judged by its ping", () => {
 });
 
 test("rings and long chains are broken", () => {
-  for (const path of [["me"], Array(maxDepth).fill("x")])
+  for (const path of [["me"], Array(maxDepth).fill("x")]) {
     assert.deepEqual(decide({ primary: link(place("parent", path)) }), { close: "primary" });
+  }
 });
 
 test("a standby takes over unless it hung from the same parent, and a corrupt peer is never tried again", () => {

@@ -4,12 +4,14 @@ const refreshMs = 3000;
 
 async function refresh() {
   const response = await fetch(location.href, { signal: AbortSignal.timeout(10_000) });
-  const fresh = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("streams");
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  const fresh = page.getElementById("streams");
   const shown = document.getElementById("streams");
   if (!fresh || !shown || fresh.isEqualNode(shown)) return;
   const focused = document.activeElement?.getAttribute("href");
   shown.replaceWith(fresh);
-  [...fresh.querySelectorAll("a")].find((a) => a.getAttribute("href") === focused)?.focus();
+  const links = [...fresh.querySelectorAll("a")];
+  links.find((link) => link.getAttribute("href") === focused)?.focus();
 }
 
 for (;;) {

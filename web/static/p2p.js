@@ -28,18 +28,26 @@ export function share(hls) {
 }
 
 export class Sharing {
-  /** The viewer's say. */ enabled = true;
-  /** Whether the server offers it here. */ offered = false;
+  /** Whether the viewer allows it. */
+  enabled = true;
+  /** Whether the server offers it here. */
+  offered = false;
 
   #counts = { cdnBytes: 0, peerBytes: 0 };
   #locate;
   #segments = this.#newSegments();
-  /** @type {Playback | undefined} */ #playback;
-  /** @type {Tree | undefined} */ #tree;
-  /** @type {import("./p2p/tree.js").Member | undefined} */ #member;
-  /** @type {import("hls.js").FragmentLoaderConstructor | undefined} The player's own loader. */ #Direct;
+  /** @type {Playback | undefined} */
+  #playback;
+  /** @type {Tree | undefined} */
+  #tree;
+  /** @type {import("./p2p/tree.js").Member | undefined} */
+  #member;
+  /** @type {import("hls.js").FragmentLoaderConstructor | undefined} The player's own loader. */
+  #DirectLoader;
+  /** Where and when we last asked whether sharing is offered. */
   #probed = { url: "", at: 0 };
-  /** The server's STUN address, or empty. */ #stun = "";
+  /** The server's STUN address, or empty. */
+  #stun = "";
   #preparing = false;
 
   /** @param {(url: string) => string} [locate] Gives the URL to use for one that the player knows. */
@@ -56,8 +64,10 @@ export class Sharing {
     this.#leave();
     this.#playback = playback;
     this.#segments = this.#newSegments();
-    this.#Direct = /** @type {import("hls.js").FragmentLoaderConstructor} */ (hls.config.fLoader ?? hls.config.loader);
-    hls.config.fLoader = sharingLoader(this.#Direct, {
+    this.#DirectLoader = /** @type {import("hls.js").FragmentLoaderConstructor} */ (
+      hls.config.fLoader ?? hls.config.loader
+    );
+    hls.config.fLoader = sharingLoader(this.#DirectLoader, {
       segments: this.#segments,
       playback,
       counts: this.#counts,
@@ -66,7 +76,8 @@ export class Sharing {
     const timer = setInterval(() => this.#step(), tickMs);
     const leave = () => this.#leave();
     addEventListener("pagehide", leave);
-    hls.once(/** @type {typeof import("hls.js").default} */ (hls.constructor).Events.DESTROYING, () => {
+    const { Events } = /** @type {typeof import("hls.js").default} */ (hls.constructor);
+    hls.once(Events.DESTROYING, () => {
       clearInterval(timer);
       removeEventListener("pagehide", leave);
       if (this.#playback !== playback) return;
@@ -96,23 +107,26 @@ export class Sharing {
     this.#playback?.pick(level);
   }
 
-  get #url() {
-    const last = this.#playback?.last;
+  get #rosterURL() {
+    const last = this.#playback?.lastSegment;
     return last ? this.#locate(`${last.root}p2p/${last.stream}`) : "";
   }
 
   #step() {
     const playback = this.#playback;
-    if (!playback?.last || typeof RTCPeerConnection === "undefined") return;
-    if (this.#url !== this.#probed.url || performance.now() - this.#probed.at > probeMs) this.#probe();
-    Object.assign(this.#segments, { newest: playback.newest, renditions: playback.renditions });
+    if (!playback?.lastSegment || typeof RTCPeerConnection === "undefined") return;
+    const probeIsDue = this.#rosterURL !== this.#probed.url || performance.now() - this.#probed.at > probeMs;
+    if (probeIsDue) this.#probe();
+    this.#segments.newest = playback.newest;
+    this.#segments.renditions = playback.renditions;
     if (!this.enabled || !this.offered || !playback.live) this.#leave();
     else if (!this.#member) this.#prepare();
     else this.#tree ??= this.#join(this.#member, playback);
   }
 
+  /** Asks the server whether it offers sharing, and where its STUN port is. */
   async #probe() {
-    const url = this.#url;
+    const url = this.#rosterURL;
     this.#probed = { url, at: performance.now() };
     try {
       const response = await fetch(url, { signal: AbortSignal.timeout(requestMs) });
@@ -123,20 +137,24 @@ export class Sharing {
       this.#stun = stun ? `${new URL(url).hostname}:${stun}` : "";
       this.#step();
       // A server believes only an address that it has given out itself, since it last started.
-      if (this.#member && stun)
-        Object.assign(this.#member, await newIdentity(this.#stun, this.#member.configuration.certificates));
+      const member = this.#member;
+      if (member && stun) {
+        const identity = await newIdentity(this.#stun, member.configuration.certificates);
+        Object.assign(member, identity);
+      }
     } catch {
-      this.#probed.at -= probeMs - retryMs; // meanwhile all stays as it was
+      this.#probed.at -= probeMs - retryMs; // the last answer holds until the retry
     }
   }
 
-  /** If this fails, the browser forbids WebRTC, and it is not tried again. */
+  /** Makes our identity. If that fails, the browser forbids WebRTC, and it is not tried again. */
   async #prepare() {
     if (this.#preparing) return;
     this.#preparing = true;
     const identity = await newIdentity(this.#stun).catch(() => undefined);
     const secret = hex(crypto.getRandomValues(new Uint8Array(16)));
-    const id = (await sha256(new TextEncoder().encode(secret))).slice(0, idLength);
+    const digest = await sha256(new TextEncoder().encode(secret));
+    const id = digest.slice(0, idLength);
     this.#member = identity && { ...identity, secret, id, chooser: new Chooser(Math.random) };
     this.#step();
   }
@@ -148,20 +166,17 @@ export class Sharing {
   #join(member, playback) {
     const segments = this.#segments;
     return new Tree(member, {
-      url: () => this.#url,
+      url: () => this.#rosterURL,
       counts: () => this.#counts,
-      viewer: () => {
-        const { pinned, acceptable, drifting, bitrate } = playback;
-        return {
-          drifting,
-          bitrate,
-          pinned,
-          rendition: playback.last?.rendition ?? "",
-          renditions: acceptable,
-          speed: segments.speed || Math.round(playback.hls.bandwidthEstimate / 1000),
-        };
-      },
-      message: (link, message) => segments.hear(link, message),
+      viewer: () => ({
+        pinned: playback.isPinned(),
+        renditions: playback.acceptableRenditions(),
+        rendition: playback.lastSegment?.rendition ?? "",
+        drifting: playback.drifting,
+        bitrate: playback.bitrate,
+        speed: segments.speed || Math.round(playback.hls.bandwidthEstimate / 1000),
+      }),
+      message: (link, message) => segments.onMessage(link, message),
       segment: (link, key, bytes, tookMs) => segments.receive(link, key, bytes, tookMs),
       moved: () => {
         playback.follow(this.#tree?.up.primary?.place?.rendition);
@@ -178,14 +193,19 @@ export class Sharing {
     this.#segments.changed();
   }
 
+  /** @param {string} key */
+  #segmentURL(key) {
+    const last = this.#playback?.lastSegment;
+    return `${last?.root}seg/${last?.stream}/${key}.ts`;
+  }
+
   #newSegments() {
-    const urlOf = (/** @type {string} */ key) =>
-      `${this.#playback?.last?.root}seg/${this.#playback?.last?.stream}/${key}.ts`;
     return new Segments({
       tree: () => this.#tree,
-      download: (key, stats) => this.#download(urlOf(key), stats),
+      download: (key, stats) => this.#download(this.#segmentURL(key), stats),
       digest: async (key) => {
-        const response = await fetch(this.#locate(`${urlOf(key)}.sha256`), { signal: AbortSignal.timeout(requestMs) });
+        const url = this.#locate(`${this.#segmentURL(key)}.sha256`);
+        const response = await fetch(url, { signal: AbortSignal.timeout(requestMs) });
         if (!response.ok) throw new Error(response.statusText);
         return (await response.text()).trim();
       },
@@ -200,8 +220,8 @@ export class Sharing {
    */
   #download(url, stats) {
     return new Promise((resolve, reject) => {
-      if (!this.#Direct || !this.#playback) return reject();
-      const loader = new this.#Direct(this.#playback.hls.config);
+      if (!this.#DirectLoader || !this.#playback) return reject();
+      const loader = new this.#DirectLoader(this.#playback.hls.config);
       loader.stats = stats;
       const loadPolicy = {
         maxTimeToFirstByteMs: requestMs,

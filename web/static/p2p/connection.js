@@ -17,8 +17,8 @@
 
 const maxCandidates = 8;
 /** How long to wait for candidates: for more once there is one, and for any. */
-const moreMs = 150;
-const anyMs = 1500;
+const moreCandidatesMs = 150;
+const anyCandidateMs = 1500;
 
 /**
  * Makes the certificate that all our links will use, so that its fingerprint can be in the roster before any of them.
@@ -32,16 +32,26 @@ export async function newIdentity(stun, certificates) {
   const configuration = { certificates, iceServers: stun ? [{ urls: `stun:${stun}` }] : [] };
   const trial = new Connection(configuration);
   try {
-    const { candidates } = await trial.describe(stun ? anyMs : 0);
-    const [host = "", port] = candidates.find((c) => c.endsWith(" srflx"))?.split(" ") ?? [];
+    const { candidates } = await trial.describe(stun ? anyCandidateMs : 0);
     return {
       configuration,
-      fingerprint: trial.local("fingerprint:sha-256 ").replaceAll(":", "").toLowerCase(),
-      address: host && (host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`),
+      fingerprint: trial.localAttribute("fingerprint:sha-256 ").replaceAll(":", "").toLowerCase(),
+      address: publicAddress(candidates),
     };
   } finally {
     trial.close();
   }
+}
+
+/**
+ * Returns the address and port that the STUN server saw, or empty.
+ * @param {string[]} candidates
+ */
+function publicAddress(candidates) {
+  const reflexive = candidates.find((candidate) => candidate.endsWith(" srflx"));
+  const [host, port] = reflexive?.split(" ") ?? [];
+  if (!host) return "";
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 export class Connection {
@@ -55,30 +65,33 @@ export class Connection {
   }
 
   /** @param {string} name The start of an attribute of our own description. */
-  local(name) {
+  localAttribute(name) {
     return new RegExp(`^a=${name}(\\S+)`, "m").exec(this.#peer.localDescription?.sdp ?? "")?.[1] ?? "";
   }
 
   /**
-   * Returns our message: the offer, or after hear, the answer.
+   * Returns our message: the offer, or after accept, the answer.
+   * @param {number} [patienceMs] How long to wait for more candidates once there is one.
    * @returns {Promise<Ice>}
    */
-  async describe(patienceMs = moreMs) {
+  async describe(patienceMs = moreCandidatesMs) {
     /** @type {Set<string>} */
     const candidates = new Set();
     const gathered = new Promise((resolve) => {
-      setTimeout(resolve, anyMs);
+      setTimeout(resolve, anyCandidateMs);
       this.#peer.addEventListener("icecandidate", ({ candidate }) => {
+        // candidate:FOUNDATION COMPONENT PROTOCOL PRIORITY ADDRESS PORT typ TYPE
         const [, , protocol, , address, port, , type] = candidate?.candidate.split(" ") ?? [];
         if (protocol?.toLowerCase() === "udp") candidates.add(`${address} ${port} ${type}`);
-        setTimeout(resolve, !candidate || type === "srflx" ? 0 : patienceMs);
+        const complete = !candidate || type === "srflx";
+        setTimeout(resolve, complete ? 0 : patienceMs);
       });
     });
     await this.#peer.setLocalDescription();
     await gathered;
     return {
-      ufrag: this.local("ice-ufrag:"),
-      pwd: this.local("ice-pwd:"),
+      ufrag: this.localAttribute("ice-ufrag:"),
+      pwd: this.localAttribute("ice-pwd:"),
       candidates: [...candidates].slice(0, maxCandidates),
     };
   }
@@ -89,7 +102,7 @@ export class Connection {
    * @param {Ice} ice
    * @param {string} fingerprint
    */
-  hear(type, { ufrag, pwd, candidates }, fingerprint) {
+  accept(type, { ufrag, pwd, candidates }, fingerprint) {
     const lines = [
       "v=0",
       "o=- 1 1 IN IP4 0.0.0.0",
@@ -105,11 +118,7 @@ export class Connection {
       `a=setup:${type === "offer" ? "actpass" : "active"}`,
       "a=sctp-port:5000",
       "a=max-message-size:262144",
-      ...candidates.map((candidate, i) => {
-        const [address, port, kind] = candidate.split(" ");
-        const [priority, base] = kind === "host" ? [2_000_000_000, ""] : [1_000_000_000, " raddr 0.0.0.0 rport 0"];
-        return `a=candidate:${i} 1 udp ${priority - i} ${address} ${port} typ ${kind}${base}`;
-      }),
+      ...candidates.map(candidateLine),
     ];
     return this.#peer.setRemoteDescription({ type, sdp: `${lines.join("\r\n")}\r\n` });
   }
@@ -117,4 +126,16 @@ export class Connection {
   close() {
     this.#peer.close();
   }
+}
+
+/**
+ * Returns the SDP attribute for a candidate. Local addresses are preferred, and then those that come first.
+ * @param {string} candidate
+ * @param {number} index
+ */
+function candidateLine(candidate, index) {
+  const [address, port, type] = candidate.split(" ");
+  const priority = (type === "host" ? 2_000_000_000 : 1_000_000_000) - index;
+  const related = type === "host" ? "" : " raddr 0.0.0.0 rport 0";
+  return `a=candidate:${index} 1 udp ${priority} ${address} ${port} typ ${type}${related}`;
 }

@@ -19,6 +19,8 @@ const failedMs = 20_000;
 const farMs = 120_000;
 /** The longest pause between trials, which is also that of a peer that has a parent and would like a better. */
 const restMs = 30_000;
+/** The pause after one failed trial. It doubles with each that follows. */
+const firstRestMs = 250;
 const maxRemembered = 1000;
 
 /**
@@ -62,13 +64,17 @@ const maxRemembered = 1000;
 /** @typedef {{count: number, roots: number, peers: Place[]}} Roster */
 /** @typedef {{close: Role} | {move: Role, to: Role} | {open: string}} Action A move swaps the two links. */
 
+/** @type {Role[]} */
+const roles = ["primary", "standby", "trial"];
+
 /**
  * Of two roots, the one with the lower rank stays one: the one that keeps up, and then the elder. A root joins only a
  * tree of a lower rank than its own, so trees merge into one and never into a ring.
  * @param {Self} self
  */
 function rankOf(self) {
-  return `${Number(self.drifting)}${Math.floor(self.joined).toString(36).padStart(9, "0")}${self.id.slice(0, 4)}`;
+  const age = Math.floor(self.joined).toString(36).padStart(9, "0");
+  return `${Number(self.drifting)}${age}${self.id.slice(0, 4)}`;
 }
 
 /**
@@ -79,14 +85,14 @@ function rankOf(self) {
 export function placeOf(self, primary) {
   const above = primary?.place;
   const path = above ? [...above.path, above.id] : [];
-  const open = path.length < maxDepth && !self.pinned;
+  const takesChildren = path.length < maxDepth && !self.pinned;
   return {
     id: self.id,
     parent: above?.id ?? "",
     path,
     depth: path.length,
     root: above?.root ?? rankOf(self),
-    slots: open ? Math.max(0, maxChildren - self.children) : 0,
+    slots: takesChildren ? Math.max(0, maxChildren - self.children) : 0,
     spare: Math.max(0, maxStandbys - self.unfed),
     speed: self.speed,
     rendition: above?.rendition ?? self.rendition,
@@ -109,22 +115,58 @@ export function welcomes(self, primary) {
  * @param {Place & {path?: string[]}} other
  */
 export function isCandidate(self, own, other) {
+  const canFeedUs = other.slots > 0 && self.renditions.includes(other.rendition);
+  if (!canFeedUs) return false;
+  return isNoSlower(self, own, other) && isNoDeeper(own, other) && !isRelated(own, other);
+}
+
+/**
+ * @param {Self} self
+ * @param {Place} own
+ * @param {Place} other
+ */
+function isNoSlower(self, own, other) {
   // Beyond what feeds a full set of children with time to spare, speeds differ by chance.
+  const ample = (maxChildren + 1) * self.bitrate;
   // So do those of two roots, which measure the same uplink.
-  const noSlower =
-    other.speed * (own.parent || other.parent ? 1 : 2) >= Math.min(self.speed, (maxChildren + 1) * self.bitrate);
-  const noDeeper = own.parent ? other.depth <= own.depth && other.root <= own.root : other.root < own.root;
-  const related =
-    other.id === self.id || own.path.includes(other.id) || other.parent === self.id || other.path?.includes(self.id);
-  return other.slots > 0 && noSlower && noDeeper && !related && self.renditions.includes(other.rendition);
+  const bothRoots = !own.parent && !other.parent;
+  const allowance = bothRoots ? 2 : 1;
+  return other.speed * allowance >= Math.min(self.speed, ample);
+}
+
+/**
+ * A root may join at any depth, but only a tree of a lower rank.
+ * @param {Place} own
+ * @param {Place} other
+ */
+function isNoDeeper(own, other) {
+  if (!own.parent) return other.root < own.root;
+  return other.depth <= own.depth && other.root <= own.root;
+}
+
+/**
+ * Whether the other is this peer itself, its ancestor or its descendant.
+ * @param {Place & {path: string[]}} own
+ * @param {Place & {path?: string[]}} other
+ */
+function isRelated(own, other) {
+  const ancestor = own.path.includes(other.id);
+  const descendant = other.parent === own.id || other.path?.includes(own.id);
+  return other.id === own.id || ancestor || descendant;
 }
 
 export class Chooser {
-  /** @type {Map<string, number>} Until when each peer is marked bad. */ #bad = new Map();
-  /** The parent that has just gone. Those below it may not have noticed yet. */ #gone = { id: "", until: 0 };
+  /** @type {Map<string, number>} Until when each peer is marked bad. */
+  #bad = new Map();
+  /** The parent that has just gone. Those below it may not have noticed yet. */
+  #gone = { id: "", until: 0 };
+  /** Until when no trial is begun. */
   #restUntil = 0;
+  /** How many trials in a row have failed. */
   #failures = 0;
-  /** How many parents in a row have been late, and until when none is taken. */ #lateParents = 0;
+  /** How many parents in a row have been late. */
+  #lateParents = 0;
+  /** Until when no parent is taken. */
   #aloneUntil = 0;
   #random;
 
@@ -142,38 +184,68 @@ export class Chooser {
    * @returns {Action | undefined}
    */
   decide(self, links, roster, now) {
-    const { primary, standby, trial } = links;
-    for (const role of /** @type {Role[]} */ (["primary", "standby", "trial"])) {
+    for (const role of roles) {
       const link = links[role];
       const penalty = link && penaltyFor(self, link, now);
       if (!link || penalty === undefined) continue;
-      this.#markBad(link.id, now + penalty);
-      if (role === "primary") [this.#gone, this.#restUntil] = [{ id: link.id, until: now + busyMs }, 0];
-      if (link.late >= maxLate) {
-        // The fault may be ours: a link that cannot carry the tree's rendition.
-        if (now - link.opened > farMs) this.#lateParents = 0;
-        this.#aloneUntil = this.#restUntil = now + Math.min(farMs, trialMs * (2 ** this.#lateParents++ - 1));
-      }
-      if (role === "trial" && penalty > busyMs)
-        this.#restUntil = Math.max(this.#aloneUntil, now) + Math.min(restMs, 250 * 2 ** this.#failures++);
+      this.#penalize(role, link, penalty, now);
       return { close: role };
     }
+
+    const { primary, standby, trial } = links;
     const own = placeOf(self, primary);
-    const fits = (/** @type {Uplink} */ { place }) =>
-      now >= this.#aloneUntil &&
-      place !== undefined &&
-      isCandidate(self, own, place) &&
-      !(now < this.#gone.until && place.path.includes(this.#gone.id));
-    if (standby && !primary && fits(standby)) return { move: "standby", to: "primary" };
+    if (standby && !primary && this.#fits(self, own, standby, now)) return { move: "standby", to: "primary" };
     if (standby?.place?.slots === 0) return { close: "standby" };
-    if (trial?.ping === undefined || !trial.place) return trial ? undefined : this.#look(self, own, links, roster, now);
+    if (!trial) return this.#look(self, own, links, roster, now);
+    if (trial.ping === undefined || !trial.place) return undefined; // it is still being measured
 
     this.#failures = 0;
-    if (fits(trial) && (!primary || ((primary.ping ?? 0) >= goodPingMs && trial.ping < (primary.ping ?? 0) / 2)))
-      return { move: "trial", to: "primary" };
-    if (fits(trial) && !standby) return { move: "trial", to: "standby" };
+    if (this.#fits(self, own, trial, now)) {
+      if (!primary || isMuchNearer(trial.ping, primary)) return { move: "trial", to: "primary" };
+      if (!standby) return { move: "trial", to: "standby" };
+    }
     this.#markBad(trial.id, now + busyMs);
     return { close: "trial" };
+  }
+
+  /**
+   * Notes that a link is being closed: its peer is avoided, and the next trial may be put off.
+   * @param {Role} role
+   * @param {Uplink} link
+   * @param {number} penalty For how long to avoid its peer.
+   * @param {number} now
+   */
+  #penalize(role, link, penalty, now) {
+    this.#markBad(link.id, now + penalty);
+    if (role === "primary") {
+      this.#gone = { id: link.id, until: now + busyMs };
+      this.#restUntil = 0;
+    }
+    if (link.late >= maxLate) {
+      // The fault may be ours: a link that cannot carry the tree's rendition.
+      if (now - link.opened > farMs) this.#lateParents = 0;
+      this.#aloneUntil = now + Math.min(farMs, trialMs * (2 ** this.#lateParents - 1));
+      this.#restUntil = this.#aloneUntil;
+      this.#lateParents++;
+    }
+    if (role === "trial" && penalty > busyMs) {
+      const rest = Math.min(restMs, firstRestMs * 2 ** this.#failures);
+      this.#restUntil = Math.max(this.#aloneUntil, now) + rest;
+      this.#failures++;
+    }
+  }
+
+  /**
+   * Whether the peer at the end of an open link could be our parent now.
+   * @param {Self} self
+   * @param {Place & {path: string[]}} own
+   * @param {Uplink} link
+   * @param {number} now
+   */
+  #fits(self, own, { place }, now) {
+    if (!place || now < this.#aloneUntil) return false;
+    const belowGoneParent = now < this.#gone.until && place.path.includes(this.#gone.id);
+    return !belowGoneParent && isCandidate(self, own, place);
   }
 
   /**
@@ -186,6 +258,7 @@ export class Chooser {
   }
 
   /**
+   * Picks a peer to try, if a parent, a standby or a better parent is wanted.
    * @param {Self} self
    * @param {Place & {path: string[]}} own
    * @param {Uplinks} links
@@ -194,18 +267,18 @@ export class Chooser {
    * @returns {Action | undefined}
    */
   #look(self, own, { primary, standby }, roster, now) {
-    const content = primary && (primary.ping ?? 0) < goodPingMs;
-    if (roster.count < 2 || now < this.#restUntil || (content && standby)) return;
-    const candidates = roster.peers.filter(
-      (p) =>
-        isCandidate(self, own, p) &&
-        p.id !== standby?.id &&
-        now >= (this.#bad.get(p.id) ?? 0) &&
-        (!primary || p.spare > 0),
-    );
+    if (roster.count < 2 || now < this.#restUntil) return;
+    const hasGoodParent = primary && (primary.ping ?? 0) < goodPingMs;
+    if (hasGoodParent && standby) return;
+    const candidates = roster.peers.filter((peer) => {
+      if (!isCandidate(self, own, peer) || peer.id === standby?.id) return false;
+      const markedBad = now < (this.#bad.get(peer.id) ?? 0);
+      const hasRoom = !primary || peer.spare > 0;
+      return !markedBad && hasRoom;
+    });
     candidates.sort((a, b) => a.depth - b.depth);
     // The shallowest are best, but all who are looking see the same roster, and so must spread out.
-    const shallowest = candidates.filter((p) => p.depth === candidates[0]?.depth).length;
+    const shallowest = candidates.filter((peer) => peer.depth === candidates[0]?.depth).length;
     const spread = primary ? candidates.length : Math.min(candidates.length, Math.max(shallowest, roster.roots - 1));
     const pick = candidates[Math.floor(this.#random() * spread)];
     if (pick && primary) this.#restUntil = now + restMs;
@@ -219,9 +292,23 @@ export class Chooser {
   #markBad(id, until) {
     this.#bad.set(id, until);
     if (this.#bad.size <= maxRemembered) return;
-    const [soonest] = [...this.#bad].reduce((a, b) => (b[1] < a[1] ? b : a));
-    this.#bad.delete(soonest);
+    const soonest = Math.min(...this.#bad.values());
+    for (const [other, otherUntil] of this.#bad) {
+      if (otherUntil !== soonest) continue;
+      this.#bad.delete(other);
+      return;
+    }
   }
+}
+
+/**
+ * Whether a ping is worth leaving a parent for.
+ * @param {number} ping
+ * @param {Uplink} primary
+ */
+function isMuchNearer(ping, primary) {
+  const current = primary.ping ?? 0;
+  return current >= goodPingMs && ping < current / 2;
 }
 
 /**
@@ -237,5 +324,6 @@ function penaltyFor(self, { fault, ping, late, place, opened }, now) {
   if (ping === undefined || !place) return now - opened > trialMs ? farMs : undefined;
   if (ping > badPingMs) return failedMs;
   const ring = place.path.includes(self.id) || place.path.length >= maxDepth;
-  return ring || !self.renditions.includes(place.rendition) ? busyMs : undefined;
+  if (ring || !self.renditions.includes(place.rendition)) return busyMs;
+  return undefined;
 }

@@ -41,21 +41,31 @@ const childSilenceMs = 10_000;
 
 export class Link {
   opened = performance.now();
-  /** @type {Uplink["fault"]} */ fault;
-  /** @type {Uplink["place"]} */ place;
+  /** @type {Uplink["fault"]} */
+  fault;
+  /** @type {Uplink["place"]} */
+  place;
+  /** How many segments in a row it has failed to bring in time. */
   late = 0;
-  /** When the other end's token does. */ expires = Infinity;
-  /** Whether segments are pushed over it. */ fed = false;
-  /** @type {Set<string>} What a child has asked for and not yet been sent. */ wants = new Set();
+  /** When the other end's token expires. */
+  expires = Infinity;
+  /** Whether segments are pushed over it. */
+  fed = false;
+  /** @type {Set<string>} What a child has asked for and not yet been sent. */
+  wants = new Set();
 
   #listener;
   #toParent;
-  /** @type {number[]} */ #pings = [];
-  /** @type {number | undefined} Since when it has owed us a sign of life. */ #owedSince;
-  #messages = 0;
+  /** @type {number[]} */
+  #pings = [];
+  /** @type {number | undefined} Since when we have been waiting to hear from it. */
+  #silentSince;
+  #messagesThisTick = 0;
   #lastPartAt = 0;
-  /** @type {{key: string, bytes: Uint8Array<ArrayBuffer>, sent: number}[]} */ #outgoing = [];
-  /** @type {{key: string, bytes: Uint8Array<ArrayBuffer>, filled: number, began: number} | undefined} */ #incoming;
+  /** @type {{key: string, bytes: Uint8Array<ArrayBuffer>, sent: number}[]} */
+  #outgoing = [];
+  /** @type {{key: string, bytes: Uint8Array<ArrayBuffer>, filled: number, began: number} | undefined} */
+  #incoming;
 
   /**
    * @param {string} id The peer at the other end.
@@ -74,9 +84,10 @@ export class Link {
     channel.onclose = () => this.fail("lost");
     channel.onopen = () => this.tick();
     channel.onmessage = ({ data }) => {
-      this.#owedSince = undefined;
-      if (!this.fault && !(typeof data === "string" ? this.#read(data) : this.#fill(new Uint8Array(data))))
-        this.fail("corrupt");
+      this.#silentSince = undefined;
+      if (this.fault) return;
+      const valid = typeof data === "string" ? this.#readMessage(data) : this.#readPart(new Uint8Array(data));
+      if (!valid) this.fail("corrupt");
     };
   }
 
@@ -87,11 +98,11 @@ export class Link {
   /** Call about twice a second. */
   tick() {
     const now = performance.now();
-    this.#messages = 0;
+    this.#messagesThisTick = 0;
     if (this.#toParent && this.connection.channel.readyState !== "open") return;
-    this.#owedSince ??= now;
-    if (now > this.expires || now - this.#owedSince > (this.#toParent ? parentSilenceMs : childSilenceMs))
-      this.fail("lost");
+    this.#silentSince ??= now;
+    const silenceMs = this.#toParent ? parentSilenceMs : childSilenceMs;
+    if (now > this.expires || now - this.#silentSince > silenceMs) this.fail("lost");
     else if (this.#toParent) this.send({ ping: now });
   }
 
@@ -109,11 +120,11 @@ export class Link {
 
   /** @param {Message} message */
   send(message) {
-    this.#put(JSON.stringify(message));
+    this.#write(JSON.stringify(message));
   }
 
   /** @param {string | Uint8Array<ArrayBuffer>} data */
-  #put(data) {
+  #write(data) {
     const { channel } = this.connection;
     try {
       if (channel.readyState === "open") channel.send(/** @type {string} */ (data));
@@ -128,17 +139,23 @@ export class Link {
    */
   sendSegment(key, bytes) {
     this.wants.delete(key);
-    if (this.#outgoing.some((s) => s.key === key)) return;
-    if (this.#outgoing.push({ key, bytes, sent: 0 }) > maxQueued) this.#outgoing.splice(1, 1);
+    if (this.#outgoing.some((segment) => segment.key === key)) return;
+    this.#outgoing.push({ key, bytes, sent: 0 });
+    // The first may be partly sent, so it is the second that is dropped.
+    if (this.#outgoing.length > maxQueued) this.#outgoing.splice(1, 1);
     this.#pump();
   }
 
+  /** Sends parts of the queued segments until the channel's buffer is full. */
   #pump() {
-    for (let s = this.#outgoing[0]; s && this.connection.channel.bufferedAmount < maxBuffered; s = this.#outgoing[0]) {
-      if (s.sent === 0) this.send({ segment: { key: s.key, size: s.bytes.length } });
-      this.#put(s.bytes.subarray(s.sent, s.sent + partSize));
-      s.sent += partSize;
-      if (s.sent >= s.bytes.length) this.#outgoing.shift();
+    while (this.connection.channel.bufferedAmount < maxBuffered) {
+      const segment = this.#outgoing[0];
+      if (!segment) return;
+      const { key, bytes, sent } = segment;
+      if (sent === 0) this.send({ segment: { key, size: bytes.length } });
+      this.#write(bytes.subarray(sent, sent + partSize));
+      segment.sent += partSize;
+      if (segment.sent >= bytes.length) this.#outgoing.shift();
     }
   }
 
@@ -146,36 +163,55 @@ export class Link {
    * Returns false for what no honest peer would send.
    * @param {string} text
    */
-  #read(text) {
-    const message = text.length <= maxMessageLength && parse(text);
-    if (!message || ++this.#messages > maxMessagesPerTick) return false;
-    if (message.segment) {
-      const { key, size } = message.segment;
-      if (!this.#toParent || !Number.isInteger(size) || size < 1 || size > maxSegmentSize) return false;
-      this.#incoming = { key: String(key), bytes: new Uint8Array(size), filled: 0, began: performance.now() };
-    } else if (typeof message.pong === "number") {
-      if (message.pong < this.#lastPartAt) return true; // it has waited behind a segment, and says nothing of distance
-      this.#pings = [...this.#pings, performance.now() - message.pong].slice(-pingsKept);
-      if (this.#pings.length < pingsNeeded) this.send({ ping: performance.now() });
-      else if (this.#pings.length === pingsNeeded) this.#listener.changed();
-    } else {
-      if (typeof message.ping === "number") this.send({ pong: message.ping });
-      if (message.place && !isPlace(message.place, this.id)) return false;
-      this.#listener.message(this, message);
+  #readMessage(text) {
+    if (text.length > maxMessageLength) return false;
+    const message = parse(text);
+    if (!message) return false;
+    this.#messagesThisTick++;
+    if (this.#messagesThisTick > maxMessagesPerTick) return false;
+    if (message.segment) return this.#beginSegment(message.segment);
+    if (typeof message.pong === "number") {
+      this.#measure(message.pong);
+      return true;
     }
+    if (typeof message.ping === "number") this.send({ pong: message.ping });
+    if (message.place && !isPlace(message.place, this.id)) return false;
+    this.#listener.message(this, message);
     return true;
   }
 
-  /** @param {Uint8Array} part */
-  #fill(part) {
-    const s = this.#incoming;
-    if (!s || s.filled + part.length > s.bytes.length) return false;
-    s.bytes.set(part, s.filled);
-    s.filled += part.length;
+  /** @param {number} sentAt When the ping was sent that has now come back. */
+  #measure(sentAt) {
+    if (sentAt < this.#lastPartAt) return; // it has waited behind a segment, and says nothing of distance
+    this.#pings = [...this.#pings, performance.now() - sentAt].slice(-pingsKept);
+    if (this.#pings.length < pingsNeeded) this.send({ ping: performance.now() });
+    else if (this.#pings.length === pingsNeeded) this.#listener.changed();
+  }
+
+  /**
+   * Returns false for a segment from a child, or one of an impossible size.
+   * @param {{key: string, size: number}} segment
+   */
+  #beginSegment({ key, size }) {
+    const validSize = Number.isInteger(size) && size >= 1 && size <= maxSegmentSize;
+    if (!this.#toParent || !validSize) return false;
+    this.#incoming = { key: String(key), bytes: new Uint8Array(size), filled: 0, began: performance.now() };
+    return true;
+  }
+
+  /**
+   * Returns false for bytes that were not announced.
+   * @param {Uint8Array} part
+   */
+  #readPart(part) {
+    const segment = this.#incoming;
+    if (!segment || segment.filled + part.length > segment.bytes.length) return false;
+    segment.bytes.set(part, segment.filled);
+    segment.filled += part.length;
     this.#lastPartAt = performance.now();
-    if (s.filled === s.bytes.length) {
+    if (segment.filled === segment.bytes.length) {
       this.#incoming = undefined;
-      this.#listener.segment(this, s.key, s.bytes, performance.now() - s.began);
+      this.#listener.segment(this, segment.key, segment.bytes, performance.now() - segment.began);
     }
     return true;
   }
@@ -198,7 +234,8 @@ function parse(text) {
  * @param {NonNullable<Uplink["place"]>} place
  * @param {string} id
  */
-function isPlace({ path, root, rendition, ...rest }, id) {
-  const words = Array.isArray(path) && [...path, root, rendition];
-  return rest.id === id && words && words.every((w) => typeof w === "string") && /^\w{1,24}$/.test(root);
+function isPlace(place, id) {
+  if (place.id !== id || !Array.isArray(place.path)) return false;
+  const words = [...place.path, place.root, place.rendition];
+  return words.every((word) => typeof word === "string") && /^\w{1,24}$/.test(place.root);
 }

@@ -8,8 +8,10 @@ const driftTargets = 2;
 /** Further behind than this, a player no longer loads the newest segment as it appears. */
 const awaySeconds = 20;
 
+/** How long a level is avoided after hls.js has turned away from it. */
 const refusedMs = 30_000;
 
+/** ROOT/seg/STREAM/RECORDING/RENDITION/NUMBER.ts */
 const segmentPattern = /^(.*\/)seg\/([^/]+)\/(([^/]+)\/[^/]+)\/(\d+)\.ts$/;
 
 /**
@@ -22,13 +24,19 @@ export function parseSegment(url) {
 }
 
 export class Playback {
-  /** @type {ReturnType<typeof parseSegment>} The last segment that the player asked for. */ last;
-  /** The level that we have set, or -1. */ #imposed = -1;
-  /** The level that the viewer has picked, or -1. */ #picked = -1;
+  /** @type {ReturnType<typeof parseSegment>} The last segment that the player asked for. */
+  lastSegment;
+  /** The level that we have set, or -1. */
+  #imposed = -1;
+  /** The level that the viewer has picked, or -1. */
+  #picked = -1;
   #rewound = false;
-  /** A level that hls.js has turned away from after an error, and until when. */ #refused = { level: -1, until: 0 };
-  /** @type {number | undefined} The estimate before a peer's segment was counted in it. */ #estimate;
-  /** @type {AbortController | undefined} */ #watching;
+  /** A level that hls.js has turned away from after an error, and until when. */
+  #refused = { level: -1, until: 0 };
+  /** @type {number | undefined} The estimate before a peer's segment was counted in it. */
+  #estimate;
+  /** @type {AbortController | undefined} */
+  #watching;
 
   /** @param {Hls} hls */
   constructor(hls) {
@@ -47,38 +55,44 @@ export class Playback {
     this.#watching?.abort();
     this.#watching = new AbortController();
     const { media } = this.hls;
-    const behind = () => (this.hls.liveSyncPosition ?? 0) - (media?.currentTime ?? 0);
-    // The seek that hls.js starts with is no rewind, however late the first picture comes.
-    const seeking = () => (this.#rewound = Boolean(media?.played.length) && behind() > driftTargets * this.#target);
+    const seeking = () => {
+      const behind = (this.hls.liveSyncPosition ?? 0) - (media?.currentTime ?? 0);
+      // The seek that hls.js starts with is no rewind, however late the first picture comes.
+      this.#rewound = Boolean(media?.played.length) && behind > driftTargets * this.#targetDuration;
+    };
     media?.addEventListener("seeking", seeking, { signal: this.#watching.signal });
   }
 
-  get #target() {
+  get #hasPlayed() {
+    return Boolean(this.hls.media?.played.length);
+  }
+
+  get #targetDuration() {
     return this.hls.latestLevelDetails?.targetduration ?? 0;
   }
 
   /** Seconds behind the target delay. */
   get #drift() {
-    return this.hls.media?.played.length ? this.hls.latency - (this.hls.targetLatency ?? 0) : 0;
+    return this.#hasPlayed ? this.hls.latency - (this.hls.targetLatency ?? 0) : 0;
   }
 
   get drifting() {
-    return this.#drift > driftTargets * this.#target;
+    return this.#drift > driftTargets * this.#targetDuration;
   }
 
   /** Whether the viewer is watching the live edge. */
   get live() {
     const { media, latestLevelDetails } = this.hls;
     if (!media || !latestLevelDetails?.live || this.#rewound) return false;
-    return (
-      !(media.paused && media.played.length) && this.#drift < Math.max(awaySeconds, 2 * driftTargets * this.#target)
-    );
+    if (media.paused && this.#hasPlayed) return false;
+    return this.#drift < Math.max(awaySeconds, 2 * driftTargets * this.#targetDuration);
   }
 
   /** Seconds until the picture stops, unless more is loaded. */
   get buffered() {
-    const { media } = this.hls;
-    return media?.played.length ? (this.hls.mainForwardBufferInfo?.len ?? 0) / (media.playbackRate || 1) : 0;
+    if (!this.#hasPlayed) return 0;
+    const ahead = this.hls.mainForwardBufferInfo?.len ?? 0;
+    return ahead / (this.hls.media?.playbackRate || 1);
   }
 
   /** The number of the newest segment listed. */
@@ -95,32 +109,38 @@ export class Playback {
   get renditions() {
     return this.hls.levels.map(({ uri }) => {
       const name = /[?&]rendition=([^&]+)/.exec(uri)?.[1];
-      return name ? `${this.last?.recording}/${name}` : (this.last?.rendition ?? "");
+      return name ? `${this.lastSegment?.recording}/${name}` : (this.lastSegment?.rendition ?? "");
     });
   }
 
-  /** The level that the viewer has picked, or -1. */
-  get picked() {
-    if (this.#imposed >= 0 && this.hls.manualLevel < 0)
+  /** Notices what the viewer or hls.js has done to the level since the last call. Returns the viewer's pick, or -1. */
+  #syncPick() {
+    const { manualLevel } = this.hls;
+    if (this.#imposed >= 0 && manualLevel < 0) {
       this.#refused = { level: this.#imposed, until: performance.now() + refusedMs };
-    if (this.hls.manualLevel !== this.#imposed) [this.#picked, this.#imposed] = [this.hls.manualLevel, -1];
-    else if (this.#imposed < 0) this.#picked = -1;
+    }
+    if (manualLevel !== this.#imposed) {
+      this.#picked = manualLevel;
+      this.#imposed = -1;
+    } else if (this.#imposed < 0) {
+      this.#picked = -1;
+    }
     return this.#picked;
   }
 
   /** The renditions that it would follow a parent to. */
-  get acceptable() {
-    const { picked } = this;
+  acceptableRenditions() {
+    const picked = this.#syncPick();
     const refused = performance.now() < this.#refused.until ? this.#refused.level : -1;
     return this.renditions.filter((_, level) => (picked >= 0 ? level === picked : level !== refused));
   }
 
-  /** Whether its rendition is fixed: by the viewer, by its URL, or because it has yet to play and so loads nothing more. */
-  get pinned() {
-    const { levels, media } = this.hls;
-    return (
-      this.picked >= 0 || (levels.length === 1 && /[?&]rendition=/.test(levels[0]?.uri ?? "")) || !media?.played.length
-    );
+  /** Whether its rendition is fixed: by the viewer, by its URL, or because it loads no more until it has played. */
+  isPinned() {
+    if (this.#syncPick() >= 0) return true;
+    const { levels } = this.hls;
+    const fixedByURL = levels.length === 1 && /[?&]rendition=/.test(levels[0]?.uri ?? "");
+    return fixedByURL || !this.#hasPlayed;
   }
 
   /**
@@ -128,22 +148,26 @@ export class Playback {
    * @param {number} level
    */
   pick(level) {
-    if (level === this.picked) return;
+    if (level === this.#syncPick()) return;
     this.#imposed = -1;
     if (level < 0 || level === this.hls.loadLevel) this.hls.loadLevel = level;
     else this.hls.nextLevel = level;
   }
 
-  /** @param {string} [rendition] The one to load from now on, unless the viewer has picked; or none for hls.js's choice. */
+  /**
+   * Sets the rendition to load from now on, unless the viewer has picked one.
+   * @param {string} [rendition] Without one, hls.js chooses.
+   */
   follow(rendition) {
     const level = this.hls.levels.length > 1 ? this.renditions.indexOf(rendition ?? "") : -1;
-    if (this.picked >= 0 || level === this.#imposed || (rendition && !this.acceptable.includes(rendition))) return;
+    if (this.#syncPick() >= 0 || level === this.#imposed) return;
+    if (rendition && !this.acceptableRenditions().includes(rendition)) return;
     this.#imposed = level;
     this.hls.loadLevel = level;
   }
 
   /** Call as a peer's segment is handed over: its speed says nothing of the CDN's. */
-  disregard() {
+  keepEstimate() {
     this.#estimate ??= this.hls.bandwidthEstimate;
   }
 }

@@ -1,8 +1,11 @@
 // Keeps one request open at the server. It carries our state and signals up, and the roster and others' signals down.
 
 /** @typedef {import("./decide.js").Place & {fingerprint: string}} Entry */
-/** @typedef {import("./connection.js").Ice & {answers?: string, lasts?: number}} Signal */
-// An answer names the ufrag of its offer. The server adds the seconds for which the sender's token lasts.
+
+/**
+ * @typedef {import("./connection.js").Ice & {answers?: string, lasts?: number}} Signal In an answer, `answers` is the
+ *   ufrag of its offer. The server adds `lasts`, the seconds for which the sender's token is still good.
+ */
 
 /**
  * @typedef {object} Client
@@ -26,8 +29,10 @@ export class RosterFeed {
 
   #client;
   #stopped = new AbortController();
-  /** @type {(Signal & {to: string})[]} */ #outbox = [];
-  /** @type {ReturnType<typeof setTimeout> | undefined} */ #timer;
+  /** @type {(Signal & {to: string})[]} */
+  #outbox = [];
+  /** @type {ReturnType<typeof setTimeout> | undefined} */
+  #timer;
   #notBefore = 0;
   #requests = 0;
 
@@ -53,12 +58,13 @@ export class RosterFeed {
 
   /** Reports soon. The server then ends the request that it has been holding. */
   update() {
-    if (!this.#stopped.signal.aborted)
-      this.#timer ??= setTimeout(() => this.#exchange(), this.#notBefore - performance.now());
+    if (this.#stopped.signal.aborted) return;
+    this.#timer ??= setTimeout(() => this.#exchange(), this.#notBefore - performance.now());
   }
 
   async #exchange() {
-    const number = ++this.#requests;
+    this.#requests++;
+    const number = this.#requests;
     this.#timer = undefined;
     this.#notBefore = performance.now() + gapMs;
     const request = new AbortController();
@@ -83,6 +89,7 @@ export class RosterFeed {
     }
     clearTimeout(timeout);
     this.#stopped.signal.removeEventListener("abort", abort);
-    if (number === this.#requests) this.update();
+    const isLatest = number === this.#requests;
+    if (isLatest) this.update();
   }
 }

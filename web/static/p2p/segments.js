@@ -24,27 +24,39 @@ import { sha256 } from "./sha256.js";
 const maxHeld = 12;
 const maxHeldBytes = 96 << 20;
 /** A peer is believed about segments this far before and after the newest that we know to exist. */
-const behind = 8;
-const ahead = 3;
+const maxBehind = 8;
+const maxAhead = 3;
 const maxDownloads = 2;
 
 const keyPattern = /^(\w[\w.-]*\/\w[\w.-]*)\/(\d{1,15})$/;
 
 export class Segments {
-  /** The rate at which segments have been reaching us, in kbit/s. */ speed = 0;
-  /** The number of the newest segment in the player's playlist. */ newest = 0;
-  /** @type {string[]} The renditions that the stream has. */ renditions = [];
+  /** The rate at which segments have been reaching us, in kbit/s. */
+  speed = 0;
+  /** The number of the newest segment in the player's playlist. */
+  newest = 0;
+  /** @type {string[]} The renditions that the stream has. */
+  renditions = [];
 
   #supply;
-  /** @type {Map<string, Held>} */ #held = new Map();
-  /** @type {Map<string, Promise<string>>} */ #digests = new Map();
-  /** @type {Map<string, Stats>} What is on its way from the CDN. */ #downloading = new Map();
-  /** @type {WeakMap<Link, Set<string>>} What each parent has been asked for. */ #asked = new WeakMap();
-  /** @type {Set<() => void>} */ #watchers = new Set();
+  /** @type {Map<string, Held>} */
+  #held = new Map();
+  /** @type {Map<string, Promise<string>>} */
+  #digests = new Map();
+  /** @type {Map<string, Stats>} What is on its way from the CDN. */
+  #downloading = new Map();
+  /** @type {WeakMap<Link, Set<string>>} What each parent has been asked for. */
+  #asked = new WeakMap();
+  /** @type {Set<() => void>} */
+  #watchers = new Set();
 
   /** @param {Supply} supply */
   constructor(supply) {
     this.#supply = supply;
+  }
+
+  get #children() {
+    return this.#supply.tree()?.children ?? [];
   }
 
   /** @param {string} key */
@@ -71,7 +83,9 @@ export class Segments {
 
   /** Call when the parent may have changed. */
   changed() {
-    for (const child of this.#supply.tree()?.children ?? []) for (const key of child.wants) this.#seek(key, child);
+    for (const child of this.#children) {
+      for (const key of child.wants) this.#supplyChild(key, child);
+    }
     for (const watcher of this.#watchers) watcher();
   }
 
@@ -81,8 +95,12 @@ export class Segments {
    */
   want(key) {
     const parent = this.#supply.tree()?.up.primary;
-    if (!parent || this.#asked.get(parent)?.has(key)) return;
-    this.#asked.set(parent, trim(new Set(this.#asked.get(parent)).add(key), 2 * maxHeld));
+    if (!parent) return;
+    const asked = this.#asked.get(parent) ?? new Set();
+    if (asked.has(key)) return;
+    asked.add(key);
+    trim(asked, 2 * maxHeld);
+    this.#asked.set(parent, asked);
     parent.send({ want: key });
   }
 
@@ -94,11 +112,11 @@ export class Segments {
    */
   begin(key, stats) {
     this.#downloading.set(key, stats);
-    for (const child of this.#supply.tree()?.children ?? []) child.send({ coming: key });
+    for (const child of this.#children) child.send({ coming: key });
     return (held) => {
       this.#downloading.delete(key);
       if (held) this.#keep(key, held, held.loading.end - held.loading.first);
-      for (const child of this.#supply.tree()?.children ?? []) child.wants.delete(key);
+      for (const child of this.#children) child.wants.delete(key);
       this.changed();
     };
   }
@@ -107,13 +125,14 @@ export class Segments {
    * @param {Link} link A child, or the parent.
    * @param {import("./link.js").Message} message
    */
-  hear(link, { want, coming }) {
+  onMessage(link, { want, coming }) {
     if (link.fed && want && this.#isPlausible(want)) {
-      trim(link.wants.add(want), maxHeld);
-      this.#seek(want, link);
+      link.wants.add(want);
+      trim(link.wants, maxHeld);
+      this.#supplyChild(want, link);
     } else if (!link.fed && coming && this.#isPlausible(coming)) {
       this.#digest(coming);
-      for (const child of this.#supply.tree()?.children ?? []) child.send({ coming });
+      for (const child of this.#children) child.send({ coming });
     }
   }
 
@@ -132,14 +151,17 @@ export class Segments {
     this.changed();
   }
 
-  /** @param {unknown} key */
+  /**
+   * Whether a peer's key names a segment of this stream near the live edge.
+   * @param {unknown} key
+   */
   #isPlausible(key) {
-    const [, rendition = "", number] = (typeof key === "string" && keyPattern.exec(key)) || [];
-    return (
-      this.renditions.includes(rendition) &&
-      Number(number) >= this.newest - behind &&
-      Number(number) <= this.newest + ahead
-    );
+    const match = typeof key === "string" && keyPattern.exec(key);
+    if (!match) return false;
+    const [, rendition = "", digits] = match;
+    const number = Number(digits);
+    const nearNewest = number >= this.newest - maxBehind && number <= this.newest + maxAhead;
+    return nearNewest && this.renditions.includes(rendition);
   }
 
   /**
@@ -147,7 +169,7 @@ export class Segments {
    * @param {string} key
    * @param {Link} child
    */
-  #seek(key, child) {
+  #supplyChild(key, child) {
     const held = this.#held.get(key);
     if (held) return child.sendSegment(key, held.bytes);
     if (this.#downloading.has(key)) return;
@@ -169,12 +191,14 @@ export class Segments {
         this.#digests.delete(key);
         return "";
       });
-      trim(this.#digests.set(key, digest), 2 * maxHeld);
+      this.#digests.set(key, digest);
+      trim(this.#digests, 2 * maxHeld);
     }
     return digest;
   }
 
   /**
+   * Holds a segment, and pushes it to the children.
    * @param {string} key
    * @param {Held} held
    * @param {number} tookMs
@@ -183,20 +207,23 @@ export class Segments {
     const speed = (held.bytes.length * 8) / Math.max(1, tookMs);
     this.speed = Math.round(this.speed ? (this.speed + speed) / 2 : speed);
     if (this.#held.has(key) || held.bytes.length > maxSegmentSize) return;
-    trim(this.#held.set(key, held), Math.min(maxHeld, Math.floor(maxHeldBytes / held.bytes.length)));
+    this.#held.set(key, held);
+    trim(this.#held, Math.min(maxHeld, Math.floor(maxHeldBytes / held.bytes.length)));
     const tree = this.#supply.tree();
     const followed = key.startsWith(`${tree?.place.rendition}/`);
-    for (const child of tree?.children ?? []) if (followed || child.wants.has(key)) child.sendSegment(key, held.bytes);
+    for (const child of this.#children) {
+      if (followed || child.wants.has(key)) child.sendSegment(key, held.bytes);
+    }
   }
 }
 
 /**
  * Drops the oldest entries past a size.
- * @template {Set<string> | Map<string, unknown>} T
- * @param {T} collection
+ * @param {Set<string> | Map<string, unknown>} collection
  * @param {number} size
  */
 function trim(collection, size) {
-  for (const key of collection.keys()) if (collection.size > size) collection.delete(key);
-  return collection;
+  for (const key of collection.keys()) {
+    if (collection.size > size) collection.delete(key);
+  }
 }

@@ -16,15 +16,24 @@ import { RosterFeed } from "./roster.js";
  * @property {() => void} moved The parent or its place has changed.
  */
 
-/** @typedef {import("./connection.js").Identity & {secret: string, id: string, chooser: import("./decide.js").Chooser}} Member */
+/**
+ * @typedef {object} Membership
+ * @property {string} secret It proves to the server that the id is ours.
+ * @property {string} id
+ * @property {import("./decide.js").Chooser} chooser
+ */
+
+/** @typedef {import("./connection.js").Identity & Membership} Member This peer, from one tree to the next. */
 
 const tickMs = 500;
 /** A newcomer may hold out for a parent this long, as far as its buffer allows. */
 const newcomerMs = 4000;
 
 export class Tree {
-  /** @type {Partial<Record<Role, Link>>} */ up = {};
-  /** @type {Map<string, Link>} */ #down = new Map();
+  /** @type {Partial<Record<Role, Link>>} */
+  up = {};
+  /** @type {Map<string, Link>} */
+  #down = new Map();
 
   #host;
   #member;
@@ -32,15 +41,20 @@ export class Tree {
   #timer;
   #closed = false;
   #joined = Date.now();
-  /** What the server, and the peers below, were last told. */ #reported = "";
+  /** What the server was last told. */
+  #reported = "";
+  /** What the peers below were last told. */
   #announced = "";
-  /** The fingerprint of the peer on trial. */ #expected = "";
+  /** The fingerprint of the peer on trial. */
+  #trialFingerprint = "";
 
   /** @type {import("./link.js").Listener} */
   #listener = {
     changed: () => this.#step(),
-    message: (link, message) => this.#hear(link, message),
-    segment: (link, key, bytes, tookMs) => link === this.up.primary && this.#host.segment(link, key, bytes, tookMs),
+    message: (link, message) => this.#onMessage(link, message),
+    segment: (link, key, bytes, tookMs) => {
+      if (link === this.up.primary) this.#host.segment(link, key, bytes, tookMs);
+    },
   };
 
   /**
@@ -53,7 +67,7 @@ export class Tree {
     this.#feed = new RosterFeed({
       url: host.url,
       report: () => this.#report(),
-      signal: (from, signal) => this.#signalled(from, signal),
+      signal: (from, signal) => this.#onSignal(from, signal),
       changed: () => this.#step(),
     });
     this.#timer = setInterval(() => {
@@ -95,15 +109,17 @@ export class Tree {
 
   /** Whether segments can be expected from a parent, or from one that is about to be found. */
   get expectsParent() {
-    const hopeful = this.#feed.roster.version === undefined || this.up.trial !== undefined;
-    return this.up.primary !== undefined || (hopeful && Date.now() - this.#joined < newcomerMs);
+    if (this.up.primary) return true;
+    const looking = this.#feed.roster.version === undefined || this.up.trial !== undefined;
+    return looking && Date.now() - this.#joined < newcomerMs;
   }
 
   #report() {
     const { secret, address, fingerprint, chooser } = this.#member;
     const source = this.up.primary ? "peer" : "cdn";
     const state = { ...this.place, path: undefined, fingerprint, source };
-    return { secret, address, state, follow: chooser.follows(this.up, performance.now()), ...this.#host.counts() };
+    const follow = chooser.follows(this.up, performance.now());
+    return { secret, address, state, follow, ...this.#host.counts() };
   }
 
   #step() {
@@ -124,7 +140,7 @@ export class Tree {
       before?.send({ feed: false });
       this.up.primary?.send({ feed: true });
     }
-    this.#tell();
+    this.#announce();
     this.#host.moved();
   }
 
@@ -139,7 +155,7 @@ export class Tree {
     } else {
       const link = new Link(action.open, true, this.#member.configuration, this.#listener);
       up.trial = link;
-      this.#expected = this.#feed.roster.peers.find((p) => p.id === link.id)?.fingerprint ?? "";
+      this.#trialFingerprint = this.#feed.roster.peers.find((peer) => peer.id === link.id)?.fingerprint ?? "";
       link.connection.describe().then(
         (offer) => this.#feed.send(link.id, offer),
         () => link.fail("lost"),
@@ -148,12 +164,15 @@ export class Tree {
   }
 
   /** Passes on a change of place. A change of speed alone waits for the next, unless it is by half or double. */
-  #tell() {
+  #announce() {
     const { place } = this;
     const gist = JSON.stringify({ ...place, speed: Math.round(Math.log2(place.speed)) });
-    if (gist !== this.#announced) for (const link of this.#down.values()) link.send({ place });
+    if (gist !== this.#announced) {
+      for (const link of this.#down.values()) link.send({ place });
+    }
     this.#announced = gist;
-    const report = `${gist}${this.#member.chooser.follows(this.up, performance.now())}${this.#host.url()}`;
+    const follows = this.#member.chooser.follows(this.up, performance.now());
+    const report = `${gist}${follows}${this.#host.url()}`;
     if (report !== this.#reported) this.#feed.update();
     this.#reported = report;
   }
@@ -162,13 +181,28 @@ export class Tree {
    * @param {import("./roster.js").Entry} from
    * @param {import("./roster.js").Signal} signal
    */
-  async #signalled(from, signal) {
+  #onSignal(from, signal) {
+    if (signal.answers) this.#onAnswer(from, signal);
+    else this.#onOffer(from, signal);
+  }
+
+  /**
+   * An answer without candidates is a refusal.
+   * @param {import("./roster.js").Entry} from
+   * @param {import("./roster.js").Signal} signal
+   */
+  async #onAnswer(from, signal) {
     const { trial } = this.up;
-    if (signal.answers) {
-      if (trial?.id !== from.id || trial.connection.local("ice-ufrag:") !== signal.answers) return;
-      if (!signal.candidates?.length) return trial.fail("refused");
-      return trial.connection.hear("answer", signal, this.#expected).catch(() => trial.fail("lost"));
-    }
+    if (trial?.id !== from.id || trial.connection.localAttribute("ice-ufrag:") !== signal.answers) return;
+    if (!signal.candidates?.length) return trial.fail("refused");
+    await trial.connection.accept("answer", signal, this.#trialFingerprint).catch(() => trial.fail("lost"));
+  }
+
+  /**
+   * @param {import("./roster.js").Entry} from
+   * @param {import("./roster.js").Signal} signal
+   */
+  async #onOffer(from, signal) {
     this.#down.get(from.id)?.close();
     this.#down.delete(from.id);
     const refusal = { ufrag: "", pwd: "", candidates: [], answers: signal.ufrag };
@@ -178,8 +212,9 @@ export class Tree {
       if (signal.lasts) link.expires = performance.now() + 1000 * signal.lasts;
       this.#down.set(from.id, link);
       link.connection.channel.addEventListener("open", () => link.send({ place: this.place }));
-      await link.connection.hear("offer", signal, from.fingerprint);
-      this.#feed.send(from.id, { ...(await link.connection.describe()), answers: signal.ufrag });
+      await link.connection.accept("offer", signal, from.fingerprint);
+      const answer = await link.connection.describe();
+      this.#feed.send(from.id, { ...answer, answers: signal.ufrag });
     } catch {
       this.#down.get(from.id)?.fail("lost");
     }
@@ -189,20 +224,39 @@ export class Tree {
    * @param {Link} link
    * @param {import("./link.js").Message} message
    */
-  #hear(link, message) {
-    const below = this.#down.get(link.id) === link;
-    if (below && message.feed !== undefined) {
-      link.fed = message.feed && (link.fed || this.place.slots > 0);
-      if (!link.fed) link.wants.clear();
-      if (link.fed !== message.feed) link.send({ full: true });
-    } else if (!below && message.place) {
-      link.place = message.place;
-    } else if (!below && message.full) {
-      link.fail("refused");
-    } else {
-      if (below ? link.fed : link === this.up.primary) this.#host.message(link, message);
+  #onMessage(link, message) {
+    if (this.#down.get(link.id) === link) this.#fromBelow(link, message);
+    else this.#fromAbove(link, message);
+  }
+
+  /**
+   * @param {Link} link
+   * @param {import("./link.js").Message} message
+   */
+  #fromBelow(link, message) {
+    if (message.feed === undefined) {
+      if (link.fed) this.#host.message(link, message);
       return;
     }
+    link.fed = message.feed && (link.fed || this.place.slots > 0);
+    if (!link.fed) link.wants.clear();
+    if (link.fed !== message.feed) link.send({ full: true });
     this.#step();
+  }
+
+  /**
+   * @param {Link} link
+   * @param {import("./link.js").Message} message
+   */
+  #fromAbove(link, message) {
+    if (message.place) {
+      link.place = message.place;
+      this.#step();
+    } else if (message.full) {
+      link.fail("refused");
+      this.#step();
+    } else if (link === this.up.primary) {
+      this.#host.message(link, message);
+    }
   }
 }

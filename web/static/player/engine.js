@@ -31,11 +31,14 @@ const Hls = /** @type {{Hls?: typeof import("hls.js").default}} */ (globalThis).
 
 /** Plays through hls.js. */
 class HlsEngine {
-  /** @type {HlsPlayer} */ #hls;
+  /** @type {HlsPlayer} */
+  #hls;
   #sharing;
   #failed;
-  /** @type {Span | undefined} */ span;
-  /** Seconds of the recording at the video element's zero. */ offset = 0;
+  /** @type {Span | undefined} */
+  span;
+  /** Seconds of the recording at the video element's zero. */
+  offset = 0;
 
   /**
    * @param {NonNullable<typeof Hls>} HlsClass
@@ -118,12 +121,16 @@ class HlsEngine {
 
 /** Leaves the playlist to a browser that plays HLS itself but cannot run hls.js, as older iPhones do. */
 class NativeEngine {
-  /** @type {HTMLVideoElement} */ #video;
+  /** @type {HTMLVideoElement} */
+  #video;
   #stopped = new AbortController();
-  /** @type {Span | undefined} */ span;
+  /** @type {Span | undefined} */
+  span;
   offset = 0;
-  /** @type {number | undefined} */ livePosition;
-  /** @type {string[]} */ qualities = [];
+  /** @type {number | undefined} */
+  livePosition;
+  /** @type {string[]} */
+  qualities = [];
   playing = -1;
   bandwidth = 0;
 

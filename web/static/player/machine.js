@@ -1,5 +1,5 @@
-// The player's decisions: a state and an event give the next state and the effects to carry out. There is no DOM, clock,
-// network or hls.js here. player.js supplies those, and docs/player.md has the table of phases.
+// The player's decisions: a state and an event give the next state and the effects to carry out. There is no DOM,
+// clock, network or hls.js here. player.js supplies those, and docs/player.md has the table of phases.
 
 import { countsSeconds, liveQuery, stretchFrom } from "./queries.js";
 import {

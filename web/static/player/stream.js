@@ -18,7 +18,8 @@ import { textOf } from "../pops/transfer.js";
 const requestTimeoutMs = 10_000;
 
 export class Stream {
-  /** Its name as it stands in a URL. */ path;
+  /** Its name as it stands in a URL. */
+  path;
 
   #pops;
 

@@ -7,7 +7,7 @@
  * @property {boolean} adrift It is cut off from its parents.
  * @property {number} trip Its round trip in milliseconds.
  * @property {number} load The share of its capacity that others use.
- * @property {number} luck Drawn once, so that viewers spread over equal PoPs and each stays with its own.
+ * @property {number} tieBreak Random but fixed, so that viewers spread over equal PoPs and each keeps its own.
  */
 
 const nearFactor = 1.3;
@@ -25,13 +25,25 @@ const farMs = 20;
  * @returns {T | undefined}
  */
 export function choose(pops, settled) {
-  const tier = (/** @type {T} */ p) => (p.adrift ? 3 : p.origin ? 2 : Number(p.load >= 1 && p !== settled));
-  const usable = pops.filter((p) => p.usable);
-  const bestTier = Math.min(...usable.map(tier));
-  const fit = usable.filter((p) => tier(p) === bestTier);
-  const nearest = Math.min(...fit.map((p) => p.trip));
-  if (settled && fit.includes(settled) && settled.trip <= nearest * farFactor + farMs) return settled;
-  return fit
-    .filter((p) => p.trip <= Math.max(nearest * nearFactor, nearest + noiseMs))
-    .sort((a, b) => a.load - b.load || a.luck - b.luck)[0];
+  const usable = pops.filter((pop) => pop.usable);
+  const bestTier = Math.min(...usable.map((pop) => tierOf(pop, settled)));
+  const best = usable.filter((pop) => tierOf(pop, settled) === bestTier);
+  const nearest = Math.min(...best.map((pop) => pop.trip));
+  if (settled && best.includes(settled) && settled.trip <= nearest * farFactor + farMs) return settled;
+  const nearLimit = Math.max(nearest * nearFactor, nearest + noiseMs);
+  const near = best.filter((pop) => pop.trip <= nearLimit);
+  near.sort((a, b) => a.load - b.load || a.tieBreak - b.tieBreak);
+  return near[0];
+}
+
+/**
+ * A PoP is considered only if none is in a lower tier. A viewer does not leave their own PoP because it has filled up.
+ * @param {Candidate} pop
+ * @param {Candidate} [settled]
+ */
+function tierOf(pop, settled) {
+  if (pop.adrift) return 3;
+  if (pop.origin) return 2;
+  if (pop.load >= 1 && pop !== settled) return 1;
+  return 0;
 }

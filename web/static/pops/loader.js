@@ -24,68 +24,96 @@ export function newStats() {
  * @returns {new () => import("hls.js").Loader<Context>}
  */
 export function loaderFor(pops) {
-  return class {
-    /** @type {Context | null} */ context = null;
-    stats = newStats();
-    #request = new AbortController();
-    /** @type {import("hls.js").LoaderCallbacks<Context> | undefined} Until one of them has been called. */ #callbacks;
-    /** @type {import("./transfer.js").Answer | undefined} */ #answer;
-
-    /**
-     * @param {Context} context
-     * @param {import("hls.js").LoaderConfiguration} config
-     * @param {import("hls.js").LoaderCallbacks<Context>} callbacks
-     */
-    async load(context, config, callbacks) {
-      const { stats } = this;
-      this.context = context;
-      this.#callbacks = callbacks;
-      stats.loading.start = performance.now();
-      const timer = setTimeout(() => this.#end()?.onTimeout(stats, context, null), config.loadPolicy.maxLoadTimeMs);
-      this.#answer = await pops
-        .fetch(context.url, {
-          signal: this.#request.signal,
-          headers: context.rangeEnd ? { Range: `bytes=${context.rangeStart}-${context.rangeEnd - 1}` } : {},
-          progress: (loaded, total) => {
-            if (loaded === 0) stats.loading.first = performance.now();
-            Object.assign(stats, { loaded, total });
-          },
-        })
-        .catch(() => undefined);
-      clearTimeout(timer);
-      const answer = this.#answer;
-      if (!answer || answer.status >= 400) {
-        this.#end()?.onError({ code: answer?.status ?? 0, text: "" }, context, null, stats);
-        return;
-      }
-      stats.loading.end = performance.now();
-      stats.total = stats.loaded;
-      // The PoPs are chosen here, so hls.js must not choose as well.
-      const text = () => textOf(answer).replace(/^#EXT-X-CONTENT-STEERING:.*\n/m, "");
-      const data = context.responseType === "arraybuffer" ? answer.bytes.buffer : text();
-      const details = new Response(null, { headers: answer.headers });
-      this.#end()?.onSuccess({ url: answer.url, data, code: answer.status }, stats, context, details);
-    }
-
-    #end() {
-      const callbacks = this.#callbacks;
-      this.#callbacks = undefined;
-      this.#request.abort();
-      return callbacks;
-    }
-
-    abort() {
-      this.stats.aborted ||= this.#callbacks !== undefined;
-      if (this.context) this.#end()?.onAbort?.(this.stats, this.context, null);
-    }
-
-    destroy() {
-      this.#end();
-    }
-
-    /** @param {string} name */
-    getResponseHeader(name) {
-      return this.#answer?.headers.get(name) ?? null;
+  return class extends PoPLoader {
+    constructor() {
+      super(pops);
     }
   };
+}
+
+/** Loads one playlist, key or segment. */
+class PoPLoader {
+  /** @type {Context | null} */
+  context = null;
+  stats = newStats();
+
+  #pops;
+  #request = new AbortController();
+  /** @type {import("hls.js").LoaderCallbacks<Context> | undefined} Until one of them has been called. */
+  #callbacks;
+  /** @type {import("./transfer.js").Answer | undefined} */
+  #answer;
+
+  /** @param {import("./pops.js").PoPs} pops */
+  constructor(pops) {
+    this.#pops = pops;
+  }
+
+  /**
+   * @param {Context} context
+   * @param {import("hls.js").LoaderConfiguration} config
+   * @param {import("hls.js").LoaderCallbacks<Context>} callbacks
+   */
+  async load(context, config, callbacks) {
+    const { stats } = this;
+    this.context = context;
+    this.#callbacks = callbacks;
+    stats.loading.start = performance.now();
+    const timer = setTimeout(() => this.#end()?.onTimeout(stats, context, null), config.loadPolicy.maxLoadTimeMs);
+    const answer = await this.#fetch(context).catch(() => undefined);
+    this.#answer = answer;
+    clearTimeout(timer);
+    if (!answer || answer.status >= 400) {
+      this.#end()?.onError({ code: answer?.status ?? 0, text: "" }, context, null, stats);
+      return;
+    }
+    stats.loading.end = performance.now();
+    stats.total = stats.loaded;
+    const data = context.responseType === "arraybuffer" ? answer.bytes.buffer : withoutSteering(textOf(answer));
+    const details = new Response(null, { headers: answer.headers });
+    this.#end()?.onSuccess({ url: answer.url, data, code: answer.status }, stats, context, details);
+  }
+
+  /** @param {Context} context */
+  #fetch({ url, rangeStart, rangeEnd }) {
+    return this.#pops.fetch(url, {
+      signal: this.#request.signal,
+      headers: rangeEnd ? { Range: `bytes=${rangeStart}-${rangeEnd - 1}` } : {},
+      progress: (loaded, total) => {
+        if (loaded === 0) this.stats.loading.first = performance.now();
+        this.stats.loaded = loaded;
+        this.stats.total = total;
+      },
+    });
+  }
+
+  /** Ends the request. Only the first call returns the callbacks, so hls.js hears of one outcome. */
+  #end() {
+    const callbacks = this.#callbacks;
+    this.#callbacks = undefined;
+    this.#request.abort();
+    return callbacks;
+  }
+
+  abort() {
+    if (this.#callbacks) this.stats.aborted = true;
+    if (this.context) this.#end()?.onAbort?.(this.stats, this.context, null);
+  }
+
+  destroy() {
+    this.#end();
+  }
+
+  /** @param {string} name */
+  getResponseHeader(name) {
+    return this.#answer?.headers.get(name) ?? null;
+  }
+}
+
+/**
+ * The page chooses the PoPs, so hls.js must not choose as well.
+ * @param {string} playlist
+ */
+function withoutSteering(playlist) {
+  return playlist.replace(/^#EXT-X-CONTENT-STEERING:.*\n/m, "");
 }

@@ -2,25 +2,32 @@
 
 const pingTimeoutMs = 1500;
 /** The round trip is the least of this many: the others waited behind something. */
-const samples = 3;
+const tripsKept = 3;
 /** How long a PoP is avoided after it has failed a request, whatever its pings say. */
-const shunMs = 10_000;
+const avoidMs = 10_000;
 /** How long a PoP goes on counting a viewer. */
 const countedMs = 15_000;
 
 export class PoP {
-  /** @type {"unknown" | "up" | "draining" | "down"} */ state = "unknown";
+  /** @type {"unknown" | "up" | "draining" | "down"} */
+  state = "unknown";
   origin = false;
   adrift = false;
-  /** The load that it last reported. */ reported = 0;
-  /** Its load before we added to it. */ load = 0;
-  luck = Math.random();
+  /** The load that it last reported. */
+  reportedLoad = 0;
+  /** Its load before we added to it. */
+  load = 0;
+  tieBreak = Math.random();
+  /** When we last asked it for a media playlist, which makes it count us. */
   usedAt = -Infinity;
-  /** @type {Set<AbortController>} The requests that it is answering. */ requests = new Set();
+  /** @type {Set<AbortController>} The requests that it is answering. */
+  requests = new Set();
 
-  /** @type {number[]} */ #trips = [];
+  /** @type {number[]} */
+  #trips = [];
   #failedAt = -Infinity;
-  /** @type {Promise<void> | undefined} */ #pinging;
+  /** @type {Promise<void> | undefined} */
+  #pinging;
 
   /**
    * @param {string} name
@@ -31,12 +38,13 @@ export class PoP {
     this.root = root;
   }
 
+  /** Its round trip in milliseconds. */
   get trip() {
     return Math.min(...this.#trips);
   }
 
   get usable() {
-    return this.state === "up" && performance.now() - this.#failedAt > shunMs;
+    return this.state === "up" && performance.now() - this.#failedAt > avoidMs;
   }
 
   fail() {
@@ -48,7 +56,9 @@ export class PoP {
    * @param {number} [timeoutMs]
    */
   ping(keep, timeoutMs = pingTimeoutMs) {
-    this.#pinging ??= this.#ping(keep, Math.min(timeoutMs, pingTimeoutMs)).finally(() => (this.#pinging = undefined));
+    this.#pinging ??= this.#ping(keep, Math.min(timeoutMs, pingTimeoutMs)).finally(() => {
+      this.#pinging = undefined;
+    });
     return this.#pinging;
   }
 
@@ -59,28 +69,27 @@ export class PoP {
   async #ping(keep, timeoutMs) {
     const url = `${this.root}healthz${keep ? "" : "?once"}`;
     const began = performance.now();
-    let trip;
     // The browser's own timing leaves out opening the connection, and waiting for this thread.
-    const timer = new PerformanceObserver(() => {});
-    timer.observe({ type: "resource" });
+    const observer = new PerformanceObserver(() => {});
+    observer.observe({ type: "resource" });
     try {
       const response = await fetch(url, { cache: "no-store", signal: AbortSignal.timeout(Math.round(timeoutMs)) });
-      trip = performance.now() - began;
+      let trip = performance.now() - began;
       await response.arrayBuffer();
-      for (const entry of timer.takeRecords()) {
-        if (entry.name === url && entry instanceof PerformanceResourceTiming && entry.requestStart > 0)
-          trip = entry.responseStart - entry.requestStart;
+      for (const entry of observer.takeRecords()) {
+        if (entry.name !== url || !(entry instanceof PerformanceResourceTiming)) continue;
+        if (entry.requestStart > 0) trip = entry.responseStart - entry.requestStart;
       }
-      this.#trips = [...this.#trips, trip].slice(-samples);
+      this.#trips = [...this.#trips, trip].slice(-tripsKept);
       this.state = response.ok ? "up" : "draining";
       this.origin = response.headers.get("Reeltree-Role") === "origin";
       this.adrift = response.headers.has("Reeltree-Adrift");
-      this.reported = Number(response.headers.get("Reeltree-Load")) || 0;
-      if (began - this.usedAt > countedMs) this.load = this.reported;
+      this.reportedLoad = Number(response.headers.get("Reeltree-Load")) || 0;
+      if (began - this.usedAt > countedMs) this.load = this.reportedLoad;
     } catch {
       this.state = "down";
     } finally {
-      timer.disconnect();
+      observer.disconnect();
     }
   }
 }

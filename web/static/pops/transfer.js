@@ -9,7 +9,7 @@
  */
 
 /**
- * @typedef {object} Asking
+ * @typedef {object} RequestOptions
  * @property {AbortSignal} signal
  * @property {Record<string, string>} [headers]
  * @property {(loaded: number, total: number) => void} [progress] Called for the headers, and for each part after them.
@@ -17,7 +17,7 @@
 
 /**
  * @param {string} url
- * @param {Asking} asking
+ * @param {RequestOptions} options
  * @returns {Promise<Answer>}
  */
 export async function transfer(url, { signal, headers, progress }) {

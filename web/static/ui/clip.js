@@ -11,8 +11,10 @@ export function clipControls(player) {
   if (!document.getElementById("clip")) return {};
   const status = element("clip-status", HTMLElement);
   const downloadButton = element("download", HTMLButtonElement);
-  /** @type {number | undefined} */ let from;
-  /** @type {number | undefined} */ let to;
+  /** @type {number | undefined} */
+  let from;
+  /** @type {number | undefined} */
+  let to;
 
   function draw() {
     setText(element("mark-in", HTMLElement), from === undefined ? "Mark in" : `In ${clock(from)}`);
@@ -33,20 +35,12 @@ export function clipControls(player) {
     draw();
   }
 
-  /** Has the clip made first, so that a refusal is shown here rather than saved as a file. */
   async function download() {
     if (from === undefined || to === undefined || downloadButton.disabled) return;
-    const url = `clip/${player.stream.path}.mp4?start=${from}&duration=${(to - from).toFixed(2)}&recording=${player.summary?.recording}`;
+    const query = `start=${from}&duration=${(to - from).toFixed(2)}&recording=${player.summary?.recording}`;
     downloadButton.disabled = true;
     setText(status, "Making the clip…");
-    let refusal = "";
-    try {
-      const response = await fetch(url, { headers: { Range: "bytes=0-0" }, cache: "no-store" });
-      if (response.ok) Object.assign(document.createElement("a"), { href: response.url, download: "" }).click();
-      else refusal = await response.text();
-    } catch {
-      refusal = "the server cannot be reached";
-    }
+    const refusal = await save(`clip/${player.stream.path}.mp4?${query}`);
     draw();
     if (refusal) setText(status, `No clip: ${refusal.trim().slice(0, 300)}.`);
   }
@@ -55,4 +49,23 @@ export function clipControls(player) {
   element("mark-out", HTMLButtonElement).addEventListener("click", markOut);
   downloadButton.addEventListener("click", download);
   return { i: markIn, o: markOut, d: download };
+}
+
+/**
+ * Has the clip made before the browser downloads it, so that a refusal can be shown rather than saved as a file.
+ * @param {string} url
+ * @returns {Promise<string>} The refusal, or empty.
+ */
+async function save(url) {
+  try {
+    const response = await fetch(url, { headers: { Range: "bytes=0-0" }, cache: "no-store" });
+    if (!response.ok) return await response.text();
+    const link = document.createElement("a");
+    link.href = response.url;
+    link.download = "";
+    link.click();
+    return "";
+  } catch {
+    return "the server cannot be reached";
+  }
 }

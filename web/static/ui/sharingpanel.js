@@ -7,16 +7,18 @@ const storageKey = "reeltree-p2p";
 /**
  * Returns the function that redraws the panel.
  * @param {import("../p2p.js").Sharing} sharing
+ * @returns {(playing: boolean) => void}
  */
 export function sharingPanel(sharing) {
   const box = element("p2p", HTMLInputElement);
-  box.checked = sharing.enabled =
-    new URLSearchParams(location.search).get("p2p") !== "0" && storage()?.getItem(storageKey) !== "off";
+  const offByLink = new URLSearchParams(location.search).get("p2p") === "0";
+  sharing.enabled = !offByLink && storage()?.getItem(storageKey) !== "off";
+  box.checked = sharing.enabled;
   box.addEventListener("change", () => {
     sharing.enabled = box.checked;
     storage()?.setItem(storageKey, box.checked ? "on" : "off");
   });
-  return (/** @type {boolean} */ playing) => {
+  return (playing) => {
     const { source, children, cdnBytes, peerBytes } = sharing.stats();
     const facts = [source === "peer" ? "Playing from a viewer nearby" : "Playing from the server"];
     if (children) facts.push(`passing it on to ${children}`);
@@ -26,7 +28,7 @@ export function sharingPanel(sharing) {
   };
 }
 
-/** A browser may forbid it, as in a frame on another site. */
+/** Returns local storage, unless the browser forbids it, as in a frame on another site. */
 function storage() {
   try {
     return localStorage;
