@@ -113,7 +113,6 @@ func (s *station) runUntil(t *testing.T, c Config, until func() bool) (*report.R
 }
 
 func TestAGoodServerPasses(t *testing.T) {
-	testkit.Slow(t, "its viewers reload their playlists by the real clock")
 	s := newStation(t)
 	s.clock = func() int { return 20 + s.count(".m3u8") } // it is never short of segments, however slow this machine
 	page := filepath.Join(t.TempDir(), "r.html")
@@ -180,6 +179,7 @@ func TestItCatchesATruncatedSegment(t *testing.T) {
 }
 
 func TestDVRViewersAskForDifferentRangesAndFillTheirBuffers(t *testing.T) {
+	testkit.Slow(t, "it syncs a quarter of an hour of segments to disk")
 	t.Parallel()
 	o := testnode.Start(t)
 	testnode.Publish(t, o.Store, "s", 2*time.Second).Grow(450)
