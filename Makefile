@@ -11,7 +11,7 @@ BIN           := bin
 PREFIX        ?= /usr/local
 PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-.PHONY: build demo install dist stage test test-quick check-deploy bench alpha soak lint format fuzz clean help
+.PHONY: build demo install dist stage test test-quick test-releases check-deploy bench alpha soak lint format fuzz clean help
 
 build: $(HLS_JS) ## Build the binaries in bin/, with hls.js inside
 	CGO_ENABLED=0 go build -trimpath -ldflags "$(STRIP) -X reeltree/internal/base/version.Name=$(VERSION)" -o $(BIN)/ ./cmd/...
@@ -49,6 +49,10 @@ test-quick: ## Run the tests that need no browser and no real-time wait (under a
 	node --test web/*.test.js
 	@echo "go test -short (all but ./e2e)"
 	@go test -short -vet=off -p 4 -parallel 6 $(ALL_BUT_E2E)
+
+test-releases: ## Run each release, built from git's history, in one tree with this code
+	@scripts/need git ffmpeg dig
+	go test -tags releases -count=1 -timeout 20m -run '^TestReleases$$' ./e2e
 
 check-deploy: build ## Check the files in deploy/ with their own validators (Linux)
 	@scripts/need systemd-analyze docker-compose promtool

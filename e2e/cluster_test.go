@@ -47,11 +47,19 @@ func (n *node) goLive() *process {
 	return p
 }
 
-func (n *node) status() string {
-	return testkit.Run(n.t, binary(), "status", n.url, "--cluster-key", clusterKey)
+func (n *node) status() string { return n.statusBy(binary()) }
+
+// statusBy returns what the given binary's "reeltree status" says of the node.
+func (n *node) statusBy(program string) string {
+	return testkit.Run(n.t, program, "status", n.url, "--cluster-key", clusterKey)
 }
 
 func (n *node) awaitStatus(pattern string) {
+	n.t.Helper()
+	n.awaitStatusBy(binary(), pattern)
+}
+
+func (n *node) awaitStatusBy(program, pattern string) {
 	n.t.Helper()
 	var last string
 	defer func() {
@@ -63,7 +71,7 @@ func (n *node) awaitStatus(pattern string) {
 		if last != "" {
 			time.Sleep(400 * time.Millisecond) // each look starts a process, which would keep a core half busy
 		}
-		last = n.status()
+		last = n.statusBy(program)
 		return regexp.MustCompile(pattern).MatchString(last)
 	})
 }
