@@ -17,6 +17,7 @@ import (
 	"reeltree/abrproxy/internal/proxy"
 	"reeltree/abrproxy/internal/upstream"
 	"reeltree/internal/base/address"
+	"reeltree/internal/delivery/routes"
 	"reeltree/internal/ops/admin"
 	"reeltree/internal/ops/traffic"
 )
@@ -33,8 +34,8 @@ const (
 type Proxy struct {
 	listener net.Listener
 	handler  *proxy.Handler
-	admin    *admin.Server
-	traffic  traffic.Counter
+	admin    admin.Port
+	traffic  *traffic.Counter
 	chunks   *os.File // nil without a log
 }
 
@@ -54,20 +55,20 @@ func New(c Config) (_ *Proxy, err error) {
 	}
 	base, _ := c.upstream() // Validate has checked both
 	bind, _ := netip.ParseAddr(c.Bind)
-	if bind.IsValid() {
-		trial, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(bind, 0)))
-		if err != nil {
-			return nil, fmt.Errorf("cannot connect from %s, which is not one of this machine's addresses: %w", bind, errors.Unwrap(err))
-		}
-		_ = trial.Close()
+	if err := checkBind(bind); err != nil {
+		return nil, err
 	}
 	p := &Proxy{}
 	if p.listener, err = net.Listen("tcp", cmp.Or(c.Listen, defaultAddress)); err != nil {
 		return nil, fmt.Errorf("%w; choose another address to listen on", err)
 	}
-	o := proxy.Options{Upstream: upstream.New(base, c.dns(), bind), Viewers: adapt.NewViewers(c.Alpha), Log: cmp.Or(c.Log, slog.Default())}
+	o := proxy.Options{
+		Upstream: upstream.New(base, c.dns(), bind),
+		Viewers:  adapt.NewViewers(c.Alpha),
+		Log:      cmp.Or(c.Log, slog.Default()),
+	}
 	if err := p.open(c, o.Log); err != nil {
-		return nil, errors.Join(err, p.listener.Close(), p.closeLogs())
+		return nil, errors.Join(err, p.listener.Close())
 	}
 	if p.chunks != nil {
 		o.Chunks = p.chunks
@@ -76,24 +77,41 @@ func New(c Config) (_ *Proxy, err error) {
 	return p, nil
 }
 
+// checkBind reports whether connections can be made from an address, if one was given.
+func checkBind(bind netip.Addr) error {
+	if !bind.IsValid() {
+		return nil
+	}
+	trial, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(bind, 0)))
+	if err != nil {
+		cause := errors.Unwrap(err)
+		return fmt.Errorf("cannot connect from %s, which is not one of this machine's addresses: %w", bind, cause)
+	}
+	return trial.Close()
+}
+
 func (p *Proxy) open(c Config, log *slog.Logger) (err error) {
 	if c.ChunkLog != "" {
 		if p.chunks, err = os.OpenFile(c.ChunkLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
 			return fmt.Errorf("the chunk log: %w", err)
 		}
 	}
-	if p.traffic.Log, err = traffic.OpenAccessLog(c.AccessLog, log); err != nil {
-		return err
+	if p.traffic, err = traffic.Open(c.AccessLog, log); err != nil {
+		return errors.Join(err, p.closeChunkLog())
 	}
-	p.admin, err = admin.Listen(c.Admin, p.metrics, p.status, log)
-	return err
+	if p.admin, err = admin.Listen(c.Admin, admin.Options{Metrics: p.metrics, Status: p.status, Log: log}); err != nil {
+		return errors.Join(err, p.closeLogs())
+	}
+	return nil
 }
 
-func (p *Proxy) closeLogs() error {
+func (p *Proxy) closeLogs() error { return errors.Join(p.closeChunkLog(), p.traffic.Close()) }
+
+func (p *Proxy) closeChunkLog() error {
 	if p.chunks == nil {
-		return p.traffic.Log.Close()
+		return nil
 	}
-	return errors.Join(p.chunks.Close(), p.traffic.Log.Close())
+	return p.chunks.Close()
 }
 
 // URL returns where the proxy can be reached from this machine.
@@ -102,12 +120,20 @@ func (p *Proxy) URL() string { return "http://" + address.Local(p.listener) }
 // Run serves until ctx ends, and then lets answers under way finish. It can be called once.
 func (p *Proxy) Run(ctx context.Context) (err error) {
 	defer p.handler.Upstream.Close()
-	defer p.admin.Start()()
+	stopAdmin := p.admin.Start()
+	defer stopAdmin()
 	defer func() { err = errors.Join(err, p.closeLogs()) }()
+	known := routes.All()
 	server := &http.Server{
-		Handler: p.traffic.Wrap(p.handler), ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ConnContext: func(ctx context.Context, _ net.Conn) context.Context { return upstream.ForConnection(ctx) },
-		ErrorLog:    slog.NewLogLogger(p.handler.Log.Handler(), slog.LevelWarn),
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			p.traffic.Count(kindOf(known, r), w, r, p.handler.ServeHTTP)
+		}),
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       requestTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ConnContext:       func(ctx context.Context, _ net.Conn) context.Context { return upstream.ForConnection(ctx) },
+		ErrorLog:          slog.NewLogLogger(p.handler.Log.Handler(), slog.LevelWarn),
 	}
 	p.handler.Log.Info("abrproxy is ready", "http", p.URL())
 	failed := make(chan error, 1)

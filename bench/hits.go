@@ -35,7 +35,7 @@ var sizes = []struct {
 func seed(data string) {
 	store := must(recording.Open(data, slog.Default()))
 	defer store.Close()
-	w := must(store.Writer("s"))
+	w := must(store.Writer("s", recording.WriterOptions{}))
 	defer w.Close()
 	must(w.Begin(2*time.Second, recording.MainRendition))
 	check(w.Describe(timeline.Format{}))

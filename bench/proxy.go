@@ -25,7 +25,7 @@ const (
 func seedLadder(data, name string, segments int, sizes ...int) {
 	store := must(recording.Open(data, slog.Default()))
 	defer store.Close()
-	w := must(store.Writer(name))
+	w := must(store.Writer(name, recording.WriterOptions{}))
 	defer w.Close()
 	var renditions []string
 	var contents [][]byte

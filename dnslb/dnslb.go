@@ -21,7 +21,7 @@ type Balancer struct {
 	config  Config
 	server  *server.Server
 	chooser *chooser
-	admin   *admin.Server
+	admin   admin.Port
 	group   *gossip.Group // nil outside a cluster
 	queries *os.File      // nil without a query log
 }
@@ -57,11 +57,13 @@ func New(c Config) (_ *Balancer, err error) {
 	if b.server, err = server.Listen(c.Listen, options); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; choose another address to listen on", err), b.close())
 	}
-	if b.admin, err = admin.Listen(c.Admin, b.metrics, b.status, c.Log); err != nil {
+	b.admin, err = admin.Listen(c.Admin, admin.Options{Metrics: b.metrics, Status: b.status, Log: c.Log})
+	if err != nil {
 		return nil, errors.Join(err, b.server.Close(), b.close())
 	}
 	if c.Cluster.Clustered() {
-		if b.group, err = overlay.Observe(c.Cluster, "dns-"+strconv.Itoa(b.server.Addr().Port), b.chooser.wake, c.Log); err != nil {
+		port := "dns-" + strconv.Itoa(b.server.Addr().Port)
+		if b.group, err = overlay.Observe(c.Cluster, port, b.chooser.wake, c.Log); err != nil {
 			return nil, errors.Join(err, b.admin.Close(), b.server.Close(), b.close())
 		}
 	}
@@ -80,15 +82,18 @@ func (b *Balancer) Address() string { return b.server.Addr().String() }
 
 // Run serves until ctx ends. It can be called once.
 func (b *Balancer) Run(ctx context.Context) error {
-	defer b.admin.Start()()
+	stopAdmin := b.admin.Start()
+	defer stopAdmin()
 	work, ctx := errgroup.WithContext(ctx)
 	if b.group != nil {
 		work.Go(func() error { return errors.Join(b.group.Run(ctx), b.group.Close()) })
 	}
 	b.chooser.start(ctx, work)
 	b.config.Log.Info("dnslb is ready", "dns", b.Address(), "domain", b.config.Domain, "policy", b.config.Policy)
-	if ns := b.server.Zone.NameServers[0]; b.config.NS == nil && ns.Addrs == nil && !b.config.Bare {
-		b.config.Log.Warn("the zone's name server has no address; give --ns before the zone is delegated", "ns", ns.Name)
+	ns := b.server.Zone.NameServers[0]
+	if b.config.NS == nil && ns.Addrs == nil && !b.config.Bare {
+		const warning = "the zone's name server has no address; give --ns before the zone is delegated"
+		b.config.Log.Warn(warning, "ns", ns.Name)
 	}
 	work.Go(func() error { return b.server.Run(ctx) })
 	return errors.Join(work.Wait(), b.close())

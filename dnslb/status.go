@@ -17,14 +17,15 @@ func (b *Balancer) status(context.Context) any {
 	}
 	servers := []server{}
 	for _, s := range *b.chooser.servers.Load() {
-		servers = append(servers, server{s.Addr.String(), s.Tier.String(), s.Load})
+		servers = append(servers, server{Address: s.Addr.String(), State: s.Tier.String(), Load: s.Load})
 	}
 	return map[string]any{"domain": b.config.Domain, "policy": b.config.Policy, "servers": servers}
 }
 
 func (b *Balancer) metrics(m admin.Metrics) {
-	for _, rcode := range []int{dns.RcodeSuccess, dns.RcodeFormatError, dns.RcodeServerFailure, dns.RcodeNameError, dns.RcodeNotImplemented, dns.RcodeRefused} {
-		m.Counter("dns_answers_total", "Queries answered.", b.server.Answers[rcode].Load(), "rcode", dns.RcodeToString[rcode])
+	for rcode := dns.RcodeSuccess; rcode <= dns.RcodeRefused; rcode++ {
+		answers := b.server.Answers[rcode].Load()
+		m.Counter("dns_answers_total", "Queries answered.", answers, "rcode", dns.RcodeToString[rcode])
 	}
 	m.Counter("dns_limited_total", "Queries that the rate limit dropped or sent to TCP.", b.server.Limited.Load())
 	var counts [pop.Down + 1]float64

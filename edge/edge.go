@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"reeltree/internal/clip"
 	"reeltree/internal/node"
 	"reeltree/internal/ops/admin"
 	"reeltree/internal/overlay"
@@ -19,6 +20,8 @@ import (
 	"reeltree/internal/swarm"
 	"reeltree/web"
 )
+
+const defaultCacheSize = 2e9
 
 // Config is an edge's settings. The tags give the command line's defaults. In a program, HTTP and CacheSize have the
 // same defaults when left zero.
@@ -60,15 +63,24 @@ type Admin = admin.Config
 
 func (c Config) shared() node.Settings {
 	return node.Settings{
-		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, AccessLog: c.AccessLog, SignKey: c.SignKey,
-		Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, TLS: c.TLS, Admin: c.Admin,
+		HTTP:           c.HTTP,
+		Drain:          c.Drain,
+		MaxConnections: c.MaxConnections,
+		AccessLog:      c.AccessLog,
+		SignKey:        c.SignKey,
+		Cluster:        c.Cluster,
+		Steering:       c.Steering,
+		Sharing:        c.Sharing,
+		TLS:            c.TLS,
+		Admin:          c.Admin,
 	}
 }
 
 // Validate reports the first setting that cannot work.
 func (c Config) Validate() error {
 	if len(c.Parent) == 0 && !c.Cluster.Clustered() {
-		return errors.New("an edge needs a parent or a cluster: --parent http://origin.example:8080, or --join origin.example:7946")
+		return errors.New("an edge needs a parent or a cluster: " +
+			"--parent http://origin.example:8080, or --join origin.example:7946")
 	}
 	for _, raw := range c.Parent {
 		if _, err := link.ParseURL(raw); err != nil {
@@ -85,6 +97,7 @@ func (c Config) Validate() error {
 type Edge struct {
 	node  *node.Node
 	cache string
+	log   *slog.Logger
 }
 
 // Run runs an edge until ctx ends.
@@ -102,28 +115,27 @@ func New(c Config) (*Edge, error) {
 		return nil, err
 	}
 	log := cmp.Or(c.Log, slog.Default())
-	segments, err := cache.Open(c.Cache, cmp.Or(c.CacheSize, 2e9), log)
+	segments, err := cache.Open(c.Cache, cmp.Or(c.CacheSize, defaultCacheSize), log)
 	if err != nil {
 		return nil, err
 	}
-	n, err := node.New(node.Options{
-		Settings: c.shared(), Parents: c.Parent,
-		Cache: segments, Clips: filepath.Join(segments.Dir(), "reeltree-clips"), Web: web.Files(), Log: log,
-	})
+	clips := clip.NewExporter(filepath.Join(segments.Dir(), "reeltree-clips"))
+	options := node.Options{Settings: c.shared(), Clips: clips, Web: web.Files(), Log: log}
+	n, err := node.NewEdge(options, c.Parent, segments)
 	if err != nil {
 		return nil, err
 	}
-	return &Edge{n, segments.Dir()}, nil
+	return &Edge{node: n, cache: segments.Dir(), log: log}, nil
 }
 
 // URL returns where the edge can be reached from this machine.
 func (e *Edge) URL() string { return e.node.URL() }
 
 // GossipAddress returns the address that other nodes can join, or "" outside a cluster.
-func (e *Edge) GossipAddress() string { return e.node.Routing.GossipAddress() }
+func (e *Edge) GossipAddress() string { return e.node.GossipAddress() }
 
 // Run serves until ctx ends. It then hands its children over, and drains. It can be called once.
 func (e *Edge) Run(ctx context.Context) error {
-	e.node.Log.Info("edge is ready", "http", e.URL(), "cache", e.cache)
+	e.log.Info("edge is ready", "http", e.URL(), "cache", e.cache)
 	return e.node.Run(ctx)
 }

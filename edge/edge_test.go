@@ -28,10 +28,12 @@ func TestEveryNodeOfAChainGivesTheSameAnswers(t *testing.T) {
 	for newest := 1997; newest < 2002; newest++ { // across the turn of a page
 		awaitListed(t, last, fmt.Sprint(newest, ".ts"))
 		for _, path := range []string{
-			"/dvr/s", "/dvr/s?live", "/dvr/s?start=1991&duration=40", "/dvr/s?event&start=2026-01-31T21:00:00Z", "/hls/s.m3u8",
-			"/dvr/s?start=-10", "/dvr/s?start=9999", "/dvr/s?live&vod", "/dvr/other", "/api/streams/s", s.segment(3), s.segment(newest),
+			"/dvr/s", "/dvr/s?live", "/dvr/s?start=1991&duration=40", "/dvr/s?event&start=2026-01-31T21:00:00Z",
+			"/dvr/s?start=-10", "/dvr/s?start=9999", "/dvr/s?live&vod", "/dvr/other",
+			"/hls/s.m3u8", "/api/streams/s", s.segment(3), s.segment(newest),
 		} {
-			want, got := testkit.Get(s.origin.URL()+path), testkit.Get(last+path)
+			want := testkit.Get(s.origin.URL() + path)
+			got := testkit.Get(last + path)
 			require.Equal(t, want.Status, got.Status, path)
 			require.Equal(t, want.Body, got.Body, path)
 			for _, name := range []string{"ETag", "Cache-Control", "Location"} {
@@ -59,10 +61,12 @@ func TestQueriesOnHeldPagesCostTheParentNothing(t *testing.T) {
 		require.Len(t, testkit.Get(fmt.Sprint(s.edge, "/dvr/s?duration=40&start=", i*4)).URIs(), 20)
 	}
 	assert.Equal(t, others, s.wire.count("/")-s.wire.count("/link/streams/s"))
-	assert.LessOrEqual(t, s.wire.count("/link/streams/s")-polls, 1+int(time.Since(began)/(3*time.Second)), "only the standing poll")
+	renewals := int(time.Since(began) / (3 * time.Second))
+	assert.LessOrEqual(t, s.wire.count("/link/streams/s")-polls, 1+renewals, "only the standing poll")
 }
 
 func TestABranchIsQuietUnlessSomeoneWatches(t *testing.T) {
+	testkit.Slow(t, "it waits for a viewer's stay to run out")
 	s := newScene(t, 5)
 	leaf, _ := startEdge(t, edge.Config{Parent: []string{s.edge}})
 	assert.Zero(t, s.wire.count("/"))
@@ -79,7 +83,9 @@ func TestNewSegmentsAreFetchedForLiveViewersOnly(t *testing.T) {
 	s := newScene(t, 5)
 	require.Equal(t, 200, testkit.Get(s.edge+"/dvr/s?duration=4").Status)
 	s.stream.Grow(1)
-	testkit.Eventually(t, "it is announced", func() bool { return testkit.Get(s.edge+"/dvr/s?start=10&duration=2").Status == 200 })
+	testkit.Eventually(t, "it is announced", func() bool {
+		return testkit.Get(s.edge+"/dvr/s?start=10&duration=2").Status == 200
+	})
 
 	awaitListed(t, s.edge, "5.ts")
 	s.stream.Grow(1)
@@ -90,7 +96,8 @@ func TestNewSegmentsAreFetchedForLiveViewersOnly(t *testing.T) {
 
 func TestWithTheParentDownItServesWhatItHasAndCatchesUp(t *testing.T) {
 	s := newScene(t, 1010)
-	held, missing := s.segment(3), s.segment(4)
+	held := s.segment(3)
+	missing := s.segment(4)
 	for _, path := range []string{"/dvr/s", held, "/"} {
 		require.Equal(t, 200, testkit.Get(s.edge+path).Status)
 	}
@@ -131,7 +138,9 @@ func TestAnotherRecordingOfTheSameNameReplacesTheOld(t *testing.T) {
 	second.on("", nil)
 	s.wire.cut()
 	want := testkit.Get(other.URL() + "/dvr/s").Body
-	testkit.Eventually(t, "it follows the second parent", func() bool { return testkit.Get(node+"/dvr/s").Body == want })
+	testkit.Eventually(t, "it follows the second parent", func() bool {
+		return testkit.Get(node+"/dvr/s").Body == want
+	})
 }
 
 func TestAParentThatIsNotReeltree(t *testing.T) {
@@ -171,7 +180,9 @@ func twoWays(t *testing.T, s scene, first func(*wire) http.HandlerFunc) (node st
 	}
 	node, _ = startEdge(t, edge.Config{Parent: []string{wires[0].URL, wires[1].URL}})
 	awaitListed(t, node, "4.ts")
-	testkit.Eventually(t, "both are measured", func() bool { return min(wires[0].count("/routes"), wires[1].count("/routes")) > 2 })
+	testkit.Eventually(t, "both are measured", func() bool {
+		return min(wires[0].count("/routes"), wires[1].count("/routes")) > 2
+	})
 	return node, wires
 }
 
@@ -187,7 +198,8 @@ func TestABadCopyAtOneParentIsFetchedFromAnother(t *testing.T) {
 
 func TestAHalfFetchedSegmentResumesFromTheNewParent(t *testing.T) {
 	s := newScene(t, 5)
-	want, frozen := testkit.SegmentBytes(1), make(chan *wire, 1)
+	want := testkit.SegmentBytes(1)
+	frozen := make(chan *wire, 1)
 	node, wires := twoWays(t, s, func(w *wire) http.HandlerFunc {
 		frozen <- w
 		return mostThen(nil, want)
@@ -210,12 +222,15 @@ func TestAHalfFetchedSegmentResumesFromTheNewParent(t *testing.T) {
 
 func TestAnEdgeLearnsWhatHasExpired(t *testing.T) {
 	s := newScene(t, 1100)
-	cachedOne, otherOne := s.segment(1), s.segment(2)
+	cachedOne := s.segment(1)
+	otherOne := s.segment(2)
 	require.Equal(t, 200, testkit.Get(s.edge+cachedOne).Status)
 	require.Equal(t, 200, testkit.Get(s.edge+"/dvr/s?duration=10").Status)
 	policy := recording.Retention{Age: 100 * time.Second, Grace: time.Minute}
 	s.origin.Store.Expire(testkit.Epoch, policy)
-	testkit.Eventually(t, "the range is gone", func() bool { return testkit.Get(s.edge+"/dvr/s?duration=10").Status == http.StatusGone })
+	testkit.Eventually(t, "the range is gone", func() bool {
+		return testkit.Get(s.edge+"/dvr/s?duration=10").Status == http.StatusGone
+	})
 	cold, _ := startEdge(t, edge.Config{Parent: []string{s.edge}})
 	assert.Equal(t, 200, testkit.Get(cold+otherOne).Status, "a viewer at the oldest point is not cut off")
 

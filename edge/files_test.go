@@ -43,7 +43,9 @@ func begin(ctx context.Context, t *testing.T, address string) io.ReadCloser {
 
 func TestACrowdOfMissesIsOneFetchThatBelongsToNobody(t *testing.T) {
 	s := newScene(t, 3)
-	want, address, proceed := testkit.SegmentBytes(1), s.edge+s.segment(1), make(chan struct{})
+	want := testkit.SegmentBytes(1)
+	address := s.edge + s.segment(1)
+	proceed := make(chan struct{})
 	s.wire.on("/1.ts", mostThen(proceed, want))
 
 	first, hangUp := context.WithCancel(t.Context())
@@ -70,7 +72,9 @@ func TestACrowdOfMissesIsOneFetchThatBelongsToNobody(t *testing.T) {
 
 func TestWrongBytesAreNeverCompletedOrKept(t *testing.T) {
 	s := newScene(t, 3)
-	want, address, proceed := testkit.SegmentBytes(1), s.edge+s.segment(1), make(chan struct{})
+	want := testkit.SegmentBytes(1)
+	address := s.edge + s.segment(1)
+	proceed := make(chan struct{})
 	s.wire.on("/1.ts", mostThen(proceed, testkit.SegmentBytes(2)))
 	body := begin(t.Context(), t, address)
 	defer body.Close()

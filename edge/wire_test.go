@@ -94,7 +94,8 @@ func (w *wire) quiet() bool {
 }
 
 func startEdge(t *testing.T, c edge.Config) (address string, stop func()) {
-	c.HTTP, c.Log = "127.0.0.1:0", testkit.NewLog(t, "edge").Logger()
+	c.HTTP = "127.0.0.1:0"
+	c.Log = testkit.NewLog(t, "edge").Logger()
 	if c.Cache == "" {
 		c.Cache = t.TempDir()
 	}
@@ -127,5 +128,7 @@ func (s scene) segment(number int) string {
 
 func awaitListed(t *testing.T, node, name string) {
 	t.Helper()
-	testkit.Eventually(t, name+" is listed", func() bool { return strings.Contains(testkit.Get(node+"/dvr/s?live").Body, "/"+name) })
+	testkit.Eventually(t, name+" is listed", func() bool {
+		return strings.Contains(testkit.Get(node+"/dvr/s?live").Body, "/"+name)
+	})
 }

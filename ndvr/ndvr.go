@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"reeltree/internal/delivery"
+	"reeltree/internal/delivery/ports"
 	"reeltree/internal/ops/admin"
 	"reeltree/internal/security/certs"
 	"reeltree/ndvr/internal/folder"
@@ -49,16 +50,22 @@ func (c Config) Validate() error {
 		return errors.New("ndvr needs the folder that the segmenter writes, such as --dir /var/www/hls")
 	}
 	if _, err := url.Parse(c.TSLocation); err != nil || strings.ContainsAny(c.TSLocation, "\" #") {
-		return errors.New("--ts-location must be a URL or a path, such as https://cdn.example/hls/, with spaces and quotes escaped")
+		return errors.New("--ts-location must be a URL or a path, such as https://cdn.example/hls/, " +
+			"with spaces and quotes escaped")
 	}
-	return cmp.Or(delivery.Check(c.HTTP, c.TLS.HTTPS, c.MaxConnections), c.TLS.Check(false), c.Admin.Check())
+	return cmp.Or(c.ports().Check(), c.TLS.Check(false), c.Admin.Check())
+}
+
+func (c Config) ports() ports.Config {
+	return ports.Config{HTTP: c.HTTP, TLS: c.TLS, MaxConnections: c.MaxConnections}
 }
 
 // Server is a server whose port is open.
 type Server struct {
 	folder *folder.Folder
 	server *delivery.Server
-	admin  *admin.Server
+	admin  admin.Port
+	log    *slog.Logger
 }
 
 // Run runs a server until ctx ends.
@@ -80,17 +87,30 @@ func New(c Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--dir: %w", err)
 	}
-	server, err := delivery.Listen(cmp.Or(c.HTTP, delivery.DefaultAddress), delivery.Options{
-		Source: f, Web: web.Files(), Drain: c.Drain, MaxConnections: c.MaxConnections, TLS: c.TLS, AccessLog: c.AccessLog, Log: log,
-	})
+	open, err := ports.Listen(c.ports(), nil, log)
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
-	port, err := admin.Listen(c.Admin, server.Metrics, func(context.Context) any { return server.Health() }, log)
+	server, err := delivery.NewFolderServer(delivery.Options{
+		Ports:     open,
+		Source:    f,
+		Web:       web.Files(),
+		Drain:     c.Drain,
+		AccessLog: c.AccessLog,
+		Log:       log,
+	})
 	if err != nil {
-		return nil, errors.Join(err, server.Close(), f.Close())
+		return nil, errors.Join(err, open.Close(), f.Close())
 	}
-	return &Server{f, server, port}, nil
+	adminPort, err := admin.Listen(c.Admin, admin.Options{
+		Metrics: server.Metrics,
+		Status:  func(context.Context) any { return server.Health() },
+		Log:     log,
+	})
+	if err != nil {
+		return nil, errors.Join(err, server.Close(), open.Close(), f.Close())
+	}
+	return &Server{folder: f, server: server, admin: adminPort, log: log}, nil
 }
 
 // URL returns where the server can be reached from this machine.
@@ -98,10 +118,14 @@ func (s *Server) URL() string { return s.server.URL() }
 
 // Run serves until ctx ends, and then drains. It can be called once.
 func (s *Server) Run(ctx context.Context) error {
-	defer s.admin.Start()()
-	s.server.Log.Info("ndvr is ready", "http", s.URL())
+	stopAdmin := s.admin.Start()
+	defer stopAdmin()
+	s.log.Info("ndvr is ready", "http", s.URL())
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return s.server.Run(ctx) })
-	group.Go(func() error { s.folder.Watch(ctx); return nil })
+	group.Go(func() error {
+		s.folder.Watch(ctx)
+		return nil
+	})
 	return errors.Join(group.Wait(), s.folder.Close())
 }

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"reeltree/internal/base/address"
-	"reeltree/internal/delivery"
+	"reeltree/internal/delivery/ports"
 	"reeltree/internal/node"
 	"reeltree/internal/ops/admin"
 	"reeltree/internal/overlay"
@@ -18,6 +18,7 @@ import (
 	"reeltree/origin/internal/feed"
 	"reeltree/origin/internal/ingest"
 	"reeltree/origin/internal/ladder"
+	"reeltree/origin/internal/session"
 )
 
 // Config is an origin's settings. The tags give the command line's defaults. In a program, a setting for which zero
@@ -81,14 +82,22 @@ type Admin = admin.Config
 
 func (c Config) shared() node.Settings {
 	return node.Settings{
-		HTTP: c.HTTP, Drain: c.Drain, MaxConnections: c.MaxConnections, AccessLog: c.AccessLog, SignKey: c.SignKey,
-		Cluster: c.Cluster, Steering: c.Steering, Sharing: c.Sharing, TLS: c.TLS, Admin: c.Admin,
+		HTTP:           c.HTTP,
+		Drain:          c.Drain,
+		MaxConnections: c.MaxConnections,
+		AccessLog:      c.AccessLog,
+		SignKey:        c.SignKey,
+		Cluster:        c.Cluster,
+		Steering:       c.Steering,
+		Sharing:        c.Sharing,
+		TLS:            c.TLS,
+		Admin:          c.Admin,
 	}
 }
 
 func (c Config) withDefaults() Config {
 	c.RTMP = cmp.Or(c.RTMP, "127.0.0.1:1935")
-	c.HTTP = cmp.Or(c.HTTP, delivery.DefaultAddress)
+	c.HTTP = cmp.Or(c.HTTP, ports.DefaultAddress)
 	c.Data = cmp.Or(c.Data, "data")
 	c.Segment = cmp.Or(c.Segment, 2*time.Second)
 	c.MaxStreams = cmp.Or(c.MaxStreams, 256)
@@ -101,7 +110,8 @@ func (c Config) withDefaults() Config {
 func (c Config) Validate() error {
 	c = c.withDefaults()
 	if c.Segment < ingest.MinSegmentLength || c.Segment > ingest.MaxSegmentLength {
-		return fmt.Errorf("--segment must be from %s to %s; got %s", ingest.MinSegmentLength, ingest.MaxSegmentLength, c.Segment)
+		return fmt.Errorf("--segment must be from %s to %s; got %s",
+			ingest.MinSegmentLength, ingest.MaxSegmentLength, c.Segment)
 	}
 	if c.MaxStreams < 0 || c.EncryptRotate < 0 {
 		return errors.New("--max-streams and --encrypt-rotate must be 1 or more")
@@ -111,10 +121,12 @@ func (c Config) Validate() error {
 	}
 	variants := map[string]bool{}
 	for _, suffix := range c.VariantSuffix {
-		if timeline.CheckName(variantName(suffix)) != nil || variants[variantName(suffix)] {
-			return fmt.Errorf("--variant-suffix takes different endings of stream names, such as _hi,_lo; got %.40q", suffix)
+		variant := session.VariantName(suffix)
+		if timeline.CheckName(variant) != nil || variants[variant] {
+			return fmt.Errorf(
+				"--variant-suffix takes different endings of stream names, such as _hi,_lo; got %.40q", suffix)
 		}
-		variants[variantName(suffix)] = true
+		variants[variant] = true
 	}
 	for stream, url := range c.Pull {
 		if timeline.CheckName(stream) != nil { // it may be half of a URL
@@ -124,5 +136,10 @@ func (c Config) Validate() error {
 			return fmt.Errorf("--pull %s: %w", stream, err)
 		}
 	}
-	return cmp.Or(address.Check("--rtmp", c.RTMP), address.Check("--rtmps", c.RTMPS), c.validateAccess(), c.shared().Check(c.RTMPS != ""))
+	return cmp.Or(
+		address.Check("--rtmp", c.RTMP),
+		address.Check("--rtmps", c.RTMPS),
+		c.validateAccess(),
+		c.shared().Check(c.RTMPS != ""),
+	)
 }

@@ -23,7 +23,8 @@ const (
 
 // retry calls attempt until ctx ends. It reports a failure only if it differs from the one before.
 func retry(ctx context.Context, attempt func() error, report func(error)) {
-	wait, last := minRetry, ""
+	wait := minRetry
+	lastFailure := ""
 	for {
 		began := time.Now()
 		err := attempt()
@@ -31,10 +32,11 @@ func retry(ctx context.Context, attempt func() error, report func(error)) {
 			return
 		}
 		if time.Since(began) > settledAfter {
-			wait, last = minRetry, ""
+			wait = minRetry
+			lastFailure = ""
 		}
-		if err.Error() != last {
-			last = err.Error()
+		if err.Error() != lastFailure {
+			lastFailure = err.Error()
 			report(err)
 		}
 		select {
@@ -46,16 +48,6 @@ func retry(ctx context.Context, attempt func() error, report func(error)) {
 	}
 }
 
-// recordOwn records a source that the origin opens itself, and that ends when ctx does.
-func (o *Origin) recordOwn(ctx context.Context, stream string, source media.Source) error {
-	n, err := o.sessions.begin(ctx, claim{stream: stream, own: true})
-	if err != nil {
-		return err
-	}
-	defer n.end()
-	return n.record(source)
-}
-
 // pull records another server's stream until ctx ends.
 func (o *Origin) pull(ctx context.Context, stream, url string) {
 	remote, _ := feed.NewRemote(url) // Validate has checked it
@@ -63,7 +55,9 @@ func (o *Origin) pull(ctx context.Context, stream, url string) {
 	remote.Played = o.store.Bookmark(stream)
 	retry(ctx, func() error {
 		defer func() { o.store.SetBookmark(stream, remote.Played) }()
-		return remote.Read(ctx, o.config.Segment, func(source media.Source) error { return o.recordOwn(ctx, stream, source) })
+		return remote.Read(ctx, o.config.Segment, func(source media.Source) error {
+			return o.sessions.RecordOwn(ctx, stream, source)
+		})
 	}, func(err error) {
 		if errors.Is(err, feed.ErrEnded) || errors.Is(err, feed.ErrConverting) {
 			log.Info(err.Error())
@@ -94,6 +88,6 @@ func (o *Origin) playFile(ctx context.Context, stream, path string) {
 	retry(ctx, func() error {
 		loop := feed.NewLoop(ctx, file, o.config.Segment)
 		defer loop.Close()
-		return o.recordOwn(ctx, stream, loop)
+		return o.sessions.RecordOwn(ctx, stream, loop)
 	}, func(err error) { log.Warn("the channel has failed; trying again", "err", err) })
 }

@@ -41,6 +41,7 @@ type Range struct {
 	Place    timeline.Place
 	Segments []timeline.Segment
 	From, To time.Duration // media times within the segments
+	Read     Reader
 }
 
 // ID names the range, the same on every node.
@@ -60,8 +61,7 @@ type Reader func(ctx context.Context, f timeline.File) ([]byte, error)
 
 // Exporter makes clips in a folder of its own.
 type Exporter struct {
-	dir  string
-	read Reader
+	dir string
 
 	kept      *lru.Cache[string, *time.Timer] // each timer deletes its clip
 	exporting singleflight.Group
@@ -73,11 +73,10 @@ type Exporter struct {
 }
 
 // NewExporter returns an exporter that owns dir: it deletes what is there, now and on Close.
-func NewExporter(dir string, read Reader) *Exporter {
+func NewExporter(dir string) *Exporter {
 	ctx, cancel := context.WithCancel(context.Background())
 	e := &Exporter{
 		dir:    dir,
-		read:   read,
 		slots:  make(chan struct{}, maxExports),
 		ctx:    ctx,
 		cancel: cancel,
@@ -154,7 +153,7 @@ func (e *Exporter) export(id string, r *Range) error {
 	defer e.running.RUnlock()
 	ctx, cancel := context.WithTimeout(e.ctx, Timeout)
 	defer cancel()
-	if err := remux(ctx, r, e.read, e.path(id)); err != nil {
+	if err := remux(ctx, r, e.path(id)); err != nil {
 		_ = os.Remove(e.path(id))
 		return err
 	}

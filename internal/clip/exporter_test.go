@@ -179,7 +179,7 @@ func TestCloseEndsExportsAndDeletesTheFolder(t *testing.T) {
 func TestTheClipsOfAnEarlierProcessAreDeleted(t *testing.T) {
 	stale := filepath.Join(t.TempDir(), "stale.mp4")
 	require.NoError(t, os.WriteFile(stale, nil, 0o600))
-	e := NewExporter(filepath.Dir(stale), nil)
+	e := NewExporter(filepath.Dir(stale))
 	assert.NoFileExists(t, stale)
 	assert.NoError(t, e.Close())
 }

@@ -83,7 +83,7 @@ func newFixture(t *testing.T, formats ...format) *fixture {
 		f.files[s.FileName()] = data
 		f.segments = append(f.segments, s)
 	}
-	f.Exporter = NewExporter(filepath.Join(t.TempDir(), "clips"), f.readFile)
+	f.Exporter = NewExporter(filepath.Join(t.TempDir(), "clips"))
 	t.Cleanup(func() { require.NoError(t, f.Close()) })
 	return f
 }
@@ -119,6 +119,7 @@ func (f *fixture) holdReads() (release func()) {
 // pictures returns the range from one picture up to another.
 func (f *fixture) pictures(from, to int) *Range {
 	return &Range{
+		Read:     f.readFile,
 		Place:    place,
 		Segments: f.segments[from/10 : (to+9)/10],
 		From:     time.Duration(from) * time.Second / 10,

@@ -19,8 +19,8 @@ import (
 //
 // A segment's timestamps are its media time, so segments join without a seam, also across a reconnect. The file
 // begins at a keyframe, and an edit list hides what comes before the instant asked for.
-func remux(ctx context.Context, r *Range, read Reader, path string) error {
-	in := input{Range: r, read: read}
+func remux(ctx context.Context, r *Range, path string) error {
+	in := input{Range: r}
 	first, err := in.segment(ctx, r.Segments[0])
 	if err != nil {
 		return err
@@ -78,7 +78,6 @@ func soundLead(segment []byte, start time.Duration) (lead time.Duration) {
 // input reads a range's segments in the clear.
 type input struct {
 	*Range
-	read Reader
 
 	keyName timeline.Key // which key was read last
 	key     hls.Key
@@ -114,12 +113,12 @@ func fitOneMP4(a, b media.Tracks) bool {
 
 // segment reads a segment, and decrypts it if it is encrypted.
 func (in *input) segment(ctx context.Context, s timeline.Segment) ([]byte, error) {
-	data, err := in.read(ctx, timeline.File{Place: in.Place, Number: s.Number, Suffix: timeline.SegmentSuffix})
+	data, err := in.Read(ctx, timeline.File{Place: in.Place, Number: s.Number, Suffix: timeline.SegmentSuffix})
 	if err != nil || !s.Key.Used {
 		return data, err
 	}
 	if s.Key != in.keyName {
-		key, err := in.read(ctx, timeline.File{Place: in.Place, Number: s.Key.Number, Suffix: timeline.KeySuffix})
+		key, err := in.Read(ctx, timeline.File{Place: in.Place, Number: s.Key.Number, Suffix: timeline.KeySuffix})
 		if err != nil {
 			return nil, err
 		}

@@ -1,89 +1,68 @@
 package delivery
 
 import (
-	"context"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
+	"reeltree/internal/delivery/routes"
 	"reeltree/internal/security/token"
 )
 
-type tokenKey struct{}
-
-// tokenOf returns the token in the path that a request came by, or "".
-func tokenOf(r *http.Request) string {
-	t, _ := r.Context().Value(tokenKey{}).(string)
-	return t
+// gate enforces the routes' access rules.
+type gate struct {
+	open     bool // viewers need no token
+	tokens   *token.Checker
+	children Children // a server without them has no route that asks
 }
 
-// unsign takes the token out of the path, so that routes, caches and logs never see it.
-func unsign(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if t, rest := token.Split(r.URL.Path); t != "" {
-			r = r.WithContext(context.WithValue(r.Context(), tokenKey{}, t))
-			r.URL = new(*r.URL)
-			r.URL.Path, r.URL.RawPath = rest, ""
-		}
-		next.ServeHTTP(w, r)
-	})
+func newGate(signKeys []string) gate {
+	return gate{open: len(signKeys) == 0, tokens: token.NewChecker(signKeys)}
 }
 
-// allow reports whether a token is good for a stream.
-func (s *Server) allow(t, stream string) error {
-	if s.tokens == nil {
+// admit reports whether a request may have its route.
+func (g *gate) admit(w http.ResponseWriter, r *http.Request, t target) error {
+	switch t.route.Access.Who {
+	case routes.Anyone:
+		return nil
+	case routes.Child:
+		return g.children.Verify(w, r)
+	default:
+		return g.admitViewer(t)
+	}
+}
+
+// admitViewer reports whether a request's token is good: for the stream in its path, where the route has one.
+func (g *gate) admitViewer(t target) error {
+	if g.open {
 		return nil
 	}
-	grant, err := s.tokens.Check(t, time.Now())
-	if err == nil && grant.Stream != stream {
+	grant, err := g.tokens.Check(t.token, time.Now())
+	if err != nil {
+		return err
+	}
+	if t.route.Access.Who == routes.StreamViewer && grant.Stream != t.stream() {
 		return token.ErrStream
 	}
-	return err
-}
-
-// signed guards a handler. stream gives the name of the stream in the rest of a path.
-func (s *Server) signed(stream func(rest string) string, h handler) handler {
-	return func(w http.ResponseWriter, r *http.Request, rest string) error {
-		if err := s.allow(tokenOf(r), stream(rest)); err != nil {
-			return err
-		}
-		return h(w, r, rest)
-	}
-}
-
-// signedForAny guards a handler that is about no one stream.
-func (s *Server) signedForAny(h handler) handler {
-	return func(w http.ResponseWriter, r *http.Request, rest string) error {
-		return s.signed(func(string) string { return token.Stream(tokenOf(r)) }, h)(w, r, rest)
-	}
-}
-
-func asIs(rest string) string           { return rest }
-func playlistStream(rest string) string { return strings.TrimSuffix(rest, playlistSuffix) }
-func clipStream(rest string) string     { return strings.TrimSuffix(rest, ".mp4") }
-
-func fileStream(rest string) string {
-	stream, _, _ := strings.Cut(rest, "/")
-	return stream
-}
-
-// signedRoot returns the path that a request's routes are under, on any node.
-func signedRoot(r *http.Request) string {
-	if t := tokenOf(r); t != "" {
-		return token.Route + url.PathEscape(t) + "/"
-	}
-	return "/"
+	return nil
 }
 
 // expiry returns when a request's token does, or the zero time if it needs none.
-func (s *Server) expiry(r *http.Request) time.Time {
-	if s.tokens == nil {
+func (g *gate) expiry(t target) time.Time {
+	if g.open {
 		return time.Time{}
 	}
-	grant, err := s.tokens.Check(tokenOf(r), time.Now())
+	grant, err := g.tokens.Check(t.token, time.Now())
 	if err != nil {
 		return time.Now()
 	}
 	return grant.Expires
+}
+
+// signedRoot returns the path that a request's routes are under, on any node.
+func (t target) signedRoot() string {
+	if t.token == "" {
+		return "/"
+	}
+	return token.Route + url.PathEscape(t.token) + "/"
 }

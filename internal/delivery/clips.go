@@ -10,31 +10,64 @@ import (
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/clip"
+	"reeltree/internal/delivery/body"
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/dvr"
 	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 
-func (s *Server) serveClip(w http.ResponseWriter, r *http.Request, name string) error {
-	if s.clips == nil {
-		return fault.NotFound("clips are made by origins and edges; here, give a /dvr/ URL to ffmpeg")
-	}
-	req, err := s.resolve(w, r, clipStream(name))
-	if req == nil {
-		return err
-	}
-	span, cut, err := chooseClip(r.Context(), req)
+func refuseClip(http.ResponseWriter, *http.Request, target) error {
+	return fault.NotFound("clips are made by origins and edges; here, give a /dvr/ URL to ffmpeg")
+}
+
+// clipper serves ranges as MP4 files.
+type clipper struct {
+	*Server
+	exporter *clip.Exporter
+}
+
+func (c clipper) serve(w http.ResponseWriter, r *http.Request, t target) error {
+	sel, err := c.selectRange(r.Context(), t.stream(), r.URL.RawQuery)
 	if err != nil {
 		return err
 	}
-	if !cut.Complete && !req.Rendition(span.Place.Rendition).Ended {
-		// A browser asks for a video in parts, and all of them must be of the same file.
-		redirect(w, r, dvr.Query{Start: dvr.Point{Set: true, At: span.From}, Duration: span.To - span.From, Recording: req.query.Recording, Rendition: req.query.Rendition})
+	if sel.moved {
+		redirect(w, r, sel.query)
 		return nil
 	}
+	span, cut, err := chooseClip(r.Context(), sel)
+	if err != nil {
+		return err
+	}
+	growing := !cut.Complete && !sel.Rendition(span.Place.Rendition).Ended
+	if growing {
+		// A browser asks for a video in parts, and all of them must be of the same file.
+		redirect(w, r, dvr.Query{
+			Start:     dvr.Point{Set: true, At: span.From},
+			Duration:  span.To - span.From,
+			Recording: sel.query.Recording,
+			Rendition: sel.query.Rendition,
+		})
+		return nil
+	}
+	span.Read = c.readFile
+	return c.send(w, r, span)
+}
+
+// readFile is how clips get their segments, so that on an edge they come through its cache.
+func (c clipper) readFile(ctx context.Context, name timeline.File) ([]byte, error) {
+	f, err := c.source.Open(ctx, name.String(), true)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Content.Close()
+	return io.ReadAll(f.Content)
+}
+
+func (c clipper) send(w http.ResponseWriter, r *http.Request, span *clip.Range) error {
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(clip.Timeout + front.AnswerTimeout))
-	file, err := s.clips.Open(r.Context(), span)
+	file, err := c.exporter.Open(r.Context(), span)
 	if err != nil {
 		return err
 	}
@@ -43,55 +76,47 @@ func (s *Server) serveClip(w http.ResponseWriter, r *http.Request, name string) 
 	if err != nil {
 		return err
 	}
+	name := fmt.Sprintf("%s-%s-%s.mp4", span.Place.Stream, hls.Seconds(span.From), hls.Seconds(span.To))
 	h := w.Header()
 	h.Set("Content-Type", "video/mp4")
-	h.Set("Content-Disposition", fmt.Sprintf(`inline; filename="%s-%s-%s.mp4"`, req.Stream, hls.Seconds(span.From), hls.Seconds(span.To)))
+	h.Set("Content-Disposition", `inline; filename="`+name+`"`)
 	h.Set("ETag", fmt.Sprintf(`"%s-%x"`, span.ID(), info.Size()))
-	h.Set("Cache-Control", finishedCaching)
-	serveContent(w, r, file)
+	body.Serve(w, r, file)
 	return nil
 }
 
 // chooseClip picks the best rendition that has all of the range.
-func chooseClip(ctx context.Context, req *request) (*clip.Range, dvr.Cut, error) {
-	variants, err := dvr.Variants(ctx, req.Recording, req.query)
+func chooseClip(ctx context.Context, sel selection) (*clip.Range, dvr.Cut, error) {
+	variants, err := dvr.Variants(ctx, sel.Recording, sel.query)
 	if err != nil {
 		return nil, dvr.Cut{}, err
 	}
 	var best *clip.Range
 	var bestCut dvr.Cut
 	for _, x := range variants {
-		cut := x.Cut
-		if err := clip.CheckLength(cut.To - cut.From); err != nil {
-			return nil, cut, err
+		if err := clip.CheckLength(x.Cut.To - x.Cut.From); err != nil {
+			return nil, dvr.Cut{}, err
 		}
-		span := &clip.Range{Place: timeline.Place{Stream: req.Stream, Recording: x.ID, Rendition: x.Name}, From: cut.From, To: cut.To}
-		for segment, err := range x.Segments(ctx, cut.First.Number, cut.Next) {
+		span := &clip.Range{
+			Place: timeline.Place{Stream: sel.Stream, Recording: x.ID, Rendition: x.Name},
+			From:  x.Cut.From,
+			To:    x.Cut.To,
+		}
+		for segment, err := range x.Segments(ctx, x.Cut.First.Number, x.Cut.Next) {
 			if err != nil {
-				return nil, cut, err
+				return nil, dvr.Cut{}, err
 			}
 			span.Segments = append(span.Segments, segment)
 		}
-		whole := !slices.ContainsFunc(span.Segments, func(s timeline.Segment) bool { return s.Size == 0 })
-		if whole && (best == nil || len(span.Segments) > len(best.Segments)) {
-			best, bestCut = span, cut
+		hasGap := slices.ContainsFunc(span.Segments, func(s timeline.Segment) bool { return s.Size == 0 })
+		if !hasGap && (best == nil || len(span.Segments) > len(best.Segments)) {
+			best = span
+			bestCut = x.Cut
 		}
 	}
 	if best == nil {
-		return nil, bestCut, fault.New(http.StatusConflict, "no one rendition was recorded throughout that range; make shorter clips")
+		const reason = "no one rendition was recorded throughout that range; make shorter clips"
+		return nil, dvr.Cut{}, fault.New(http.StatusConflict, reason)
 	}
 	return best, bestCut, nil
-}
-
-// DropClips deletes the finished clips of a server that makes them.
-func (s *Server) DropClips() { s.clips.Drop() }
-
-// readFile is how clips get their segments, so that on an edge they come through its cache.
-func (s *Server) readFile(ctx context.Context, name timeline.File) ([]byte, error) {
-	f, err := s.Source.Open(ctx, name.String(), true)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Content.Close()
-	return io.ReadAll(f.Content)
 }

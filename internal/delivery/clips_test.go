@@ -9,13 +9,10 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
-	"reeltree/internal/delivery"
 	"reeltree/internal/source"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
-	"reeltree/web"
 )
 
 // stuck is a source whose files never come.
@@ -34,19 +31,18 @@ func TestClipLimits(t *testing.T) {
 	o, _ := start(t)
 	testnode.Publish(t, o.Store, "long", time.Minute).Grow(200)
 	never := stuck{o.Store, make(chan struct{})}
-	s, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: never, Web: web.Files(), Log: o.Log, Clips: t.TempDir()})
-	require.NoError(t, err)
-	testnode.Serve(t, s.Run)
+	s := serve(t, never)
 
 	tooLong := testkit.Get(s.URL() + "/clip/long.mp4")
 	assert.Equal(t, http.StatusBadRequest, tooLong.Status)
 	assert.Contains(t, tooLong.Body, "a clip may be 10800 s long and this one is 12000 s")
-	assert.Equal(t, "./s.mp4?start=590&duration=10", testkit.Get(s.URL()+"/clip/s.mp4?start=590").Header.Get("Location"),
-		"a range that is still growing is fixed first")
+	growing := testkit.Get(s.URL() + "/clip/s.mp4?start=590")
+	assert.Equal(t, "./s.mp4?start=590&duration=10", growing.Header.Get("Location"), "a growing range is fixed first")
 
 	for n := range 2 {
 		ctx, hangUp := context.WithCancel(t.Context())
-		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprint(s.URL(), "/clip/s.mp4?duration=5&start=", n), nil)
+		address := fmt.Sprint(s.URL(), "/clip/s.mp4?duration=5&start=", n)
+		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 		go http.DefaultClient.Do(request) //nolint:errcheck // it never gets an answer
 		<-never.asked
 		hangUp()

@@ -16,7 +16,6 @@ import (
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
 	"reeltree/internal/timeline"
-	"reeltree/web"
 
 	"github.com/grafov/m3u8"
 	"github.com/stretchr/testify/assert"
@@ -44,7 +43,7 @@ func TestAnswers(t *testing.T) {
 		segment:                               {200, "video/mp2t", "public, max-age=31536000, immutable"},
 		"/":                                   {200, "text/html; charset=utf-8", "no-cache"},
 		"/watch/later":                        {200, "text/html; charset=utf-8", "no-cache"},
-		"/static/watch.js":                    {200, "text/javascript; charset=utf-8", "no-cache"},
+		"/static/p2p.js":                      {200, "text/javascript; charset=utf-8", "no-cache"},
 		"/api/streams/s":                      {200, "application/json", "no-cache"},
 		"/healthz":                            {200, text, "no-store"},
 		"/dvr/s?window=%0Ax":                  {400, text, "no-store"},
@@ -60,7 +59,8 @@ func TestAnswers(t *testing.T) {
 		segment[:len(segment)-4] + "index.ts": {404, text, "no-store"},
 	} {
 		// A request that closes its connection goes straight to net/http, and any other meets the front first.
-		get, slow := testkit.Get(o.URL()+path), testkit.Get(o.URL()+path, "Connection", "close")
+		get := testkit.Get(o.URL() + path)
+		slow := testkit.Get(o.URL()+path, "Connection", "close")
 		assert.Equal(t, slow.Body, get.Body, path)
 		for _, h := range []http.Header{get.Header, slow.Header} {
 			assert.NotEmpty(t, h.Get("Date"))
@@ -99,7 +99,8 @@ func TestRangesAndValidators(t *testing.T) {
 
 func TestGzip(t *testing.T) {
 	o, _ := start(t)
-	plain, packed := testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "gzip;q=0"), testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "br, gzip")
+	plain := testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "gzip;q=0")
+	packed := testkit.Get(o.URL()+"/dvr/s", "Accept-Encoding", "br, gzip")
 	assert.Equal(t, "Accept-Encoding", plain.Header.Get("Vary"))
 	assert.NotEqual(t, plain.Header.Get("ETag"), packed.Header.Get("ETag"))
 	reader, err := gzip.NewReader(strings.NewReader(packed.Body))
@@ -110,7 +111,8 @@ func TestGzip(t *testing.T) {
 }
 
 func TestAPlaylistIsRenderedOnceForEachVersion(t *testing.T) {
-	o, stream := start(t)
+	origin, stream := start(t)
+	o := serve(t, origin.Store)
 	crowd := func(queries ...string) int64 {
 		before := o.Renders()
 		var viewers sync.WaitGroup
@@ -181,12 +183,16 @@ func TestNamesStayTextInPages(t *testing.T) {
 
 func TestDrainingFailsHealthChecksAndGoesOnServing(t *testing.T) {
 	o, _ := start(t)
-	s, err := delivery.Listen("127.0.0.1:0", delivery.Options{Source: o.Store, Web: web.Files(), Log: o.Log, Drain: 5 * time.Second})
-	require.NoError(t, err)
+	s := newServer(t, delivery.Options{Source: o.Store, Drain: time.Hour})
 	stopped, stop := context.WithCancel(t.Context())
 	stop()
-	testnode.Serve(t, func(context.Context) error { return s.Run(stopped) })
-	testkit.Eventually(t, "it drains", func() bool { return testkit.Get(s.URL()+"/healthz").Status == http.StatusServiceUnavailable })
+	testnode.Serve(t, func(ctx context.Context) error {
+		context.AfterFunc(ctx, s.CutDrainShort)
+		return s.Run(stopped)
+	})
+	testkit.Eventually(t, "it drains", func() bool {
+		return testkit.Get(s.URL()+"/healthz").Status == http.StatusServiceUnavailable
+	})
 	assert.Equal(t, http.StatusOK, testkit.Get(s.URL()+"/dvr/s").Status)
 }
 
@@ -194,8 +200,9 @@ func TestACrowdPollingTwelveHoursCostsOneRenderAndGetsDeltas(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	testkit.WriteRecording(t, dir, "s", 21_600)
-	o := testnode.StartIn(t, dir)
-	stream := testnode.Publish(t, o.Store, "s", 2*time.Second)
+	store := testnode.StartIn(t, dir).Store
+	o := serve(t, store)
+	stream := testnode.Publish(t, store, "s", 2*time.Second)
 	for version := range int64(3) {
 		var viewers sync.WaitGroup
 		for range 20 {
@@ -213,11 +220,12 @@ func TestACrowdPollingTwelveHoursCostsOneRenderAndGetsDeltas(t *testing.T) {
 }
 
 func TestSlowReadersOfLongPlaylistsHoldBoundedMemory(t *testing.T) {
+	testkit.Slow(t, "it renders 150 MB of playlists")
 	t.Parallel()
 	dir := t.TempDir()
 	name := strings.Repeat("s", 128) // long URIs, so that the playlists outgrow any socket buffer
 	testkit.WriteRecording(t, dir, name, 100_000)
-	o := testnode.StartIn(t, dir)
+	o := serve(t, testnode.StartIn(t, dir).Store)
 	status := http.StatusOK
 	for i := 0; status == http.StatusOK; i++ {
 		require.Less(t, i, 10, "each is 18 MB")
@@ -230,7 +238,8 @@ func TestSlowReadersOfLongPlaylistsHoldBoundedMemory(t *testing.T) {
 	}
 	assert.Equal(t, http.StatusServiceUnavailable, status)
 	for i := range 2000 { // and a flood of distinct queries leaves the rest alone
-		require.Equal(t, http.StatusOK, testkit.Get(fmt.Sprint(o.URL(), "/dvr/", name, "?duration=60&start=", i)).Status)
+		address := fmt.Sprint(o.URL(), "/dvr/", name, "?duration=60&start=", i)
+		require.Equal(t, http.StatusOK, testkit.Get(address).Status)
 	}
 	assert.LessOrEqual(t, o.CachedBytes(), int64(16<<20))
 }

@@ -2,77 +2,75 @@ package delivery
 
 import (
 	"cmp"
-	"io"
 	"net/http"
 	"path"
 	"strings"
-	"time"
 
-	"reeltree/internal/delivery/front"
+	"reeltree/internal/delivery/audience"
+	"reeltree/internal/delivery/body"
+	"reeltree/internal/delivery/routes"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
-const forEver = "public, max-age=31536000, immutable"
-
 // mediaTypes never gives a type that a browser would run.
 var mediaTypes = map[string]string{
-	".ts": "video/mp2t", ".mp4": "video/mp4", ".m4s": "video/iso.segment", ".m4v": "video/mp4", ".cmfv": "video/mp4",
-	".m4a": "audio/mp4", ".cmfa": "audio/mp4", ".aac": "audio/aac", ".mp3": "audio/mpeg", ".ac3": "audio/ac3",
-	".vtt": "text/vtt", ".webvtt": "text/vtt", ".jpg": "image/jpeg", ".png": "image/png", ".json": "application/json",
+	".ts":     "video/mp2t",
+	".mp4":    "video/mp4",
+	".m4s":    "video/iso.segment",
+	".m4v":    "video/mp4",
+	".cmfv":   "video/mp4",
+	".m4a":    "audio/mp4",
+	".cmfa":   "audio/mp4",
+	".aac":    "audio/aac",
+	".mp3":    "audio/mpeg",
+	".ac3":    "audio/ac3",
+	".vtt":    "text/vtt",
+	".webvtt": "text/vtt",
+	".jpg":    "image/jpeg",
+	".png":    "image/png",
+	".json":   "application/json",
 }
 
-func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, name string) error {
-	if s.isDigest(name) {
-		return s.serveDigest(w, r, name)
+func (s *Server) serveViewerFile(w http.ResponseWriter, r *http.Request, t target) error {
+	s.countFileViewer(t.rest, r.RemoteAddr)
+	return s.serveFile(w, r, t)
+}
+
+// countFileViewer counts whoever asks for a segment, since the viewer of a finished range reloads no playlist.
+func (s *Server) countFileViewer(name, remote string) {
+	const maxNameLength = 300
+	if !s.ownFiles || len(name) >= maxNameLength {
+		return
 	}
-	// Only the last byte of a file shows that all of it was right, so a part is never sent before that is known.
-	f, err := s.Source.Open(r.Context(), name, r.Header.Get("Range") != "")
+	stream, rest, _ := strings.Cut(name, "/")
+	if recording, _, ok := strings.Cut(rest, "/"); ok {
+		s.audience.Note(audience.Viewer{Stream: stream, Recording: recording, Connection: remote})
+	}
+}
+
+func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, t target) error {
+	// A file's digest is checked at its last byte, so a range is not sent until the whole file has arrived.
+	whole := r.Header.Get("Range") != ""
+	f, err := s.source.Open(r.Context(), t.rest, whole)
 	if err != nil {
 		return err
 	}
 	defer f.Content.Close()
-	if describeFile(w.Header(), f, name); r.Header.Get(link.SignatureHeader) != "" {
-		w.Header().Set("Cache-Control", "private") // a cache in front would hand it to those who cannot sign
-	}
-	serveContent(w, r, f.Content)
+	sendFile(w, r, t, f)
 	return nil
 }
 
-func describeFile(h http.Header, f source.File, name string) {
-	suffix := strings.ToLower(path.Ext(name))
+func sendFile(w http.ResponseWriter, r *http.Request, t target, f source.File) {
+	signed := r.Header.Get(link.SignatureHeader) != ""
+	describeFile(w.Header(), t, f, signed)
+	body.Serve(w, r, f.Content)
+}
+
+func describeFile(h http.Header, t target, f source.File, signed bool) {
+	suffix := strings.ToLower(path.Ext(t.rest))
 	h.Set("Content-Type", cmp.Or(mediaTypes[suffix], "application/octet-stream"))
 	h.Set("ETag", f.ETag)
-	switch {
-	case f.Growing:
-		h.Set("Cache-Control", "no-cache")
-	case suffix == timeline.KeySuffix:
-		h.Set("Cache-Control", "private, max-age=3600")
-	default:
-		h.Set("Cache-Control", forEver)
-	}
+	setCaching(h, t.route, routes.Content{Growing: f.Growing, Key: suffix == timeline.KeySuffix, Signed: signed})
 }
-
-// serveContent answers with content, a range of it, or 304.
-func serveContent(w http.ResponseWriter, r *http.Request, content io.ReadSeeker) {
-	if size, err := content.Seek(0, io.SeekEnd); err == nil {
-		_ = http.NewResponseController(w).SetWriteDeadline(front.Deadline(size))
-	}
-	http.ServeContent(uncachedErrors{w}, r, "", time.Time{}, content)
-}
-
-// uncachedErrors marks the refusals that http.ServeContent writes by itself.
-type uncachedErrors struct{ http.ResponseWriter }
-
-func (w uncachedErrors) WriteHeader(status int) {
-	if status >= http.StatusBadRequest {
-		w.Header().Set("Cache-Control", "no-store")
-		w.Header().Del("Content-Length")
-		w.Header().Del("Content-Encoding")
-	}
-	w.ResponseWriter.WriteHeader(status)
-}
-
-// ReadFrom keeps the way to sendfile open.
-func (w uncachedErrors) ReadFrom(r io.Reader) (int64, error) { return io.Copy(w.ResponseWriter, r) }

@@ -2,94 +2,146 @@ package delivery
 
 import (
 	"bytes"
-	"context"
 	"net/http"
 	"os"
 	"strconv"
-	"strings"
 
 	"reeltree/internal/delivery/front"
-	"reeltree/internal/dvr"
 	"reeltree/internal/ops/traffic"
 	"reeltree/internal/security/token"
-	"reeltree/internal/timeline"
+	"reeltree/internal/source"
 )
 
-// hit answers the two requests that viewers make over and over, for the front: a media playlist, and a file that is
-// whole on the disk. It makes the same calls as their handlers do, and leaves to those whatever else there is to say.
-func (s *Server) hit(r front.Request) (hit front.Hit, err error) {
-	if s.draining.Load() {
-		return hit, nil // net/http asks clients to close
-	}
-	t, path := token.Split(r.Path)
-	if name, ok := strings.CutPrefix(path, "/dvr/"); ok && s.allow(t, playlistStream(name)) == nil {
-		hit, err = s.hitPlaylist(r, playlistStream(name))
-	} else if name, ok := strings.CutPrefix(path, "/"+timeline.FilesRoute); ok && len(r.IfNoneMatch) == 0 && !s.isDigest(name) && s.allow(t, fileStream(name)) == nil {
-		s.noteFile(name, r.Remote)
-		hit, err = s.hitFile(name)
-	}
-	if hit.Header != nil {
-		s.Traffic.Note(traffic.Entry{Remote: r.Remote, Method: http.MethodGet, Path: path, Query: r.Query, Status: http.StatusOK, Bytes: hit.Size()})
-	}
-	return hit, err
+// shortcut answers a viewer's request on the fast path, with the same calls as its route's handler makes. Where
+// net/http must answer after all, it returns no hit, and whatever it has found out so far.
+type shortcut func(r front.Request, t target) (front.Hit, *handover)
+
+// handover is a request that the fast path has admitted and looked up, and that net/http finishes.
+type handover struct {
+	finish  handler
+	release func() // lets go of what was found; it may be nil
 }
 
-func (s *Server) hitPlaylist(r front.Request, name string) (front.Hit, error) {
-	q, err := dvr.ParseQuery(r.Query)
-	if err != nil || q.Relative() {
-		return front.Hit{}, err
+func (h *handover) Release() {
+	if h.release != nil {
+		h.release()
 	}
-	req, err := s.lookUp(context.Background(), name, q)
-	if err != nil || req.rendition() == nil {
-		return front.Hit{}, err
+}
+
+func failWith(err error) *handover {
+	return &handover{finish: func(http.ResponseWriter, *http.Request, target) error { return err }}
+}
+
+// hit is the fast path's handler. It answers the two requests that viewers make over and over: a media playlist, and a
+// file that is whole on the disk.
+func (s *Server) hit(r front.Request) (front.Hit, front.Handover) {
+	if s.draining.Load() {
+		return front.Hit{}, nil // net/http asks clients to close
 	}
-	p, err := s.mediaPlaylist(context.Background(), &req, r.Remote)
-	if err != nil {
-		return front.Hit{}, err
-	}
-	form := p.form(string(r.Encodings))
-	if bytes.Contains(r.IfNoneMatch, []byte(form.etag)) || string(r.IfNoneMatch) == "*" {
+	signature, path := token.Split(r.Path)
+	route := s.routes.Match(http.MethodGet, path)
+	answer, ok := s.shortcuts[route]
+	if !ok {
 		return front.Hit{}, nil
 	}
-	done, err := s.playlists.hold(p)
-	if err != nil {
-		return front.Hit{}, err
+	t := target{route: route, rest: route.Rest(path), token: signature}
+	if err := s.gate.admitViewer(t); err != nil {
+		return front.Hit{}, failWith(err)
 	}
-	header := form.header.Load()
-	if header == nil {
-		h := http.Header{}
-		p.describe(h)
-		form.describe(h, playlistType, p.caching)
-		header = new(wire(h, int64(len(form.content))))
-		form.header.Store(header)
+	hit, begun := answer(r, t)
+	if begun != nil {
+		return front.Hit{}, begun
 	}
-	return front.Hit{Header: *header, Body: form.content, Done: done}, nil
+	s.traffic.Note(traffic.Entry{
+		Kind:   route.Kind,
+		Remote: r.Remote,
+		Method: http.MethodGet,
+		Path:   path,
+		Query:  r.Query,
+		Status: http.StatusOK,
+		Bytes:  hit.Size(),
+	})
+	return hit, nil
 }
 
-func (s *Server) hitFile(name string) (front.Hit, error) {
-	open := s.front.Lookup(name)
-	if open == nil {
-		f, err := s.Source.Open(context.Background(), name, false)
-		if err != nil {
-			return front.Hit{}, err
-		}
-		file, onDisk := f.Content.(*os.File)
-		var info os.FileInfo
-		if onDisk && !f.Growing {
-			info, _ = file.Stat()
-		}
-		if info == nil {
-			return front.Hit{}, f.Content.Close()
-		}
-		h := http.Header{}
-		describeFile(h, f, name)
-		open = s.front.Keep(name, file, info.Size(), wire(h, info.Size()))
+func (s *Server) hitPlaylist(r front.Request, t target) (front.Hit, *handover) {
+	found, err := s.findPlaylist(r.Context, t, r.Query, r.Remote)
+	if err != nil {
+		return front.Hit{}, failWith(err)
 	}
+	if found.media == nil {
+		return front.Hit{}, s.handOverPlaylist(found)
+	}
+	form := found.media.Form(string(r.Encodings))
+	viewerHasIt := bytes.Contains(r.IfNoneMatch, []byte(form.ETag)) || string(r.IfNoneMatch) == "*"
+	if viewerHasIt {
+		return front.Hit{}, s.handOverPlaylist(found)
+	}
+	done, err := s.playlists.Hold(found.media)
+	if err != nil {
+		return front.Hit{}, failWith(err)
+	}
+	header := form.WireHeader(func() []byte {
+		h := http.Header{}
+		describePlaylist(h, t.route, found.media)
+		form.Describe(h)
+		return wireHeader(h, int64(len(form.Content)))
+	})
+	return front.Hit{Header: header, Body: form.Content, Done: done}, nil
+}
+
+func (s *Server) handOverPlaylist(found foundPlaylist) *handover {
+	return &handover{finish: func(w http.ResponseWriter, r *http.Request, t target) error {
+		return s.sendPlaylist(w, r, t, found)
+	}}
+}
+
+func (s *Server) hitFile(r front.Request, t target) (front.Hit, *handover) {
+	if len(r.IfNoneMatch) > 0 {
+		return front.Hit{}, &handover{finish: s.serveViewerFile}
+	}
+	s.countFileViewer(t.rest, r.Remote)
+	if open := s.ports.Files().Lookup(t.rest); open != nil {
+		return front.Hit{Header: open.Header, File: open}, nil
+	}
+	f, err := s.source.Open(r.Context, t.rest, false)
+	if err != nil {
+		return front.Hit{}, failWith(err)
+	}
+	file, size, whole := wholeOnDisk(f)
+	if !whole {
+		return front.Hit{}, handOverFile(f)
+	}
+	h := http.Header{}
+	describeFile(h, t, f, false)
+	open := s.ports.Files().Keep(t.rest, file, size, wireHeader(h, size))
 	return front.Hit{Header: open.Header, File: open}, nil
 }
 
-// wire returns the header of a 200 as it is sent, with what net/http and the middleware would add.
-func wire(h http.Header, size int64) []byte {
+func wholeOnDisk(f source.File) (file *os.File, size int64, whole bool) {
+	file, onDisk := f.Content.(*os.File)
+	if !onDisk || f.Growing {
+		return nil, 0, false
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil, 0, false
+	}
+	return file, info.Size(), true
+}
+
+func handOverFile(f source.File) *handover {
+	return &handover{
+		finish: func(w http.ResponseWriter, r *http.Request, t target) error {
+			sendFile(w, r, t, f)
+			return nil
+		},
+		release: func() { _ = f.Content.Close() },
+	}
+}
+
+// wireHeader returns the header of a 200 as it is sent, with what net/http and ServeHTTP would add.
+func wireHeader(h http.Header, size int64) []byte {
 	allowAll(h)
 	h.Set("Accept-Ranges", "bytes")
 	h.Set("Content-Length", strconv.FormatInt(size, 10))

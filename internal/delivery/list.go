@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"context"
 	"net/http"
 	"slices"
 
@@ -8,29 +9,29 @@ import (
 	"reeltree/internal/timeline"
 )
 
-// streams lists the streams that a request may know of.
-func (s *Server) streams(r *http.Request) ([]timeline.Summary, error) {
-	if s.tokens == nil {
-		return s.Source.Streams(r.Context())
+// visibleStreams lists the streams that a request may know of: where tokens are needed, only its token's.
+func (s *Server) visibleStreams(ctx context.Context, t target) ([]timeline.Summary, error) {
+	if s.gate.open {
+		return s.source.Streams(ctx)
 	}
-	own := token.Stream(tokenOf(r))
-	if err := s.allow(tokenOf(r), own); err != nil {
+	if err := s.gate.admitViewer(t); err != nil {
 		return nil, err
 	}
-	all, err := s.Source.Streams(r.Context())
+	own := token.Stream(t.token)
+	all, err := s.source.Streams(ctx)
 	return slices.DeleteFunc(slices.Clone(all), func(s timeline.Summary) bool { return s.Name != own }), err
 }
 
-func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, _ string) error {
-	summaries, err := s.streams(r)
+func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, t target) error {
+	summaries, err := s.visibleStreams(r.Context(), t)
 	if err != nil {
 		return err
 	}
 	return writeJSON(w, summaries)
 }
 
-func (s *Server) serveSummary(w http.ResponseWriter, r *http.Request, name string) error {
-	recording, err := s.Source.Stream(r.Context(), name, r.URL.Query().Get("recording"))
+func (s *Server) serveSummary(w http.ResponseWriter, r *http.Request, t target) error {
+	recording, err := s.source.Stream(r.Context(), t.stream(), r.URL.Query().Get("recording"))
 	if err != nil {
 		return err
 	}

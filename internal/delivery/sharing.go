@@ -4,18 +4,14 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/timeline"
 )
 
+// A peer may hear of a segment through another PoP a moment before this one lists it.
 const (
-	sharingRoute = "/p2p/"
-	digestSuffix = ".sha256"
-
-	// A peer may hear of a segment through another PoP a moment before this one lists it.
 	digestTries = 10
 	digestGap   = 50 * time.Millisecond
 )
@@ -27,29 +23,32 @@ type Sharing interface {
 	ServeReport(w http.ResponseWriter, r *http.Request, stream string, expires time.Time) error
 }
 
-func (s *Server) serveProbe(w http.ResponseWriter, _ *http.Request, _ string) error {
-	s.Sharing.ServeProbe(w)
+// peers serves the browsers that share.
+type peers struct {
+	*Server
+	sharing Sharing
+}
+
+func (p peers) serveProbe(w http.ResponseWriter, _ *http.Request, _ target) error {
+	p.sharing.ServeProbe(w)
 	return nil
 }
 
-func (s *Server) serveReport(w http.ResponseWriter, r *http.Request, stream string) error {
-	if _, err := s.Source.Stream(r.Context(), stream, ""); err != nil {
+func (p peers) serveReport(w http.ResponseWriter, r *http.Request, t target) error {
+	if _, err := p.source.Stream(r.Context(), t.stream(), ""); err != nil {
 		return err
 	}
-	return s.Sharing.ServeReport(w, r, stream, s.expiry(r))
-}
-
-func (s *Server) isDigest(name string) bool {
-	return s.Sharing != nil && strings.HasSuffix(name, digestSuffix)
+	return p.sharing.ServeReport(w, r, t.stream(), p.gate.expiry(t))
 }
 
 // serveDigest answers with the origin's SHA-256 of a segment, by which a browser checks what a peer has sent.
-func (s *Server) serveDigest(w http.ResponseWriter, r *http.Request, name string) error {
-	f, err := timeline.ParseFile(strings.TrimSuffix(name, digestSuffix), timeline.SegmentSuffix)
+func (p peers) serveDigest(w http.ResponseWriter, r *http.Request, t target) error {
+	p.countFileViewer(t.rest, r.RemoteAddr)
+	f, err := timeline.ParseFile(t.rest, timeline.SegmentSuffix)
 	if err != nil {
 		return err
 	}
-	segment, err := s.findSegment(r.Context(), f)
+	segment, err := p.awaitSegment(r.Context(), f)
 	if err != nil {
 		return err
 	}
@@ -57,14 +56,14 @@ func (s *Server) serveDigest(w http.ResponseWriter, r *http.Request, name string
 		return fault.NotFound("segment %d has no digest", f.Number)
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	w.Header().Set("Cache-Control", forEver)
 	_, _ = fmt.Fprintf(w, "%x\n", segment.SHA256)
 	return nil
 }
 
-func (s *Server) findSegment(ctx context.Context, f timeline.File) (timeline.Segment, error) {
+// awaitSegment returns a segment, and waits a little for one that is next to be listed.
+func (p peers) awaitSegment(ctx context.Context, f timeline.File) (timeline.Segment, error) {
 	for tries := 1; ; tries++ {
-		recording, err := s.Source.Stream(ctx, f.Stream, f.Recording)
+		recording, err := p.source.Stream(ctx, f.Stream, f.Recording)
 		if err != nil {
 			return timeline.Segment{}, err
 		}
@@ -72,9 +71,15 @@ func (s *Server) findSegment(ctx context.Context, f timeline.File) (timeline.Seg
 		if err == nil {
 			return x.Segment(ctx, f.Number)
 		}
-		if x = recording.Rendition(f.Rendition); x == nil || f.Number != x.End().Number || tries == digestTries {
+		x = recording.Rendition(f.Rendition)
+		isNext := x != nil && f.Number == x.End().Number
+		if !isNext || tries == digestTries {
 			return timeline.Segment{}, err
 		}
-		time.Sleep(digestGap)
+		select {
+		case <-time.After(digestGap):
+		case <-ctx.Done():
+			return timeline.Segment{}, ctx.Err()
+		}
 	}
 }

@@ -3,7 +3,6 @@ package delivery
 import (
 	"cmp"
 	"context"
-	"io"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -20,71 +19,71 @@ type Steering struct {
 	Role      pop.Role
 	PublicURL string
 	Capacity  int         // in viewers; 0 leaves only the limit on connections
-	Adrift    func() bool // nil for a node that needs no parent
-
-	// These are set only for a node that offers others.
-
-	Others     func() []pop.PoP
-	Sampled    func() bool                                       // whether those are a sample, so that another node may not offer this one
-	Fed        func(ctx context.Context, stream string) []string // the recordings that have an encoder
-	Advertised string                                            // where other nodes reach this one
+	Adrift    func() bool // reports whether the node is cut off from its parents
+	Cluster   Cluster
 }
 
-// Health returns what the server says of itself.
-func (s *Server) Health() pop.Health {
-	r := pop.Report{Role: cmp.Or(s.Steering.Role, pop.Edge), URL: s.Steering.PublicURL, Viewers: s.audience.total()}
-	r.Adrift = s.Steering.Adrift != nil && s.Steering.Adrift()
-	r.Load = float64(r.Viewers) / float64(cmp.Or(s.Steering.Capacity, s.front.Limit()))
-	// Connections that play nothing are no load to speak of, until there is hardly room for more.
-	const crowded = 0.95
-	if float64(s.front.Connections()) >= crowded*float64(s.front.Limit()) {
-		r.Load = max(r.Load, 1)
-	}
-	return pop.Health{Report: r, Up: !s.draining.Load()}
+// Cluster is what a server knows of the other PoPs.
+type Cluster interface {
+	// Steers reports whether the node sends viewers to others at all.
+	Steers() bool
+	// Others returns the PoPs that it offers.
+	Others() []pop.PoP
+	// Sampled reports whether those are only some of them, so that another node may not offer this one.
+	Sampled() bool
+	// Fed returns the recordings of a stream that have an encoder.
+	Fed(ctx context.Context, stream string) []string
+	// Advertised returns the URL at which other nodes reach this one.
+	Advertised() string
 }
 
-// serveHealth is also the player's ping. A player that will not be back soon says "once", so as to hold no connection.
-func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ string) error {
-	health := s.Health()
-	health.Write(w.Header())
-	w.Header().Set("Timing-Allow-Origin", "*")
-	if r.URL.Query().Has("once") && r.ProtoMajor == 1 {
-		w.Header().Set("Connection", "close")
-	}
-	if !health.Up {
-		return fault.Busy("draining")
-	}
-	w.Header().Set("Cache-Control", "no-store")
-	_, _ = io.WriteString(w, "ok\n")
-	return nil
-}
+// Alone is the Cluster of a node that sends its viewers nowhere else.
+type Alone struct{}
 
-func proxied(r *http.Request) bool {
+// Steers is false.
+func (Alone) Steers() bool { return false }
+
+// Others is empty.
+func (Alone) Others() []pop.PoP { return nil }
+
+// Sampled is false.
+func (Alone) Sampled() bool { return false }
+
+// Fed is empty.
+func (Alone) Fed(context.Context, string) []string { return nil }
+
+// Advertised is empty.
+func (Alone) Advertised() string { return "" }
+
+// viaBitrateProxy reports whether a viewer comes through abrproxy, which it must not be steered away from.
+func viaBitrateProxy(r *http.Request) bool {
 	return slices.ContainsFunc(r.Header["Via"], func(via string) bool { return strings.Contains(via, pop.ViaProxy) })
 }
 
-// pops returns this node and those that it offers.
+// pops returns this node, and then those that it offers.
 func (s *Server) pops(r *http.Request) []pop.PoP {
-	pops := []pop.PoP{{Name: s.Steering.Name, Here: true, Health: s.Health()}}
-	if s.Steering.Others != nil && !proxied(r) {
-		pops = append(pops, s.Steering.Others()...)
+	pops := []pop.PoP{{Name: s.steering.Name, Here: true, Health: s.Health()}}
+	if viaBitrateProxy(r) {
+		return pops
 	}
-	return pops
+	return append(pops, s.steering.Cluster.Others()...)
 }
 
-func (s *Server) servePoPs(w http.ResponseWriter, r *http.Request, _ string) error {
+func (s *Server) servePoPs(w http.ResponseWriter, r *http.Request, _ target) error {
 	return writeJSON(w, s.pops(r))
 }
 
 // serveSteering answers with a steering manifest. Its URL says all that it needs, so any node can.
-func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream string) error {
-	request, err := dvr.ParseSteering(stream, r.URL.RawQuery)
+func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, t target) error {
+	request, err := dvr.ParseSteering(t.stream(), r.URL.RawQuery)
 	if err != nil {
 		return err
 	}
-	request.Home = cmp.Or(request.Home, s.Steering.Name)
+	request.Home = cmp.Or(request.Home, s.steering.Name)
+	cluster := s.steering.Cluster
 	pops := s.pops(r)
-	if request.Home != s.Steering.Name && (s.Steering.Others == nil || pops[0].Adrift) {
+	knowsOthers := cluster.Steers() && !pops[0].Adrift
+	if request.Home != s.steering.Name && !knowsOthers {
 		return fault.Busy("this node cannot tell how the others are") // the player keeps its last list
 	}
 	current := request.Home
@@ -93,25 +92,24 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, stream st
 	}
 	pops = pop.Rank(pops, current, request.Settled, rand.Float64())
 	root := func(p pop.PoP) string {
-		return strings.TrimRight(cmp.Or(p.URL, s.Steering.Advertised), "/") + signedRoot(r)
+		return strings.TrimRight(cmp.Or(p.URL, cluster.Advertised()), "/") + t.signedRoot()
 	}
-	next := ""
-	if watcher := pop.Watcher(pops); !watcher.Here && !s.Steering.Sampled() {
-		next = root(watcher)
+	nextManifestRoot := ""
+	if watcher := pop.Watcher(pops); !watcher.Here && !cluster.Sampled() {
+		nextManifestRoot = root(watcher)
 	}
-	var fed []string
-	if s.Steering.Fed != nil {
-		fed = s.Steering.Fed(r.Context(), stream)
-	}
-	return writeJSON(w, request.Manifest(pathways(pops, request.Home, root), fed, next))
+	fed := cluster.Fed(r.Context(), t.stream())
+	return writeJSON(w, request.Manifest(pathways(pops, request.Home, root), fed, nextManifestRoot))
 }
 
-// pathways always has the node that the player has its playlist from, if only as a last resort.
+// pathways always has home, the node that the player has its playlist from, if only as a last resort.
 func pathways(pops []pop.PoP, home string, root func(pop.PoP) string) (list []dvr.Pathway) {
 	for _, p := range pops {
-		if list = append(list, dvr.Pathway{Name: p.Name}); p.Name != home {
-			list[len(list)-1].Root = root(p)
+		pathway := dvr.Pathway{Name: p.Name}
+		if p.Name != home {
+			pathway.Root = root(p)
 		}
+		list = append(list, pathway)
 	}
 	if own := (dvr.Pathway{Name: home}); !slices.Contains(list, own) {
 		list = append(list, own)

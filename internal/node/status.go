@@ -8,7 +8,6 @@ import (
 
 	"reeltree/internal/base/disk"
 	"reeltree/internal/base/version"
-	"reeltree/internal/ops/admin"
 	"reeltree/internal/ops/status"
 	"reeltree/internal/ops/traffic"
 	"reeltree/internal/overlay"
@@ -18,105 +17,89 @@ import (
 // statusLifetime is how long all dashboards share one round of asking the members.
 const statusLifetime = 500 * time.Millisecond
 
+// gathered is the latest account of the whole cluster.
 type gathered struct {
-	sync.Mutex
-	status.Cluster
-	at time.Time
+	mu      sync.Mutex
+	cluster status.Cluster
+	at      time.Time
 }
 
 func (n *Node) clusterStatus(ctx context.Context) any {
-	n.cluster.Lock()
-	defer n.cluster.Unlock()
-	if time.Since(n.cluster.at) > statusLifetime {
-		n.cluster.Cluster, n.cluster.at = status.Gather(context.WithoutCancel(ctx), n.status(), n.credentials), time.Now()
+	g := &n.gathered
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if time.Since(g.at) > statusLifetime {
+		// Others are waiting for this round too, so it does not end with the request that began it.
+		g.cluster = status.Gather(context.WithoutCancel(ctx), n.status(), n.credentials)
+		g.at = time.Now()
 	}
-	return n.cluster.Cluster
+	return g.cluster
 }
 
 func (n *Node) status() status.Node {
-	place, health, held := n.Routing.Status(), n.Health(), n.held()
-	s := status.Node{
-		Name: place.Name, Version: version.Name, Members: place.Members, Report: health.Report, Draining: !health.Up, Signed: len(n.SignKeys) > 0,
-		Disk: n.disk(), Streams: []status.Stream{}, Publishers: n.publishers(), LANs: n.swarm.LANs(),
+	place := n.routing.Status()
+	health := n.server.Health()
+	return status.Node{
+		Name:       place.Name,
+		Version:    version.Name,
+		Members:    place.Members,
+		Report:     health.Report,
+		Draining:   !health.Up,
+		Signed:     len(n.options.SignKey) > 0,
+		HitRatio:   n.role.hitRatio(n.segmentsSent()),
+		Disk:       n.disk(),
+		Streams:    n.streams(place.Streams),
+		Publishers: n.role.publishers(),
+		LANs:       n.swarm.LANs(),
 	}
-	totals := n.Traffic.Totals()
-	if sent := totals[traffic.Segment].Answers[2] + totals[traffic.LinkSegment].Answers[2]; sent > 0 && n.options.Store == nil {
-		s.HitRatio = new(max(0, 1-float64(n.options.Cache.Fetches())/float64(sent)))
-	}
-	if sole := n.Routing.Sole(); sole != nil { // it has routes only while somebody keeps asking for them
-		for _, h := range held {
-			if !slices.ContainsFunc(place.Streams, func(s overlay.StreamStatus) bool { return s.Recording == h.Recording }) {
-				place.Streams = append(place.Streams, overlay.StreamStatus{
-					Stream: h.Name, Recording: h.Recording, Live: h.Live, Path: []string{sole.String(), s.Name}, Viewers: n.Viewers(h.Name, h.Recording),
-				})
-			}
-		}
-	}
-	for _, route := range place.Streams {
+}
+
+func (n *Node) segmentsSent() uint64 {
+	const success = 2 // the first digit of a status
+	totals := n.server.Traffic().Totals()
+	return totals[traffic.Segment].Answers[success] + totals[traffic.LinkSegment].Answers[success]
+}
+
+// streams describes the recordings that the node has a route to, or is pulling.
+func (n *Node) streams(routes []overlay.StreamStatus) []status.Stream {
+	held := n.holdings.Following()
+	streams := []status.Stream{}
+	for _, route := range n.withSoleRoutes(routes, held) {
+		route.Viewers = n.server.Viewers(route.Stream, route.Recording)
 		stream := status.Stream{StreamStatus: route}
 		for _, h := range held {
 			if h.Recording == route.Recording {
-				stream.End, stream.Bitrate, stream.Carrying = h.End, h.Bitrate, stream.Carrying || len(route.Path) > 1
+				stream.End = h.End
+				stream.Bitrate = h.Bitrate
+				stream.Carrying = stream.Carrying || len(route.Path) > 1
 			}
 		}
-		s.Streams = append(s.Streams, stream)
+		streams = append(streams, stream)
 	}
-	return s
+	return streams
 }
 
-// held returns the recordings that the node has, or is following.
-func (n *Node) held() (held []relay.Followed) {
-	if n.relay != nil {
-		held = n.relay.Following()
+// withSoleRoutes adds what is pulled from a sole parent, whose routes are known only while somebody asks for them.
+func (n *Node) withSoleRoutes(routes []overlay.StreamStatus, held []relay.Followed) []overlay.StreamStatus {
+	sole := n.routing.Sole()
+	if sole == nil {
+		return routes
 	}
-	if n.options.Store != nil {
-		own, _ := n.options.Store.Streams(context.Background()) // a store always can
-		for _, summary := range own {
-			held = append(held, relay.Followed{Summary: summary})
+	for _, h := range held {
+		if !slices.ContainsFunc(routes, func(r overlay.StreamStatus) bool { return r.Recording == h.Recording }) {
+			routes = append(routes, overlay.StreamStatus{
+				Stream:    h.Name,
+				Recording: h.Recording,
+				Live:      h.Live,
+				Path:      []string{sole.String(), n.routing.Self()},
+			})
 		}
 	}
-	return held
+	return routes
 }
 
-func (n *Node) publishers() []status.Publisher {
-	if n.options.Publishers == nil {
-		return nil
-	}
-	return n.options.Publishers()
-}
-
-func (n *Node) disk() (d status.Disk) {
-	var dir string
-	if store := n.options.Store; store != nil {
-		dir, d.Used = store.Scratch(), store.Size()
-	} else {
-		dir, d.Used = n.options.Cache.Dir(), n.options.Cache.Used()
-	}
-	d.Free, d.Size, _ = disk.Space(dir) // they stay 0 on a file system that does not say
-	return d
-}
-
-func (n *Node) metrics(m admin.Metrics) {
-	n.Metrics(m)
-	d := n.disk()
-	m.Gauge("disk_used_bytes", "The size of the recordings, or of the cache.", float64(d.Used))
-	m.Gauge("disk_free_bytes", "The space left on their disk.", float64(d.Free))
-	m.Gauge("disk_size_bytes", "The size of that disk.", float64(d.Size))
-	m.Gauge("members", "Origins and edges in the cluster, this one included.", float64(len(n.Routing.Others())+1))
-	m.Gauge("p2p_peers", "Browsers in the rosters that this node holds.", float64(n.swarm.Peers()))
-	if n.options.Cache != nil {
-		m.Counter("cache_fetches_total", "Segments fetched from a parent.", n.options.Cache.Fetches())
-	}
-	for _, h := range n.held() {
-		if labels := []string{"stream", h.Name, "recording", h.Recording}; h.Live {
-			m.Gauge("stream_end_seconds", "The media time that a live stream has reached here.", h.End, labels...)
-			m.Gauge("stream_viewers", "A live stream's viewers here.", float64(n.Viewers(h.Name, h.Recording)), labels...)
-		}
-	}
-	for _, p := range n.publishers() {
-		labels := []string{"stream", p.Stream, "variant", p.Variant}
-		m.Gauge("publisher_bits_per_second", "The rate at which a source is sending.", float64(p.Bitrate), labels...)
-		m.Gauge("publisher_keyframe_interval_seconds", "The time between its keyframes.", p.KeyframeInterval, labels...)
-		m.Gauge("publisher_warnings", "How many things are wrong with it; /api/status says which.", float64(len(p.Warnings)), labels...)
-	}
+func (n *Node) disk() status.Disk {
+	dir, used := n.role.storage()
+	free, size, _ := disk.Space(dir) // they stay 0 on a file system that does not say
+	return status.Disk{Used: used, Free: free, Size: size}
 }

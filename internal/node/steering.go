@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"reeltree/internal/delivery"
+	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/pop"
 	"reeltree/internal/timeline"
@@ -23,33 +24,63 @@ func (s Steering) Check() error {
 	if s.Capacity < 0 {
 		return fmt.Errorf("--capacity must be 1 or more; got %d", s.Capacity)
 	}
-	if u, err := link.ParseURL(s.PublicURL); s.PublicURL != "" && (err != nil || u.User != nil) {
+	if s.PublicURL == "" {
+		return nil
+	}
+	if u, err := link.ParseURL(s.PublicURL); err != nil || u.User != nil {
 		return errors.New("--public-url must be where viewers reach this node, such as https://edge-1.example")
 	}
 	return nil
 }
 
-func (n *Node) steer(o Options) {
-	s := delivery.Steering{Name: n.Routing.Self(), Role: pop.Edge, Capacity: o.Steering.Capacity}
-	if u, err := link.ParseURL(o.Steering.PublicURL); err == nil {
+func (n *Node) steering() delivery.Steering {
+	settings := n.options.Steering
+	s := delivery.Steering{
+		Name:     n.routing.Self(),
+		Role:     pop.Edge,
+		Capacity: settings.Capacity,
+		Adrift:   n.holdings.Adrift,
+		Cluster:  n.cluster,
+	}
+	if u, err := link.ParseURL(settings.PublicURL); err == nil {
 		s.PublicURL = u.String()
 	}
 	switch {
-	case o.Steering.NoSteering:
+	case settings.NoSteering:
 		s.Role = pop.Private
-	case o.Store != nil:
+	case n.role.isOrigin():
 		s.Role = pop.Origin
 	}
-	if o.Store == nil {
-		s.Adrift = n.relay.Adrift
+	return s
+}
+
+// cluster is what the node knows of other PoPs.
+type cluster interface {
+	delivery.Cluster
+	Close()
+}
+
+func (n *Node) newCluster() cluster {
+	if !n.options.Cluster.Clustered() || n.options.Steering.NoSteering {
+		return alone{}
 	}
-	if o.Cluster.Clustered() && !o.Steering.NoSteering {
-		n.pops = pop.NewDirectory(n.Routing.Others, n.credentials.Roots)
-		s.Others, s.Sampled, s.Advertised = n.pops.Others, n.pops.Sampled, n.Routing.Advertised()
-		s.Fed = func(ctx context.Context, stream string) []string {
-			recordings, _ := n.Routing.Recordings(ctx, stream) // with none, none is fed
-			return timeline.Fed(recordings)
-		}
-	}
-	n.Steering = s
+	return members{Directory: pop.NewDirectory(n.routing.Others, n.credentials.Roots), routing: n.routing}
+}
+
+type alone struct{ delivery.Alone }
+
+func (alone) Close() {}
+
+// members offers the other members of the node's cluster.
+type members struct {
+	*pop.Directory
+	routing *overlay.Node
+}
+
+func (members) Steers() bool         { return true }
+func (m members) Advertised() string { return m.routing.Advertised() }
+
+func (m members) Fed(ctx context.Context, stream string) []string {
+	recordings, _ := m.routing.Recordings(ctx, stream) // with none, none is fed
+	return timeline.Fed(recordings)
 }

@@ -30,11 +30,11 @@ type Options struct {
 	Credentials link.Credentials
 	Parents     []string // URLs of parents outside the cluster
 	URL         string   // this node's own, as seen from this machine
-	// Local returns the recordings that the node is the origin of. It may be nil.
+	// Origin says that the node records streams itself, and so is of use with no neighbour.
+	Origin bool
+	// Local returns the recordings that the node is the origin of.
 	Local func() []timeline.Summary
-	// Viewers returns how many are watching a recording on this node.
-	Viewers func(route.Key) int
-	Log     *slog.Logger
+	Log   *slog.Logger
 }
 
 // Node runs a router against real neighbours and the real clock.
@@ -69,9 +69,19 @@ func New(o Options) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{
-		Options: o, name: o.name(local.Port()), changes: make(chan struct{}, 1), started: time.Now(), edition: time.Now().UnixNano(),
-		static: map[string]*link.Parent{}, urls: map[string]string{}, pollers: map[string]*poller{}, stepped: make(chan struct{}),
-		clients: map[string]*link.Parent{}, leases: map[route.Key]*lease{}, wants: map[route.Key]int{}, children: map[childKey]*child{},
+		Options:  o,
+		name:     o.name(local.Port()),
+		static:   map[string]*link.Parent{},
+		changes:  make(chan struct{}, 1),
+		started:  time.Now(),
+		urls:     map[string]string{},
+		clients:  map[string]*link.Parent{},
+		pollers:  map[string]*poller{},
+		leases:   map[route.Key]*lease{},
+		wants:    map[route.Key]int{},
+		children: map[childKey]*child{},
+		edition:  time.Now().UnixNano(),
+		stepped:  make(chan struct{}),
 	}
 	if !o.Clustered() && o.Name == "" {
 		n.name += "-" + rand.Text()[:4] // nothing else checks that it is unique, and a path must not seem to loop
@@ -101,12 +111,14 @@ func (n *Node) startGossip(local *url.URL) (err error) {
 			return err
 		}
 	}
-	n.group, err = n.gossip(n.name, func(ip string) string { return n.advertised(local, ip) }, func() {
+	advertised := func(ip string) string { return n.advertised(local, ip) }
+	changed := func() {
 		select {
 		case n.changes <- struct{}{}:
 		default:
 		}
-	}, n.Log)
+	}
+	n.group, err = n.gossip(n.name, advertised, changed, n.Log)
 	if err == nil && plan != nil {
 		n.group.SetPlan(plan)
 	}
@@ -137,16 +149,22 @@ func (n *Node) Run(ctx context.Context, drain func()) (err error) {
 	drain()
 	n.stop()
 	work.Wait()
+	return errors.Join(err, n.Close())
+}
+
+// Close leaves the cluster and closes the connections to other nodes. Run does this itself.
+func (n *Node) Close() error {
+	n.stop()
 	for _, parent := range n.static {
 		parent.Close()
 	}
 	n.mu.Lock()
 	n.dropClients()
 	n.mu.Unlock()
-	if n.group != nil {
-		err = errors.Join(err, n.group.Close())
+	if n.group == nil {
+		return nil
 	}
-	return err
+	return n.group.Close()
 }
 
 func (n *Node) tick() {
@@ -154,10 +172,7 @@ func (n *Node) tick() {
 	defer ticker.Stop()
 	n.setNeighbours()
 	for {
-		var local []timeline.Summary
-		if n.Local != nil {
-			local = n.Local()
-		}
+		local := n.Local()
 		n.update(func() {
 			n.router.Offer(local)
 			n.dismissSilent()
@@ -176,7 +191,8 @@ func (n *Node) tick() {
 
 func (n *Node) setNeighbours() {
 	var members []gossip.Member
-	names, strict := []string(nil), true
+	var names []string
+	strict := true
 	if n.group != nil {
 		members = n.group.Members()
 		names, strict = neighbours(n.name, members, n.Neighbour, n.group.Plan().Neighbours)
@@ -188,7 +204,8 @@ func (n *Node) setNeighbours() {
 		}
 		n.members = nil
 		for _, m := range members {
-			n.members, n.urls[m.Name] = append(n.members, m.Name), m.URL
+			n.members = append(n.members, m.Name)
+			n.urls[m.Name] = m.URL
 		}
 		n.dropClients()
 		n.router.SetNeighbours(slices.AppendSeq(names, maps.Keys(n.static)), strict)

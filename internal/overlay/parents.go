@@ -102,7 +102,7 @@ func (n *Node) Recordings(ctx context.Context, stream string) (found []timeline.
 	if found != nil {
 		return found, nil
 	}
-	if !n.router.Connected() && n.Local == nil {
+	if !n.router.Connected() && !n.Origin {
 		return nil, fault.Upstream("this edge cannot reach any other node")
 	}
 	return nil, fault.NoStream(stream)

@@ -22,7 +22,7 @@ type StreamStatus struct {
 	Delay     time.Duration `json:"delay"`
 	Carrying  bool          `json:"carrying"`
 	Children  []string      `json:"children,omitempty"`
-	Viewers   int           `json:"viewers"`
+	Viewers   int           `json:"viewers"` // filled in by whoever counts them
 }
 
 // Status returns the node's Status.
@@ -43,7 +43,6 @@ func (n *Node) Status() Status {
 			Delay:     r.Delay,
 			Carrying:  r.Carrying,
 			Children:  n.router.Children(r.Key()),
-			Viewers:   n.Viewers(r.Key()),
 		})
 	}
 	return s

@@ -82,7 +82,8 @@ func (d *Directory) Others() []PoP {
 	ctx, cancel := context.WithTimeout(context.Background(), firstWait)
 	defer cancel()
 	d.monitor.Settle(ctx)
-	d.list, d.listed = nil, time.Now()
+	d.list = nil
+	d.listed = time.Now()
 	for i, name := range names {
 		// One that has never answered may be an origin, or out of viewers' reach.
 		if h := d.monitor.Health(urls[i]); h.Role == Edge || h.Role == "" && h.Up {

@@ -17,6 +17,8 @@ type Retention struct {
 	Age   time.Duration
 	Size  int64         // of the segments that all recordings list together
 	Grace time.Duration // how long a segment can still be fetched after it has left the playlists
+	// Spare, if set, deletes scratch files that can be made again. It is called before a full disk costs any segment.
+	Spare func()
 }
 
 // Expire takes what the policy no longer allows out of the playlists, oldest first, and deletes what has been out of
@@ -43,15 +45,15 @@ func (s *Store) Expire(now time.Time, policy Retention) {
 	for _, c := range cursors {
 		c.commit(now, now.Add(-policy.Grace))
 	}
-	s.freeSpace(0)
+	s.freeSpace(0, policy.Spare)
 }
 
 // makeRoom frees the disk for a segment that is about to be written, and for the next few in ffmpeg's scratch files.
-func (s *Store) makeRoom(size int64) {
+func (s *Store) makeRoom(size int64, spare func()) {
 	if s.lacking(size) > 0 {
 		s.expiring.Lock()
 		defer s.expiring.Unlock()
-		s.freeSpace(size)
+		s.freeSpace(size, spare)
 	}
 }
 
@@ -66,9 +68,9 @@ func (s *Store) lacking(segment int64) int64 {
 }
 
 // freeSpace deletes without grace: first what can be made again, then what has expired, then the oldest segments.
-func (s *Store) freeSpace(segment int64) {
-	if s.Spare != nil && s.lacking(segment) > 0 {
-		s.Spare()
+func (s *Store) freeSpace(segment int64, spare func()) {
+	if spare != nil && s.lacking(segment) > 0 {
+		spare()
 	}
 	if s.lacking(segment) <= 0 {
 		return

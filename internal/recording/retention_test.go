@@ -99,7 +99,7 @@ func TestAFullDiskCostsTheOldestSegmentsAtOnce(t *testing.T) {
 func TestRenditionsKeepEqualNumbersWhenOneIsAway(t *testing.T) {
 	f := newFolder(t)
 	shared := func(name string) *testnode.Stream {
-		return testnode.PublishWith(t, f.Store, "s", length, func(w *recording.Writer) { w.Shared = true }, name)
+		return testnode.PublishWith(t, f.Store, "s", length, recording.WriterOptions{Shared: true}, name)
 	}
 	hi := shared("hi").Grow(3)
 	lo := shared("lo")
@@ -125,7 +125,7 @@ func TestKeysRotateAndNeverSpanPages(t *testing.T) {
 	testkit.Slow(t, fillsAPage)
 	f := newFolder(t)
 	f.publish().Grow(995).Close()
-	testnode.PublishWith(t, f.Store, "s", length, func(w *recording.Writer) { w.KeyRotation = 3 }).Grow(9)
+	testnode.PublishWith(t, f.Store, "s", length, recording.WriterOptions{KeyRotation: 3}).Grow(9)
 	f.reopen()
 	var keys []int64
 	for s, err := range f.rendition("main").Segments(t.Context(), 995, 1004) {
@@ -158,7 +158,6 @@ func TestScratchFilesGoBeforeSegmentsDo(t *testing.T) {
 	f.publish().Grow(50)
 	free := int64(0)
 	f.SetSpace(func(string) (int64, int64, error) { return free, 1e9, nil })
-	f.Spare = func() { free = 1e8 }
-	f.Expire(after(50), recording.Retention{})
+	f.Expire(after(50), recording.Retention{Spare: func() { free = 1e8 }})
 	assert.Zero(t, f.rendition("main").Oldest.Number)
 }

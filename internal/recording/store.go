@@ -21,9 +21,6 @@ import (
 
 // Store is a data folder that this process has locked.
 type Store struct {
-	// Spare, if set, deletes scratch files that can be made again. It is called before a full disk costs any segment.
-	Spare func()
-
 	dir   string
 	lock  *flock.Flock
 	log   *slog.Logger
@@ -50,8 +47,13 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{
-		dir: dir, lock: lock, log: log, pages: timeline.NewPageCache(), space: disk.Space,
-		recordings: map[string]*Recording{}, damaged: map[string]error{},
+		dir:        dir,
+		lock:       lock,
+		log:        log,
+		pages:      timeline.NewPageCache(),
+		space:      disk.Space,
+		recordings: map[string]*Recording{},
+		damaged:    map[string]error{},
 	}
 	entries, err := os.ReadDir(filepath.Join(dir, streamsDir))
 	if err != nil {
@@ -80,7 +82,8 @@ func (s *Store) Scratch() string { return filepath.Join(s.dir, scratchDir) }
 func (s *Store) all() []*Recording {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return slices.SortedFunc(maps.Values(s.recordings), func(a, b *Recording) int { return strings.Compare(a.stream, b.stream) })
+	byStream := func(a, b *Recording) int { return strings.Compare(a.stream, b.stream) }
+	return slices.SortedFunc(maps.Values(s.recordings), byStream)
 }
 
 func (s *Store) renditionDir(p timeline.Place) string {
@@ -88,7 +91,7 @@ func (s *Store) renditionDir(p timeline.Place) string {
 }
 
 // Writer returns a writer that continues a stream's recording, or starts one.
-func (s *Store) Writer(stream string) (*Writer, error) {
+func (s *Store) Writer(stream string, options WriterOptions) (*Writer, error) {
 	if err := timeline.CheckName(stream); err != nil {
 		return nil, err
 	}
@@ -100,20 +103,22 @@ func (s *Store) Writer(stream string) (*Writer, error) {
 	if s.recordings[stream] == nil {
 		for _, other := range slices.AppendSeq(slices.Collect(maps.Keys(s.recordings)), maps.Keys(s.damaged)) {
 			if strings.EqualFold(other, stream) { // they would share a folder on macOS and Windows
-				return nil, fmt.Errorf("stream %q differs only in letter case from %q; use that name or another", stream, other)
+				return nil, fmt.Errorf(
+					"stream %q differs only in letter case from %q; use that name or another", stream, other)
 			}
 		}
 		s.recordings[stream] = s.newRecording(stream)
 	}
 	s.recordings[stream].writers++
-	return &Writer{recording: s.recordings[stream]}, nil
+	return &Writer{options: options, recording: s.recordings[stream]}, nil
 }
 
 // dismiss notes that a writer has closed. A name under which nothing was ever recorded is free again.
 func (s *Store) dismiss(r *Recording) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if r.writers--; r.writers == 0 && r.feed.Latest() == nil {
+	r.writers--
+	if r.writers == 0 && r.feed.Latest() == nil {
 		delete(s.recordings, r.stream)
 	}
 }

@@ -170,7 +170,7 @@ func TestADamagedRecordingIsLeftAloneAndSparesTheOthers(t *testing.T) {
 	})
 	f.reopen()
 	assert.Contains(t, f.log.String(), "index.m3u8:14: expected segment 1.ts")
-	_, err := f.Writer("s")
+	_, err := f.Writer("s", recording.WriterOptions{})
 	assert.ErrorContains(t, err, "damaged")
 	f.edit("main/000000/index.m3u8", func(text string) string {
 		assert.Equal(t, damaged, text)
@@ -196,11 +196,11 @@ func TestNamesThatAreRefused(t *testing.T) {
 	f := newFolder(t)
 	f.publish().Grow(1)
 	for _, name := range []string{"../x", "", "S"} {
-		_, err := f.Writer(name)
+		_, err := f.Writer(name, recording.WriterOptions{})
 		assert.Error(t, err, name)
 	}
 	for _, name := range []string{"Typo", "typo"} { // a name that recorded nothing is not held
-		w, err := f.Writer(name)
+		w, err := f.Writer(name, recording.WriterOptions{})
 		require.NoError(t, err)
 		w.Close()
 	}

@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -13,13 +14,19 @@ import (
 // MainRendition is the name of a stream's rendition when it has only the one.
 const MainRendition = "main"
 
-// Writer appends one source's segments to a recording. It is for one goroutine at a time.
-type Writer struct {
+// WriterOptions says how a source is recorded. The zero value is for a stream's only source, unencrypted.
+type WriterOptions struct {
 	// Shared says that other writers supply other renditions of the stream. Otherwise those are over once this begins.
 	Shared bool
 	// KeyRotation, if not zero, has segments encrypted, and is how many share a key.
 	KeyRotation int64
+	// Spare is as in Retention.
+	Spare func()
+}
 
+// Writer appends one source's segments to a recording. It is for one goroutine at a time.
+type Writer struct {
+	options    WriterOptions
 	recording  *Recording
 	renditions []*rendition
 	dates      dater
@@ -40,7 +47,8 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 	defer r.mu.Unlock()
 	defer r.publish()
 	// A writer that joins others fits in with their timestamps. Any other start breaks the stream.
-	joining := len(w.renditions) == 0 && slices.ContainsFunc(r.renditions, func(x *rendition) bool { return x.writer != nil })
+	othersWriting := slices.ContainsFunc(r.renditions, func(x *rendition) bool { return x.writer != nil })
+	joining := len(w.renditions) == 0 && othersWriting
 	w.release()
 
 	var lead timeline.Timeline
@@ -55,11 +63,12 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		if err != nil {
 			return 0, err
 		}
-		x.writer, x.keys = w, keyring{}
+		x.writer = w
+		x.keys = keyring{}
 		x.leastTarget = max(lead.Target, int(target.Round(time.Second)/time.Second))
 		w.renditions = append(w.renditions, x)
 	}
-	if !w.Shared {
+	if !w.options.Shared {
 		r.endWhere(func(*rendition) bool { return true })
 	}
 	w.dates = dater{end: lead.End().Clock}
@@ -67,7 +76,8 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 }
 
 func furthest(r *timeline.Recording) timeline.Timeline {
-	return slices.MaxFunc(r.Renditions, func(a, b *timeline.Rendition) int { return int(a.End().Number - b.End().Number) }).Timeline
+	byEnd := func(a, b *timeline.Rendition) int { return cmp.Compare(a.End().Number, b.End().Number) }
+	return slices.MaxFunc(r.Renditions, byEnd).Timeline
 }
 
 // align returns the named rendition with the same next number as lead, so that all renditions number alike.
@@ -101,7 +111,11 @@ func (x *rendition) fillGap(lead *timeline.Timeline) error {
 		if err != nil {
 			return err
 		}
-		gap := timeline.Segment{Duration: min(max(s.End()-end, time.Millisecond), lead.TargetDuration()), Date: s.Date, Discontinuity: s.Discontinuity}
+		gap := timeline.Segment{
+			Duration:      min(max(s.End()-end, time.Millisecond), lead.TargetDuration()),
+			Date:          s.Date,
+			Discontinuity: s.Discontinuity,
+		}
 		gaps = append(gaps, entry{Segment: gap})
 		end += gap.Duration
 	}
@@ -115,7 +129,8 @@ func (w *Writer) Describe(formats ...timeline.Format) error {
 	defer r.mu.Unlock()
 	for i, x := range w.renditions {
 		before := x.Format
-		if x.Change(x.End().Number, formats[i]); x.Format != before && x.recorded() {
+		x.Change(x.End().Number, formats[i])
+		if x.Format != before && x.recorded() {
 			// It may have joined others without a break, and a new format needs one.
 			r.discontinuities = max(r.discontinuities, x.End().Discontinuities+1)
 		}
@@ -130,7 +145,7 @@ func (w *Writer) Append(list ...Slice) error {
 	for _, data := range list[0].Data {
 		size += int64(len(data))
 	}
-	r.store.makeRoom(size)
+	r.store.makeRoom(size, w.options.Spare)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer r.publish()
@@ -147,11 +162,13 @@ func (w *Writer) Append(list ...Slice) error {
 				Date:          dates[i],
 				Discontinuity: i == 0 && x.End().Discontinuities < r.discontinuities,
 			}
-			data, files := slice.Data[n], map[string][]byte{}
-			if w.KeyRotation > 0 {
-				data, s.Key = x.keys.encrypt(s.Number, data, w.KeyRotation, files)
+			data := slice.Data[n]
+			files := map[string][]byte{}
+			if w.options.KeyRotation > 0 {
+				data, s.Key = x.keys.encrypt(s.Number, data, w.options.KeyRotation, files)
 			}
-			s.Checksum, files[s.FileName()] = timeline.Checksum{Size: int64(len(data)), SHA256: sha256.Sum256(data)}, data
+			s.Checksum = timeline.Checksum{Size: int64(len(data)), SHA256: sha256.Sum256(data)}
+			files[s.FileName()] = data
 			entries[i] = entry{s, files}
 			x.Measure(s.Size, s.Duration, time.Duration(x.leastTarget)*time.Second)
 		}
@@ -191,7 +208,8 @@ func (w *Writer) Close() {
 
 func (w *Writer) release() {
 	for _, x := range w.renditions {
-		x.writer, x.idleSince = nil, time.Now()
+		x.writer = nil
+		x.idleSince = time.Now()
 	}
 	w.renditions = nil
 }

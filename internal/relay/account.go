@@ -1,9 +1,7 @@
 package relay
 
 import (
-	"maps"
 	"net/http"
-	"slices"
 	"time"
 
 	"reeltree/internal/base/fault"
@@ -16,17 +14,11 @@ type Followed struct {
 	Bitrate int64 // of the segments that come from its parent
 }
 
-func (r *Relay) all() []*follower {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	return slices.Collect(maps.Values(r.followers))
-}
-
 // Following returns the recordings that somebody wants now.
 func (r *Relay) Following() (list []Followed) {
 	for _, f := range r.all() {
 		if held := f.feed.Latest(); held != nil && !f.quiet() {
-			list = append(list, Followed{held.Summary(), f.pulled.Bits()})
+			list = append(list, Followed{Summary: held.Summary(), Bitrate: f.pulled.Bits()})
 		}
 	}
 	return list
@@ -42,9 +34,10 @@ func (r *Relay) Adrift() (adrift bool) {
 	}
 	for _, f := range r.all() {
 		if held := f.feed.Latest(); held != nil && !f.quiet() {
-			if adrift = held.Stale; !adrift {
-				break
+			if !held.Stale {
+				return false
 			}
+			adrift = true
 		}
 	}
 	return adrift
@@ -56,11 +49,16 @@ func (r *Relay) lostSole(why error) {
 	if fault.Status(why) == http.StatusTooManyRequests || r.soleLost.Swap(true) {
 		return
 	}
-	r.soleWarning.Do(func() { r.log.Warn("cannot pull from the parent", "parent", r.node.Sole().String(), "err", why) })
+	r.soleWarning.Do(func() {
+		r.log.Warn("cannot pull from the parent", "parent", r.node.Sole().String(), "err", why)
+	})
 	go func() {
 		defer r.soleLost.Store(false)
-		for err := why; err != nil && r.ctx.Err() == nil; _, err = r.node.Sole().Streams(r.ctx) {
+		for r.ctx.Err() == nil {
 			time.Sleep(maxRetry)
+			if _, err := r.node.Sole().Streams(r.ctx); err == nil {
+				return
+			}
 		}
 	}()
 }

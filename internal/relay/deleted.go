@@ -52,7 +52,8 @@ func (f *follower) abandon() {
 // of their names.
 func (r *Relay) purge(recording *timeline.Recording) {
 	for _, x := range recording.Renditions {
-		f := timeline.File{Place: timeline.Place{Stream: recording.Stream, Recording: recording.ID, Rendition: x.Name}, Suffix: timeline.SegmentSuffix}
+		place := timeline.Place{Stream: recording.Stream, Recording: recording.ID, Rendition: x.Name}
+		f := timeline.File{Place: place, Suffix: timeline.SegmentSuffix}
 		end := x.End().Number
 		for f.Number = end - 1; f.Number >= max(0, end-maxPurged) && r.ctx.Err() == nil; f.Number-- {
 			r.cache.Delete(f.String())

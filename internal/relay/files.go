@@ -27,39 +27,55 @@ const (
 	keyEntrySize = 256
 )
 
+// followFunc is a source's Follow.
+type followFunc func(ctx context.Context, name, id string) (*timeline.Feed, func(), error)
+
+func parseFile(path string) (timeline.File, error) {
+	return timeline.ParseFile(path, timeline.SegmentSuffix, timeline.KeySuffix)
+}
+
 // Open returns a segment or key. What the cache has is served whatever the state of the parent.
 func (r *Relay) Open(ctx context.Context, path string, whole bool) (source.File, error) {
-	f, err := timeline.ParseFile(path, timeline.SegmentSuffix, timeline.KeySuffix)
+	f, err := parseFile(path)
 	if err != nil {
 		return source.File{}, err
 	}
-	if r.local != nil {
-		if _, err := r.local.Stream(ctx, f.Stream, f.Recording); err == nil {
-			return r.local.Open(ctx, path, whole)
+	return r.open(ctx, f, whole, r.Follow)
+}
+
+func (r *Relay) open(ctx context.Context, f timeline.File, whole bool, follow followFunc) (source.File, error) {
+	x, err := r.locateHeld(f)
+	if fault.IsGone(err) {
+		return source.File{}, err
+	}
+	if content := r.held(f); content != nil {
+		return source.OwnFile(f, content), nil
+	}
+	if x == nil {
+		if x, err = awaitAnnouncement(ctx, f, follow); err != nil {
+			return source.File{}, err
 		}
 	}
-	var x *timeline.Rendition
-	if known := r.known(keyOf(f)); known != nil {
-		if latest := known.feed.Latest(); latest != nil {
-			if x, err = latest.Locate(f); fault.IsGone(err) {
-				return source.File{}, err
-			}
-		}
-	}
-	content := r.held(f)
-	if content == nil && x == nil {
-		x, err = r.awaitAnnouncement(ctx, f)
-	}
-	switch {
-	case content != nil:
-		err = nil
-	case err != nil:
-	case f.Suffix == timeline.KeySuffix:
+	var content io.ReadSeekCloser
+	if f.Suffix == timeline.KeySuffix {
 		content, err = r.fetchKey(ctx, f)
-	default:
+	} else {
 		content, err = r.fetchSegment(ctx, x, f, whole)
 	}
 	return source.OwnFile(f, content), err
+}
+
+// locateHeld returns a file's rendition if the timeline that the node already has lists the file.
+func (r *Relay) locateHeld(f timeline.File) (*timeline.Rendition, error) {
+	known := r.known(keyOf(f))
+	if known == nil {
+		return nil, nil
+	}
+	latest := known.feed.Latest()
+	if latest == nil {
+		return nil, nil
+	}
+	return latest.Locate(f)
 }
 
 // held returns a file that the node has, or nil.
@@ -74,8 +90,9 @@ func (r *Relay) held(f timeline.File) io.ReadSeekCloser {
 	return nil
 }
 
-func (r *Relay) awaitAnnouncement(ctx context.Context, f timeline.File) (*timeline.Rendition, error) {
-	feed, release, err := r.Follow(ctx, f.Stream, f.Recording)
+// awaitAnnouncement returns a file's rendition, and waits a little for a file that is about to be listed.
+func awaitAnnouncement(ctx context.Context, f timeline.File, follow followFunc) (*timeline.Rendition, error) {
+	feed, release, err := follow(ctx, f.Stream, f.Recording)
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +101,11 @@ func (r *Relay) awaitAnnouncement(ctx context.Context, f timeline.File) (*timeli
 	defer cancel()
 	recording := feed.Wait(ctx, func(r *timeline.Recording) bool {
 		x := r.Rendition(f.Rendition)
-		imminent := r.ID == f.Recording && x != nil && f.Number >= x.End().Number && f.Number-x.End().Number < maxPrefetch
+		if r.ID != f.Recording || x == nil {
+			return true
+		}
+		ahead := f.Number - x.End().Number
+		imminent := ahead >= 0 && ahead < maxPrefetch
 		return !imminent
 	})
 	if recording == nil {
@@ -93,7 +114,9 @@ func (r *Relay) awaitAnnouncement(ctx context.Context, f timeline.File) (*timeli
 	return recording.Locate(f)
 }
 
-func (r *Relay) fetchSegment(ctx context.Context, x *timeline.Rendition, f timeline.File, whole bool) (io.ReadSeekCloser, error) {
+func (r *Relay) fetchSegment(
+	ctx context.Context, x *timeline.Rendition, f timeline.File, whole bool,
+) (io.ReadSeekCloser, error) {
 	segment, err := x.Segment(ctx, f.Number)
 	if err != nil {
 		return nil, err
@@ -101,9 +124,8 @@ func (r *Relay) fetchSegment(ctx context.Context, x *timeline.Rendition, f timel
 	if segment.Size == 0 {
 		return nil, fault.NotFound("segment %d is a gap: this rendition was not being recorded then", f.Number)
 	}
-	return r.cache.Fetch(ctx, f.String(), segment.Checksum, whole, func(ctx context.Context, offset int64) (cache.Body, error) {
-		return r.download(ctx, f, offset)
-	})
+	get := func(ctx context.Context, offset int64) (cache.Body, error) { return r.download(ctx, f, offset) }
+	return r.cache.Fetch(ctx, f.String(), segment.Checksum, whole, get)
 }
 
 func keyOf(f timeline.File) route.Key { return route.Key{Stream: f.Stream, Recording: f.Recording} }
@@ -118,7 +140,8 @@ func (r *Relay) download(ctx context.Context, f timeline.File, offset int64) (ca
 		done()
 		return nil, err
 	}
-	body.done, body.follower = done, r.known(keyOf(f))
+	body.done = done
+	body.follower = r.known(keyOf(f))
 	return body, nil
 }
 

@@ -67,23 +67,31 @@ func (f *follower) hold(ctx context.Context, stay func() time.Duration) (release
 		until := time.Now().Add(stay())
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		if f.holds--; until.After(f.until) {
+		f.holds--
+		if until.After(f.until) {
 			f.until = until
 		}
 	}
-	select {
-	case <-w.settled:
-		f.mu.Lock()
-		err = w.err
-		f.mu.Unlock()
-	case <-ctx.Done():
-		err = ctx.Err()
-	}
-	if err != nil {
+	if err := f.awaitSettled(ctx, w); err != nil {
 		release()
 		return nil, err
 	}
 	return release, nil
+}
+
+func (f *follower) awaitSettled(ctx context.Context, w *watch) error {
+	select {
+	case <-w.settled: // the usual case leaves ctx alone, since waiting on it has a cost on the fast path
+	default:
+		select {
+		case <-w.settled:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return w.err
 }
 
 func (f *follower) viewerStay() time.Duration {

@@ -15,12 +15,16 @@ import (
 
 // follow polls the parent until ctx ends or there is nothing to follow, and returns why it stopped.
 func (f *follower) follow(ctx context.Context, w *watch) error {
-	poll, retry, began := link.Poll{Key: f.key, Have: f.feed.Latest(), Wait: pollWait}, minRetry, time.Now()
+	poll := link.Poll{Key: f.key, Have: f.feed.Latest(), Wait: pollWait}
+	retry := minRetry
+	began := time.Now()
 	var want wanting
 	defer want.set(f.node, route.Key{})
-	for want.set(f.node, f.key); ; {
+	want.set(f.node, f.key)
+	for {
 		lease, err := f.step(ctx, &poll)
-		switch sole := f.node.Sole() != nil; {
+		hadParent := lease.Parent != nil
+		switch {
 		case ctx.Err() != nil:
 			return fault.Busy("this node is stopping")
 		case err == nil:
@@ -28,33 +32,53 @@ func (f *follower) follow(ctx context.Context, w *watch) error {
 			retry = minRetry
 			w.settle()
 			continue
-		case lease.Parent != nil && lease.Ctx.Err() != nil:
+		case hadParent && lease.Ctx.Err() != nil:
 			continue // there is another parent
-		case sole && missing(err):
-			f.feed.Publish(nil)
+		}
+		if f.giveUp(err, began) {
 			return err
-		case f.feed.Latest() == nil && sole:
-			f.lostSole(err)
-			return err
-		case f.feed.Latest() == nil && time.Since(began) > healTimeout:
-			return err
-		case fault.Status(err) == http.StatusTooManyRequests: // its advert will say so, and the router will act
-		case lease.Parent != nil && !sole:
+		}
+		// A parent that is full says so in its advert, and the router acts on that.
+		full := fault.Status(err) == http.StatusTooManyRequests
+		if hadParent && !full && f.node.Sole() == nil {
 			f.node.Shun(f.key, lease)
 		}
 		if f.feed.Latest() != nil {
 			f.markStale(ctx, err)
 			w.settle() // viewers get what we have
 		}
-		if lease.Parent != nil {
-			pause, done := within(ctx, lease)
-			select {
-			case <-time.After(retry):
-				retry = min(2*retry, maxRetry)
-			case <-pause.Done():
-			}
-			done()
+		if hadParent && pause(ctx, lease, retry) {
+			retry = min(2*retry, maxRetry)
 		}
+	}
+}
+
+// giveUp reports whether a failed poll leaves nothing to follow, and if so records what that means.
+func (f *follower) giveUp(err error, began time.Time) bool {
+	sole := f.node.Sole() != nil
+	switch {
+	case sole && missing(err):
+		f.feed.Publish(nil)
+		return true
+	case f.feed.Latest() != nil:
+		return false
+	case sole:
+		f.lostSole(err)
+		return true
+	default:
+		return time.Since(began) > healTimeout
+	}
+}
+
+// pause waits before a parent is asked again, and reports whether the whole time passed. A new parent cuts it short.
+func pause(ctx context.Context, lease overlay.Lease, length time.Duration) bool {
+	leased, done := within(ctx, lease)
+	defer done()
+	select {
+	case <-time.After(length):
+		return true
+	case <-leased.Done():
+		return false
 	}
 }
 
@@ -79,7 +103,8 @@ func (f *follower) step(ctx context.Context, poll *link.Poll) (overlay.Lease, er
 	if err == nil {
 		err = f.apply(ctx, poll.Have, update)
 	}
-	if poll.Have = f.feed.Latest(); errors.Is(err, link.ErrDiverged) {
+	poll.Have = f.feed.Latest()
+	if errors.Is(err, link.ErrDiverged) {
 		poll.Have = nil
 	} else if err == nil {
 		poll.Version = update.Version
@@ -100,7 +125,9 @@ func (w *wanting) set(node *overlay.Node, key route.Key) {
 	if w.release != nil {
 		w.release()
 	}
-	if w.key, w.release = key, nil; key.Recording != "" {
+	w.key = key
+	w.release = nil
+	if key.Recording != "" {
 		w.release = node.Want(key)
 	}
 }

@@ -18,7 +18,6 @@ import (
 	"reeltree/internal/base/lru"
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/route"
-	"reeltree/internal/recording"
 	"reeltree/internal/relay/cache"
 	"reeltree/internal/timeline"
 )
@@ -33,7 +32,6 @@ const (
 // Relay is a source of streams for viewers and children.
 type Relay struct {
 	node  *overlay.Node
-	local *recording.Store // nil on an edge
 	cache *cache.Cache
 	pages *timeline.PageCache
 	keys  *lru.Cache[timeline.File, []byte] // in memory only, away from the segments that they open
@@ -43,7 +41,7 @@ type Relay struct {
 	stop     context.CancelFunc
 	fetching singleflight.Group
 
-	soleLost    atomic.Bool
+	soleLost    atomic.Bool // the node's only parent has failed, and has not answered since
 	soleWarning rate.Sometimes
 
 	mu        sync.RWMutex
@@ -53,14 +51,18 @@ type Relay struct {
 	listed    time.Time
 }
 
-// New returns a relay that pulls through node and keeps segments in a cache, which it takes over. local, unless nil,
-// has the node's own recordings.
-func New(node *overlay.Node, segments *cache.Cache, local *recording.Store, log *slog.Logger) *Relay {
+// New returns a relay that pulls through node and keeps segments in a cache, which it takes over.
+func New(node *overlay.Node, segments *cache.Cache, log *slog.Logger) *Relay {
 	r := &Relay{
-		node: node, local: local, cache: segments, log: log, pages: timeline.NewPageCache(),
-		keys: lru.New[timeline.File, []byte](keyCacheSize, nil), followers: map[route.Key]*follower{}, served: map[string]*follower{},
+		node:        node,
+		cache:       segments,
+		pages:       timeline.NewPageCache(),
+		keys:        lru.New[timeline.File, []byte](keyCacheSize, nil),
+		log:         log,
+		soleWarning: rate.Sometimes{Interval: time.Minute},
+		followers:   map[route.Key]*follower{},
+		served:      map[string]*follower{},
 	}
-	r.soleWarning.Interval = time.Minute
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	go r.forgetDeleted(r.ctx)
 	return r
@@ -74,7 +76,9 @@ func (r *Relay) Close() error {
 
 // ask puts a question to a recording's parent, and after a failure to whichever parent there is then. The
 // question's context ends if the parent is replaced; done must be called once its answer has been used.
-func ask[T any](ctx context.Context, r *Relay, key route.Key, question func(context.Context, overlay.Lease) (T, error)) (answer T, done func(), err error) {
+func ask[T any](
+	ctx context.Context, r *Relay, key route.Key, question func(context.Context, overlay.Lease) (T, error),
+) (answer T, done func(), err error) {
 	healing, cancel := context.WithTimeout(ctx, healTimeout)
 	defer cancel()
 	for {
@@ -83,7 +87,10 @@ func ask[T any](ctx context.Context, r *Relay, key route.Key, question func(cont
 			return answer, func() {}, noParent
 		}
 		leased, done := within(ctx, lease)
-		if answer, err = question(leased, lease); err == nil || missing(err) || r.node.Sole() != nil || healing.Err() != nil {
+		answer, err = question(leased, lease)
+		answered := err == nil || missing(err)
+		mayHeal := r.node.Sole() == nil && healing.Err() == nil
+		if answered || !mayHeal {
 			return answer, done, err
 		}
 		select {

@@ -2,151 +2,81 @@ package relay
 
 import (
 	"context"
-	"maps"
-	"slices"
-	"strings"
 	"time"
 
 	"reeltree/internal/base/fault"
-	"reeltree/internal/base/lru"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"
 )
 
-const (
-	// maxFollowers bounds the timelines that a node holds. Past it, one that nobody watches is dropped.
-	maxFollowers = 4096
-
-	// listLifetime is how long a sole parent's list of streams is taken as current.
-	listLifetime = 500 * time.Millisecond
-)
-
-// known returns the follower of a recording that has been asked for, or nil.
-func (r *Relay) known(key route.Key) *follower {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	// Under a sole parent, a stream is followed by its name alone: which recording that is, is the parent's choice.
-	if f := r.followers[route.Key{Stream: key.Stream}]; f != nil && f.has(key.Recording) {
-		return f
-	}
-	return r.followers[key]
+// wanted is a recording that has been asked for, and what the router knows of its stream. Under a sole parent the
+// router knows nothing, and an empty recording is left for the parent to choose.
+type wanted struct {
+	route.Key
+	choices []timeline.Summary // the sound recordings that there are routes to, best first
+	noRoute error              // why there are none
 }
 
-// follower returns the follower for a request, given the recordings that there are routes to or why there are none.
-func (r *Relay) follower(key route.Key, routed []timeline.Summary, unrouted error) (*follower, error) {
-	if f := r.known(key); f != nil {
-		return f, nil
+// want looks up the routes to a stream. An empty id becomes that of the best recording.
+func (r *Relay) want(ctx context.Context, name, id string) wanted {
+	w := wanted{Key: route.Key{Stream: name, Recording: id}}
+	if r.node.Sole() != nil {
+		return w
 	}
-	if timeline.CheckName(key.Stream) != nil || key.Recording != "" && timeline.CheckName(key.Recording) != nil {
-		return nil, fault.NoStream(key.Stream)
+	w.choices, w.noRoute = r.node.Recordings(ctx, name)
+	if id == "" && w.choices != nil {
+		w.Recording = w.choices[0].Recording
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	switch {
-	case r.followers[key] != nil:
-	case unrouted != nil && key.Recording == "" && r.served[key.Stream] != nil:
-		return r.served[key.Stream], nil // with no route at all, a node serves what it has
-	case unrouted != nil:
-		return nil, unrouted
-	case routed != nil && !r.node.Knows(key):
-		return nil, fault.NoRecording(key.Stream, key.Recording)
-	case len(r.followers) >= maxFollowers && !r.dropQuiet():
-		return nil, fault.Busy("this node is following %d streams, which is all that it can", maxFollowers)
-	default:
-		r.followers[key] = &follower{Relay: r, key: key, liveUntil: map[string]time.Time{}}
-	}
-	return r.followers[key], nil
+	return w
 }
 
-func (r *Relay) dropQuiet() bool {
-	for _, f := range r.followers {
-		if f.quiet() {
-			r.drop(f)
-			return true
-		}
+// forViewer returns a feed's newest snapshot, with the other recordings that the viewer could use.
+func (w wanted) forViewer(feed *timeline.Feed) (*timeline.Recording, error) {
+	latest := feed.Latest()
+	if latest == nil {
+		return nil, fault.NoStream(w.Stream)
 	}
-	return false
-}
-
-func (r *Relay) drop(f *follower) {
-	if r.followers[f.key] == f {
-		delete(r.followers, f.key)
+	if w.choices == nil {
+		return latest, nil
 	}
-	if r.served[f.key.Stream] == f {
-		delete(r.served, f.key.Stream)
-	}
-}
-
-func (r *Relay) forget(f *follower) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.drop(f)
-}
-
-// hold returns the snapshots of a recording, or with no id of the best one, and all the sound recordings of its stream.
-func (r *Relay) hold(ctx context.Context, name, id string, viewer bool) (*timeline.Feed, []timeline.Summary, func(), error) {
-	var routed []timeline.Summary
-	var unrouted error
-	if r.node.Sole() == nil {
-		if routed, unrouted = r.node.Recordings(ctx, name); id == "" && routed != nil {
-			id = routed[0].Recording
-		}
-	}
-	if r.local != nil {
-		// A recording is here a moment before its route is, and a deleted one's route a moment after it.
-		if feed, release, err := r.local.Follow(ctx, name, id); err == nil || !missing(err) || r.node.Offered(route.Key{Stream: name, Recording: id}) {
-			return feed, routed, release, err
-		}
-	}
-	f, err := r.follower(route.Key{Stream: name, Recording: id}, routed, unrouted)
-	if err != nil {
-		return nil, nil, nil, err
-	}
-	stay := func() time.Duration { return childStay }
-	if viewer {
-		stay = f.viewerStay
-		if routed != nil && id == routed[0].Recording {
-			r.noteServed(f)
-		}
-	}
-	release, err := f.hold(ctx, stay)
-	return &f.feed, routed, release, err
-}
-
-func (r *Relay) noteServed(f *follower) {
-	r.mu.RLock()
-	noted := r.served[f.key.Stream] == f
-	r.mu.RUnlock()
-	if !noted {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.served[f.key.Stream] = f
-	}
+	recording := *latest
+	recording.Choices = w.choices
+	return &recording, nil
 }
 
 // Stream returns a recording to a viewer, and follows it for as long as a viewer is expected to stay.
 func (r *Relay) Stream(ctx context.Context, name, id string) (*timeline.Recording, error) {
-	feed, routed, release, err := r.hold(ctx, name, id, true)
+	return r.stream(ctx, r.want(ctx, name, id))
+}
+
+func (r *Relay) stream(ctx context.Context, w wanted) (*timeline.Recording, error) {
+	f, err := r.follower(w)
+	if err != nil {
+		return nil, err
+	}
+	if w.choices != nil && w.Recording == w.choices[0].Recording {
+		r.noteServed(f)
+	}
+	release, err := f.hold(ctx, f.viewerStay)
 	if err != nil {
 		return nil, err
 	}
 	defer release()
-	latest := feed.Latest()
-	if latest == nil {
-		return nil, fault.NoStream(name)
-	}
-	if routed == nil {
-		return latest, nil
-	}
-	recording := *latest
-	recording.Choices = routed
-	return &recording, nil
+	return w.forViewer(&f.feed)
 }
 
 // Follow returns a recording to a child.
 func (r *Relay) Follow(ctx context.Context, name, id string) (*timeline.Feed, func(), error) {
-	feed, _, release, err := r.hold(ctx, name, id, false)
-	return feed, release, err
+	return r.followForChild(ctx, r.want(ctx, name, id))
+}
+
+func (r *Relay) followForChild(ctx context.Context, w wanted) (*timeline.Feed, func(), error) {
+	f, err := r.follower(w)
+	if err != nil {
+		return nil, nil, err
+	}
+	release, err := f.hold(ctx, func() time.Duration { return childStay })
+	return &f.feed, release, err
 }
 
 // Live notes that a viewer is following the newest segments of a rendition.
@@ -154,50 +84,4 @@ func (r *Relay) Live(place timeline.Place) {
 	if f := r.known(route.Key{Stream: place.Stream, Recording: place.Recording}); f != nil {
 		f.watchedLive(place.Rendition)
 	}
-}
-
-// Streams lists what there are routes to, and what the node still has of streams that it has lost the way to.
-func (r *Relay) Streams(ctx context.Context) ([]timeline.Summary, error) {
-	if r.node.Sole() != nil {
-		return r.soleList(ctx)
-	}
-	list := r.node.Streams()
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	for f := range maps.Values(r.served) {
-		held := f.feed.Latest()
-		if held != nil && held.Stale && !slices.ContainsFunc(list, func(s timeline.Summary) bool { return s.Name == held.Stream }) {
-			list = append(list, held.Summary())
-		}
-	}
-	slices.SortFunc(list, func(a, b timeline.Summary) int { return strings.Compare(a.Name, b.Name) })
-	return list, nil
-}
-
-// soleList returns a sole parent's list, or while the parent is down, the last that it gave.
-func (r *Relay) soleList(ctx context.Context) ([]timeline.Summary, error) {
-	r.mu.RLock()
-	list, listed := r.list, r.listed
-	r.mu.RUnlock()
-	if time.Since(listed) < listLifetime {
-		return list, nil
-	}
-	if list != nil {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, staleAfter)
-		defer cancel()
-	}
-	fresh, err := lru.Share(ctx, &r.fetching, "", func() ([]timeline.Summary, error) {
-		list, err := r.node.Sole().Streams(r.ctx)
-		if err == nil {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.list, r.listed = list, time.Now()
-		}
-		return list, err
-	})
-	if err != nil && list != nil {
-		return list, nil
-	}
-	return fresh, err
 }

@@ -61,7 +61,8 @@ func New(c Config, holders Holders) (_ *Service, err error) {
 
 // Close answers the reports that are being held, and closes the STUN port.
 func (s *Service) Close() {
-	if s.stop(); s.stun != nil {
+	s.stop()
+	if s.stun != nil {
 		_ = s.stun.conn.Close()
 	}
 }
@@ -115,10 +116,11 @@ func (s *Service) ServeForwarded(w http.ResponseWriter, r *http.Request) error {
 	hops, _ := strconv.Atoi(query.Get("hops"))
 	in.lasts, _ = strconv.ParseInt(query.Get("lasts"), 10, 64)
 	const maxName = 128
-	if k := (key{query.Get("stream"), query.Get("lan")}); max(len(k.stream), len(k.lan)) <= maxName {
-		return s.exchange(w, r, k, min(hops, maxHops), body, in)
+	k := key{stream: query.Get("stream"), lan: query.Get("lan")}
+	if max(len(k.stream), len(k.lan)) > maxName {
+		return fault.Invalid("the name of a stream or a LAN is at most %d long", maxName)
 	}
-	return fault.Invalid("the name of a stream or a LAN is at most %d long", maxName)
+	return s.exchange(w, r, k, min(hops, maxHops), body, in)
 }
 
 func (s *Service) read(w http.ResponseWriter, r *http.Request) ([]byte, *report, error) {
@@ -127,7 +129,8 @@ func (s *Service) read(w http.ResponseWriter, r *http.Request) ([]byte, *report,
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxReportSize))
 	if err != nil {
-		return nil, nil, fault.New(http.StatusRequestEntityTooLarge, "a report must arrive whole, and be at most %d bytes", maxReportSize)
+		return nil, nil, fault.New(http.StatusRequestEntityTooLarge,
+			"a report must arrive whole, and be at most %d bytes", maxReportSize)
 	}
 	in, err := parseReport(body)
 	return body, in, err
@@ -147,7 +150,9 @@ func (s *Service) exchange(w http.ResponseWriter, r *http.Request, k key, hops i
 	return err
 }
 
-func (s *Service) forward(w http.ResponseWriter, r *http.Request, k key, hops int, lasts int64, body []byte) (answered bool, err error) {
+func (s *Service) forward(
+	w http.ResponseWriter, r *http.Request, k key, hops int, lasts int64, body []byte,
+) (answered bool, err error) {
 	nodes, final := s.holders(k.stream + " " + k.lan)
 	if final {
 		hops = 1
@@ -155,7 +160,12 @@ func (s *Service) forward(w http.ResponseWriter, r *http.Request, k key, hops in
 	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
 	defer context.AfterFunc(s.stopping, cancel)()
-	query := url.Values{"stream": {k.stream}, "lan": {k.lan}, "hops": {fmt.Sprint(hops - 1)}, "lasts": {fmt.Sprint(lasts)}}
+	query := url.Values{
+		"stream": {k.stream},
+		"lan":    {k.lan},
+		"hops":   {fmt.Sprint(hops - 1)},
+		"lasts":  {fmt.Sprint(lasts)},
+	}
 	for _, node := range nodes {
 		if since, ok := s.declined.Get(node.String()); ok && time.Since(since) < declinedFor {
 			continue
@@ -179,7 +189,6 @@ func (s *Service) forward(w http.ResponseWriter, r *http.Request, k key, hops in
 func answer(w http.ResponseWriter, parts ...[]byte) {
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(holdTime))
 	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
 	for _, part := range parts {
 		_, _ = w.Write(part)
 	}

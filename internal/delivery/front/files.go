@@ -76,18 +76,19 @@ func (fs *Files) sweep(stop <-chan struct{}) {
 	for {
 		select {
 		case now := <-ticker.C:
-			fs.dropFiles(now)
+			fs.closeOlderThan(now.Add(-openFor))
 		case <-stop:
 			return
 		}
 	}
 }
 
-func (fs *Files) dropFiles(now time.Time) {
+// closeOlderThan lets go of the files opened by then. Each closes once it is no longer being sent.
+func (fs *Files) closeOlderThan(then time.Time) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	for name, f := range fs.open {
-		if now.Sub(f.opened) >= openFor {
+		if !f.opened.After(then) {
 			delete(fs.open, name)
 			fs.pinned.Add(1)
 			f.Release()

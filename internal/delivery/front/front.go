@@ -1,6 +1,6 @@
-// Package front stands before net/http on a plain port. It bounds the connections, and on Linux it answers cache hits
-// itself, with two or three system calls and no memory held between requests. For any other request it lends the
-// connection to net/http, and gets it back afterwards.
+// Package front is the fast path. It stands before net/http on a plain port and bounds the connections. On Linux it
+// answers cache hits itself, with two or three system calls and no memory held between requests. For any other
+// request it lends the connection to net/http, and gets it back afterwards.
 package front
 
 import (
@@ -26,8 +26,13 @@ const (
 	refusalTime = 250 * time.Millisecond
 	maxRefusals = 256
 	refusalText = "this node has all the connections that it can take; try again, or try another\n"
-	refusal     = "HTTP/1.1 503 Service Unavailable\r\nAccess-Control-Allow-Origin: *\r\nCache-Control: no-store\r\nRetry-After: 1\r\n" +
-		"Content-Type: text/plain; charset=utf-8\r\nConnection: close\r\n\r\n" + refusalText
+	refusal     = "HTTP/1.1 503 Service Unavailable\r\n" +
+		"Access-Control-Allow-Origin: *\r\n" +
+		"Cache-Control: no-store\r\n" +
+		"Retry-After: 1\r\n" +
+		"Content-Type: text/plain; charset=utf-8\r\n" +
+		"Connection: close\r\n" +
+		"\r\n" + refusalText
 
 	acceptPause = 10 * time.Millisecond
 )
@@ -37,40 +42,11 @@ func Deadline(size int64) time.Time {
 	return time.Now().Add(AnswerTimeout + time.Duration(size/slowestViewer)*time.Second)
 }
 
-// Request is a plain GET of a whole resource. Its strings may be kept.
-type Request struct {
-	Path, Query string
-	Encodings   []byte // the Accept-Encoding header
-	IfNoneMatch []byte
-	Remote      string
-}
-
-// Hit is an answer that is ready to go.
-type Hit struct {
-	Header []byte // the status line and header lines, without the blank line
-	Body   []byte
-	File   *File  // in place of Body
-	Done   func() // if set, called once it has been sent
-}
-
-// Size returns the length of the body.
-func (h Hit) Size() int64 {
-	if h.File != nil {
-		return h.File.size
-	}
-	return int64(len(h.Body))
-}
-
-// Handler returns the answer to a request, or no Header if net/http should give it. If it has already met the error
-// that the request is to get, it returns that too, so that the work is not done twice.
-type Handler func(Request) (Hit, error)
-
 // Front is a listener for net/http. Accept returns only the connections that need it.
 type Front struct {
 	net.Listener
 	Files
 
-	handler  Handler
 	limit    int64
 	lent     chan net.Conn
 	closed   chan struct{}
@@ -80,18 +56,22 @@ type Front struct {
 	count   atomic.Int64
 	serving sync.WaitGroup
 	mu      sync.Mutex
-	conns   map[*net.TCPConn]struct{}
+	conns   map[*net.TCPConn]struct{} // nil once finished
 }
 
 // New returns a front for a TCP listener. limit bounds its connections and the files that they are being sent; 0
 // means as many as the process has descriptors for.
-func New(l net.Listener, limit int, handler Handler) *Front {
+func New(l net.Listener, limit int) *Front {
 	if limit == 0 {
 		limit = defaultLimit()
 	}
 	f := &Front{
-		Listener: l, handler: handler, limit: int64(limit), lent: make(chan net.Conn), closed: make(chan struct{}),
-		refusals: make(chan struct{}, maxRefusals), conns: map[*net.TCPConn]struct{}{},
+		Listener: l,
+		limit:    int64(limit),
+		lent:     make(chan net.Conn),
+		closed:   make(chan struct{}),
+		refusals: make(chan struct{}, maxRefusals),
+		conns:    map[*net.TCPConn]struct{}{},
 	}
 	f.close = sync.OnceValue(func() error {
 		close(f.closed)
@@ -106,8 +86,8 @@ func (f *Front) Limit() int { return int(f.limit) }
 // Connections returns how much of the limit is in use.
 func (f *Front) Connections() int { return int(f.count.Load() + f.pinned.Load()) }
 
-// Run accepts connections until Close.
-func (f *Front) Run() {
+// Run accepts connections until Close, and offers their requests to handler.
+func (f *Front) Run(handler Handler) {
 	go f.sweep(f.closed)
 	for {
 		c, err := f.Listener.Accept()
@@ -119,12 +99,12 @@ func (f *Front) Run() {
 		case f.Connections() >= f.Limit():
 			f.refuse(c.(*net.TCPConn))
 		default:
-			f.admit(c.(*net.TCPConn))
+			f.admit(c.(*net.TCPConn), handler)
 		}
 	}
 }
 
-func (f *Front) admit(c *net.TCPConn) {
+func (f *Front) admit(c *net.TCPConn, handler Handler) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.conns == nil {
@@ -134,7 +114,7 @@ func (f *Front) admit(c *net.TCPConn) {
 	f.conns[c] = struct{}{}
 	f.count.Add(1)
 	f.serving.Add(1)
-	f.serve(c)
+	f.serve(c, handler)
 }
 
 func (f *Front) hangUp(c *net.TCPConn) error {
@@ -175,6 +155,15 @@ func (f *Front) Accept() (net.Conn, error) {
 	}
 }
 
+func (f *Front) isClosed() bool {
+	select {
+	case <-f.closed:
+		return true
+	default:
+		return false
+	}
+}
+
 // Close closes the port.
 func (f *Front) Close() error { return f.close() }
 
@@ -187,11 +176,12 @@ func (f *Front) Finish(deadline time.Time) {
 	for c := range conns {
 		_ = c.CloseRead()
 	}
-	defer time.AfterFunc(time.Until(deadline), func() {
+	cutOff := time.AfterFunc(time.Until(deadline), func() {
 		for c := range conns {
 			_ = c.Close()
 		}
-	}).Stop()
+	})
+	defer cutOff.Stop()
 	f.serving.Wait()
-	f.dropFiles(time.Now().Add(time.Hour))
+	f.closeOlderThan(time.Now())
 }

@@ -2,14 +2,16 @@ package front
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,46 +24,62 @@ import (
 
 var large = strings.Repeat("0123456789", 2_000_000)
 
-// start returns a front that answers /hit, /body and /file itself. net/http answers the rest with "slow".
+// found is a handover that counts its release.
+type found struct{ unreleased *atomic.Int64 }
+
+func (f found) Release() { f.unreleased.Add(-1) }
+
+// start returns a front that answers /hit, /watched, /body and /file itself, and begins on /found. net/http answers the
+// rest with "slow".
 func start(t testing.TB, limit int) *Front {
 	path := filepath.Join(t.TempDir(), "file")
 	require.NoError(t, os.WriteFile(path, []byte(large), 0o600))
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	header := func(size int) []byte { return fmt.Appendf(nil, "HTTP/1.1 200 OK\r\nContent-Length: %d\r\n", size) }
-	var f *Front
-	f = New(l, limit, func(r Request) (Hit, error) {
+	f := New(l, limit)
+	var unreleased atomic.Int64
+	handler := func(r Request) (Hit, Handover) {
 		switch r.Path {
 		case "/hit":
 			return Hit{Header: header(3), Body: []byte("hit")}, nil
+		case "/watched":
+			r.Context.Done() // as anything that may wait does
+			return Hit{Header: header(7), Body: []byte("watched")}, nil
 		case "/body":
 			return Hit{Header: header(len(large)), Body: []byte(large)}, nil
 		case "/file":
 			file, err := os.Open(path)
-			return Hit{Header: header(len(large)), File: f.Keep(r.Query, file, int64(len(large)), nil)}, err
-		case "/fail":
-			return Hit{}, errors.New("failed")
+			assert.NoError(t, err)
+			return Hit{Header: header(len(large)), File: f.Keep(r.Query, file, int64(len(large)), nil)}, nil
+		case "/found":
+			r.Context.Done()
+			unreleased.Add(1)
+			return Hit{}, found{&unreleased}
 		}
 		return Hit{}, nil
-	})
-	server := &http.Server{MaxHeaderBytes: 32 << 10, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	}
+	slow := func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/wait" {
 			<-r.Context().Done()
 		}
-		if err := Failure(r); err != nil {
-			fmt.Fprint(w, err)
+		if handover := TakeHandover(r); handover != nil {
+			defer handover.Release()
+			fmt.Fprint(w, "handed on")
 		} else {
 			fmt.Fprint(w, "slow")
 		}
-	})}
+	}
+	server := &http.Server{MaxHeaderBytes: 32 << 10, Handler: http.HandlerFunc(slow)}
 	Attach(server)
-	go f.Run()
+	go f.Run(handler)
 	go server.Serve(f) //nolint:errcheck // it ends with Close
 	t.Cleanup(func() {
 		_ = server.Close()
 		_ = f.Close()
 		f.Finish(time.Now())
 		assert.Zero(t, f.count.Load()+f.pinned.Load())
+		assert.Zero(t, unreleased.Load(), "each handover is released once")
 	})
 	return f
 }
@@ -100,9 +118,13 @@ func (c client) ask(t require.TestingT, request string) string {
 func TestRequestsAreAnsweredInOrderHoweverTheyArrive(t *testing.T) {
 	f := start(t, 0)
 	answers := map[string]string{
-		get("/hit"): "hit", get("/other"): "slow", get("/fail"): "failed", get("/hit", "Range: bytes=0-"): "slow",
+		get("/hit"):                    "hit",
+		get("/watched"):                "watched",
+		get("/other"):                  "slow",
+		get("/found"):                  "handed on",
+		get("/hit", "Range: bytes=0-"): "slow",
 	}
-	requests := []string{get("/hit"), get("/other"), get("/fail"), get("/hit", "Range: bytes=0-")}
+	requests := slices.Sorted(maps.Keys(answers))
 	rapid.Check(t, func(t *rapid.T) {
 		c := dial(t, f)
 		defer c.Close()
@@ -132,6 +154,7 @@ func TestUnusualRequestsGoToNetHTTP(t *testing.T) {
 		"GET /hit HTTP/1.1\r\n\r\n":                              400,
 		"\x16\x03\x01 this is TLS\r\n":                           400,
 		get("/hit", "Content-Length: 1", "Content-Length: 2222"): 400,
+		get("/found", "Expect: nothing"):                         417, // net/http's handler never gets the handover
 	} {
 		c := dial(t, f)
 		_, _ = io.WriteString(c, request)
@@ -164,7 +187,8 @@ func TestSlowReadersAndIdleSocketsHoldUpNobody(t *testing.T) {
 
 func TestPastTheLimitNewcomersAreRefusedAndTheRestCarryOn(t *testing.T) {
 	f := start(t, 2)
-	watching, leaving := dial(t, f), dial(t, f)
+	watching := dial(t, f)
+	leaving := dial(t, f)
 	defer watching.Close()
 	assert.Equal(t, "hit", watching.ask(t, get("/hit")))
 	_, _ = io.WriteString(leaving, get("/wait"))
@@ -180,7 +204,7 @@ func TestPastTheLimitNewcomersAreRefusedAndTheRestCarryOn(t *testing.T) {
 }
 
 func FuzzRequests(f *testing.F) {
-	f.Add(get("/hit") + get("/other", "Range: bytes=0-") + get("/fail"))
+	f.Add(get("/hit") + get("/other", "Range: bytes=0-") + get("/found") + get("/watched"))
 	front := start(f, 0)
 	f.Fuzz(func(t *testing.T, wire string) {
 		c := dial(t, front)

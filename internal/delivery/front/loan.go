@@ -12,13 +12,15 @@ import (
 // loan is a connection as net/http has it: for one request, or for good.
 type loan struct {
 	*net.TCPConn
-	front   *Front
-	unread  []byte // what the front has already taken from the socket
-	failure error  // what the request is to be answered with, if that is known
+	front  *Front
+	unread []byte // what the front has already taken from the socket
+
+	// begun is the Handler's work on the request, until net/http's handler takes it.
+	begun atomic.Pointer[begunRequest]
 
 	// giveBack, if set, makes this a loan for the one request in unread. It is handed what came after that.
 	giveBack func(early []byte)
-	early    []byte
+	early    []byte // the beginning of the next request
 	answered atomic.Bool
 	closing  sync.Once
 }
@@ -27,7 +29,7 @@ func (f *Front) lend(l *loan) {
 	select {
 	case f.lent <- l:
 	case <-f.closed:
-		_ = f.hangUp(l.TCPConn)
+		_ = l.Close()
 	}
 }
 
@@ -41,7 +43,7 @@ func (l *loan) Read(b []byte) (int, error) {
 		return l.TCPConn.Read(b)
 	}
 	if l.answered.Load() {
-		return 0, io.EOF // net/http then closes, which is the giving back
+		return 0, io.EOF // net/http then calls Close, and that returns the connection to the front
 	}
 	// While a handler runs, net/http reads one byte to notice a hang-up. A byte that does come is the next request's.
 	n, err := l.TCPConn.Read(b)
@@ -54,6 +56,10 @@ func (l *loan) WriteTo(w io.Writer) (int64, error) { return io.Copy(w, struct{ i
 
 func (l *loan) Close() (err error) {
 	l.closing.Do(func() {
+		if untaken := l.begun.Swap(nil); untaken != nil {
+			untaken.cancel()
+			untaken.Release()
+		}
 		if l.giveBack != nil && l.answered.Load() {
 			l.giveBack(l.early)
 		} else {
@@ -71,17 +77,29 @@ func Attach(s *http.Server) {
 		}
 	}
 	s.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
-		if err := c.(*loan).failure; err != nil {
-			return context.WithValue(ctx, failureKey{}, err)
-		}
-		return ctx
+		return context.WithValue(ctx, loanKey{}, c)
 	}
 }
 
-type failureKey struct{}
+type loanKey struct{}
 
-// Failure returns the error that the Handler met for a request, if any.
-func Failure(r *http.Request) error {
-	err, _ := r.Context().Value(failureKey{}).(error)
-	return err
+// begunRequest is a Handover, and the way to end the context that it was looked up with.
+type begunRequest struct {
+	Handover
+	cancel context.CancelFunc
+}
+
+// TakeHandover returns what the Handler found for a request, or nil. The caller must release it. From here on, the
+// context that the Handler was given ends when the request's does.
+func TakeHandover(r *http.Request) Handover {
+	l, lent := r.Context().Value(loanKey{}).(*loan)
+	if !lent {
+		return nil
+	}
+	begun := l.begun.Swap(nil)
+	if begun == nil {
+		return nil
+	}
+	context.AfterFunc(r.Context(), begun.cancel)
+	return begun.Handover
 }

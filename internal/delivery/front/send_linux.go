@@ -27,20 +27,35 @@ type sending struct {
 	second int64  // that it is for
 }
 
+func (s *sending) begin(hit Hit, now time.Time) {
+	if now.Unix() != s.second {
+		s.second = now.Unix()
+		s.date = append(s.date[:0], "Date: "...)
+		s.date = now.UTC().AppendFormat(s.date, http.TimeFormat)
+		s.date = append(s.date, endOfHeader...)
+	}
+	s.out = append(s.out[:0], hit.Header...)
+	s.out = append(s.out, s.date...)
+	s.body = hit.Body
+	if len(s.body) <= inlineBody {
+		s.out = append(s.out, s.body...)
+		s.body = nil
+	}
+	s.head = s.out
+	s.file = hit.File
+	s.offset = 0
+	s.broken = false
+	s.waited = false
+}
+
 // send writes a hit, and reports whether all of it went.
 func (c *conn) send(hit Hit, now time.Time) bool {
 	s := &c.work.sending
-	if now.Unix() != s.second {
-		s.second, s.date = now.Unix(), append(now.UTC().AppendFormat(append(s.date[:0], "Date: "...), http.TimeFormat), endOfHeader...)
-	}
-	s.out, s.body = append(append(s.out[:0], hit.Header...), s.date...), hit.Body
-	if len(s.body) <= inlineBody {
-		s.out, s.body = append(s.out, s.body...), nil
-	}
-	s.head, s.file, s.offset, s.broken, s.waited = s.out, hit.File, 0, false, false
+	s.begin(hit, now)
 	err := c.raw.Write(c.transmit)
-	if s.body, s.file = nil, nil; s.waited {
-		c.timeoutAt = time.Time{} // the idle time counts from now
+	s.body, s.file = nil, nil
+	if s.waited {
+		c.deadlineMoved = time.Time{} // the idle time counts from now
 		_ = c.SetWriteDeadline(time.Time{})
 	}
 	if hit.File != nil {
@@ -97,7 +112,8 @@ func (c *conn) tryTransmit(fd uintptr) bool {
 // After that it is in memory, and telling the scheduler would only have it hand our processor to another thread.
 func (f *File) sendTo(fd uintptr, offset *int64, size int64) (int, syscall.Errno) {
 	if f.warm.Load() && bits.UintSize == 64 {
-		return outcome(unix.RawSyscall6(unix.SYS_SENDFILE, fd, uintptr(f.fd), uintptr(unsafe.Pointer(offset)), uintptr(size), 0, 0))
+		return outcome(unix.RawSyscall6(
+			unix.SYS_SENDFILE, fd, uintptr(f.fd), uintptr(unsafe.Pointer(offset)), uintptr(size), 0, 0))
 	}
 	n, err := unix.Sendfile(int(fd), f.fd, offset, int(size))
 	if *offset == f.size {
@@ -107,14 +123,16 @@ func (f *File) sendTo(fd uintptr, offset *int64, size int64) (int, syscall.Errno
 	return max(n, 0), errno
 }
 
-// A socket never blocks, so these two spare the scheduler the news of a system call.
+// Our sockets never block, so transmit and receive make their calls without telling the scheduler.
 
 func transmit(fd uintptr, b []byte, flags uintptr) (int, syscall.Errno) {
-	return outcome(unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), flags|unix.MSG_NOSIGNAL, 0, 0))
+	return outcome(unix.RawSyscall6(
+		unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), flags|unix.MSG_NOSIGNAL, 0, 0))
 }
 
-func receive(fd uintptr, b []byte) (int, syscall.Errno) {
-	return outcome(unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), 0, 0, 0))
+func receive(fd uintptr, b []byte, flags uintptr) (int, syscall.Errno) {
+	return outcome(unix.RawSyscall6(
+		unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), flags, 0, 0))
 }
 
 func outcome(n, _ uintptr, errno syscall.Errno) (int, syscall.Errno) {

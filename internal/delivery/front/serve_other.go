@@ -8,4 +8,4 @@ import "net"
 func defaultLimit() int { return 8000 }
 
 // serve leaves every request to net/http.
-func (f *Front) serve(c *net.TCPConn) { go f.lend(&loan{TCPConn: c, front: f}) }
+func (f *Front) serve(c *net.TCPConn, _ Handler) { go f.lend(&loan{TCPConn: c, front: f}) }

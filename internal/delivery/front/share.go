@@ -22,7 +22,8 @@ func (l shared) Accept() (net.Conn, error) {
 		}
 		if l.front.Connections() < l.front.Limit() {
 			l.front.count.Add(1)
-			return &counted{c, sync.OnceFunc(func() { l.front.count.Add(-1) })}, nil
+			release := sync.OnceFunc(func() { l.front.count.Add(-1) })
+			return &counted{Conn: c, release: release}, nil
 		}
 		_ = c.Close()
 	}

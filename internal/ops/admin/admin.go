@@ -34,96 +34,121 @@ func (c Config) Check() error {
 		return err
 	}
 	if !address.IsLoopback(c.Admin) && c.AdminPassword == "" {
-		return fmt.Errorf("anyone who can reach --admin %s could use it; set --admin-password, or listen on 127.0.0.1", c.Admin)
+		return fmt.Errorf(
+			"anyone who can reach --admin %s could use it; set --admin-password, or listen on 127.0.0.1", c.Admin)
 	}
 	return nil
 }
 
-// Server serves the port. A nil Server is one that was not asked for, and its methods do nothing.
-type Server struct {
+// Options is what the port serves.
+type Options struct {
+	Metrics func(Metrics)             // called for each scrape of /metrics
+	Status  func(context.Context) any // its result is /api/status, as JSON
+	Pages   map[string]http.Handler   // by a pattern of http.ServeMux
+	Actions map[string]Action         // likewise
+	Log     *slog.Logger
+}
+
+// Action changes something. It is given its pattern's {name}, and each use is logged.
+type Action func(name string) error
+
+// Port is an operator's port that has been opened.
+type Port interface {
+	// Start serves until stop is called.
+	Start() (stop func())
+	// Close closes a port that will not be started.
+	Close() error
+}
+
+// unwanted stands for the port of a server that was given no --admin.
+type unwanted struct{}
+
+func (unwanted) Start() (stop func()) { return func() {} }
+func (unwanted) Close() error         { return nil }
+
+type server struct {
 	listener net.Listener
 	routes   *http.ServeMux
 	password string
 	log      *slog.Logger
 }
 
-// Listen opens the port if there is to be one. metrics is called for each scrape, and status for /api/status.
-func Listen(c Config, metrics func(Metrics), status func(context.Context) any, log *slog.Logger) (*Server, error) {
+// Listen opens the port, if c asks for one.
+func Listen(c Config, o Options) (Port, error) {
 	if c.Admin == "" {
-		return nil, nil
+		return unwanted{}, nil
 	}
 	listener, err := net.Listen("tcp", c.Admin)
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --admin", err)
 	}
-	s := &Server{listener: listener, routes: http.NewServeMux(), password: c.AdminPassword, log: log}
-	s.routes.Handle("GET /metrics", metricsHandler(metrics))
-	s.routes.HandleFunc("GET /api/status", func(w http.ResponseWriter, r *http.Request) {
+	return &server{listener: listener, routes: o.routes(), password: c.AdminPassword, log: o.Log}, nil
+}
+
+func (o Options) routes() *http.ServeMux {
+	routes := http.NewServeMux()
+	routes.Handle("GET /metrics", metricsHandler(o.Metrics))
+	routes.HandleFunc("GET /api/status", func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(status(r.Context()))
+		_ = json.NewEncoder(w).Encode(o.Status(r.Context()))
 	})
-	s.routes.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+	routes.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		fault.Write(w, fault.NotFound("nothing is here for that method; try GET /api/status or /metrics"))
 	})
-	return s, nil
-}
-
-// Handle adds a route, in the form of http.ServeMux.
-func (s *Server) Handle(pattern string, h http.Handler) {
-	if s != nil {
-		s.routes.Handle(pattern, h)
+	for pattern, page := range o.Pages {
+		routes.Handle(pattern, page)
 	}
+	for pattern, action := range o.Actions {
+		routes.Handle(pattern, action.handler(o.Log))
+	}
+	return routes
 }
 
-// Action adds a route that changes something, and logs each use. do gets the pattern's {name}.
-func (s *Server) Action(pattern string, do func(name string) error) {
-	s.Handle(pattern, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+func (do Action) handler(log *slog.Logger) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
 		if err := do(r.PathValue("name")); err != nil {
 			if fault.Status(err) == http.StatusInternalServerError {
-				s.log.Error("admin action failed", "action", pattern, "err", err)
+				log.Error("admin action failed", "action", r.Pattern, "err", err)
 			}
 			fault.Write(w, err)
 			return
 		}
-		s.log.Info("admin action", "method", r.Method, "path", r.URL.Path, "from", r.RemoteAddr)
+		log.Info("admin action", "method", r.Method, "path", r.URL.Path, "from", r.RemoteAddr)
 		w.WriteHeader(http.StatusNoContent)
-	}))
+	}
 }
 
-// Close closes the port of a server that will not be started.
-func (s *Server) Close() error {
-	if s == nil {
-		return nil
-	}
-	return s.listener.Close()
-}
+func (s *server) Close() error { return s.listener.Close() }
 
-// Start serves until stop is called.
-func (s *Server) Start() (stop func()) {
-	if s == nil {
-		return func() {}
-	}
-	server := &http.Server{
-		Handler: http.NewCrossOriginProtection().Handler(http.HandlerFunc(s.guard)), MaxHeaderBytes: maxHeaderBytes,
-		ReadTimeout: requestTimeout, WriteTimeout: requestTimeout, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
+func (s *server) Start() (stop func()) {
+	web := &http.Server{
+		Handler:        http.NewCrossOriginProtection().Handler(http.HandlerFunc(s.guard)),
+		MaxHeaderBytes: maxHeaderBytes,
+		ReadTimeout:    requestTimeout,
+		WriteTimeout:   requestTimeout,
+		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
 	}
 	s.log.Info("admin port is open", "admin", "http://"+s.listener.Addr().String())
 	go func() {
-		if err := server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := web.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
 			s.log.Error("the admin port has failed", "err", err)
 		}
 	}()
-	return func() { _, _ = server.Close(), s.Close() }
+	return func() {
+		_ = web.Close()
+		_ = s.Close() // net/http closes only a port that it has begun to serve
+	}
 }
 
-func (s *Server) guard(w http.ResponseWriter, r *http.Request) {
+func (s *server) guard(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("X-Frame-Options", "DENY")
 	switch {
 	case s.password == "" && !address.IsLoopback(r.Host): // a web page can have its own name point here
-		fault.Write(w, fault.New(http.StatusForbidden, "without --admin-password, this port answers only to localhost"))
-	case s.password != "" && !s.knows(r):
+		const reason = "without --admin-password, this port answers only to localhost"
+		fault.Write(w, fault.New(http.StatusForbidden, reason))
+	case s.password != "" && !s.hasPassword(r):
 		w.Header().Set("WWW-Authenticate", `Basic realm="Reeltree", charset="UTF-8"`)
 		fault.Write(w, fault.New(http.StatusUnauthorized, "give the --admin-password, with any user name"))
 	default:
@@ -131,7 +156,7 @@ func (s *Server) guard(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (s *Server) knows(r *http.Request) bool {
+func (s *server) hasPassword(r *http.Request) bool {
 	_, given, ok := r.BasicAuth()
 	if !ok {
 		given = strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")

@@ -13,8 +13,8 @@ import (
 	"reeltree/internal/ops/traffic"
 )
 
-// Metrics takes a server's figures during a scrape. Names are given without "reeltree_", and labels as names and values
-// in turn. Servers keep plain counters of their own, so a scrape is all that metrics cost.
+// Metrics takes a server's figures during a scrape. Names are given without "reeltree_", and labels as names and
+// values in turn. Servers keep plain counters of their own, so a scrape is all that metrics cost.
 type Metrics struct{ out chan<- prometheus.Metric }
 
 // Gauge gives a figure that may go up and down.
@@ -24,7 +24,11 @@ func (m Metrics) Gauge(name, help string, value float64, labels ...string) {
 
 // Flag gives a gauge that is 1 or 0.
 func (m Metrics) Flag(name, help string, set bool, labels ...string) {
-	m.Gauge(name, help, map[bool]float64{true: 1}[set], labels...)
+	value := 0.0
+	if set {
+		value = 1
+	}
+	m.Gauge(name, help, value, labels...)
 }
 
 // Counter gives a count since the server started.
@@ -37,12 +41,13 @@ func (m Metrics) Traffic(c *traffic.Counter) {
 	for _, total := range c.Totals() {
 		kind := total.Kind.String()
 		for class := 2; class < len(total.Answers); class++ {
-			m.Counter("http_requests_total", "Requests answered.", total.Answers[class], "kind", kind, "status", fmt.Sprint(class, "xx"))
+			status := fmt.Sprint(class, "xx")
+			m.Counter("http_requests_total", "Requests answered.", total.Answers[class], "kind", kind, "status", status)
 		}
 		m.Counter("http_sent_bytes_total", "Bytes of bodies sent.", total.Bytes, "kind", kind)
 	}
-	if c.Log != nil {
-		m.Counter("access_log_dropped_total", "Lines that the access log was too slow for.", c.Log.Dropped.Load())
+	if dropped, logging := c.Dropped(); logging {
+		m.Counter("access_log_dropped_total", "Lines that the access log was too slow for.", dropped)
 	}
 }
 
@@ -65,6 +70,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 func metricsHandler(own func(Metrics)) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector(own))
+	registry.MustRegister(collectors.NewGoCollector())
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collector(own))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 }

@@ -37,10 +37,11 @@ func (c Cluster) Print(out io.Writer) error {
 		t := trees[title]
 		fmt.Fprintf(w, "\n%s\n", title)
 		// Nodes are asked at different moments, so what is not reached from a root is drawn as one.
-		for _, name := range slices.SortedFunc(maps.Keys(t), func(a, b string) int {
+		names := slices.SortedFunc(maps.Keys(t), func(a, b string) int {
 			return cmp.Or(len(t[a].Path)-len(t[b].Path), strings.Compare(a, b))
-		}) {
-			if _, left := t[name]; left {
+		})
+		for _, name := range names {
+			if _, undrawn := t[name]; undrawn {
 				t.draw(w, name, "", "")
 			}
 		}
@@ -56,13 +57,21 @@ func (t tree) draw(w io.Writer, name, lead, indent string) {
 	case !asked:
 		fmt.Fprintf(w, "  %s%s\t\tnot asked\n", lead, name)
 	case len(s.Path) == 1:
-		fmt.Fprintf(w, "  %s%s\torigin\t%s, %s\n", lead, name, count(s.Viewers, "viewer"), map[bool]string{true: "live", false: "ended"}[s.Live])
+		state := "ended"
+		if s.Live {
+			state = "live"
+		}
+		fmt.Fprintf(w, "  %s%s\torigin\t%s, %s\n", lead, name, count(s.Viewers, "viewer"), state)
 	case s.Carrying || s.Viewers > 0:
 		fmt.Fprintf(w, "  %s%s\t%.1f ms\t%s\n", lead, name, s.Delay.Seconds()*1000, count(s.Viewers, "viewer"))
 	default:
 		fmt.Fprintf(w, "  %s%s\t%.1f ms\tidle\n", lead, name, s.Delay.Seconds()*1000)
 	}
-	children := slices.DeleteFunc(slices.Clone(s.Children), func(child string) bool { _, asked := t[child]; return asked })
+	// A child that was asked is placed by its own account, and any other by its parent's.
+	children := slices.DeleteFunc(slices.Clone(s.Children), func(child string) bool {
+		_, asked := t[child]
+		return asked
+	})
 	for child, place := range t {
 		if n := len(place.Path); n > 1 && place.Path[n-2] == name {
 			children = append(children, child)

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/json"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"sync/atomic"
@@ -15,19 +16,19 @@ import (
 
 const (
 	// maxWaiting lines are a few seconds of the busiest node's. Past that they are dropped: viewers come first.
-	maxWaiting    = 32 << 10
-	maxPathLength = 512
-	flushInterval = 250 * time.Millisecond
+	maxWaiting      = 32 << 10
+	maxMethodLength = 16
+	maxPathLength   = 512
+	flushInterval   = 250 * time.Millisecond
 )
 
-// AccessLog writes a line of JSON for each answer.
-type AccessLog struct {
-	Dropped atomic.Uint64
-
+// accessLog writes a line of JSON for each answer.
+type accessLog struct {
 	path    string
 	file    *os.File
 	log     *slog.Logger
 	waiting chan line
+	dropped atomic.Uint64
 	stop    chan struct{}
 	stopped chan error
 }
@@ -42,58 +43,65 @@ type line struct {
 	Bytes  int64     `json:"bytes"`
 }
 
-// OpenAccessLog appends to a file, or with "-" to standard output. For an empty path it returns nil, which can be closed.
-func OpenAccessLog(path string, log *slog.Logger) (_ *AccessLog, err error) {
-	if path == "" {
-		return nil, nil
-	}
-	l := &AccessLog{path: path, file: os.Stdout, log: log, waiting: make(chan line, maxWaiting), stop: make(chan struct{}), stopped: make(chan error)}
+// openAccessLog appends to a file, or with "-" to standard output.
+func openAccessLog(path string, log *slog.Logger) (*accessLog, error) {
+	file := os.Stdout
 	if path != "-" {
-		if l.file, err = open(path); err != nil {
+		var err error
+		if file, err = openToAppend(path); err != nil {
 			return nil, fmt.Errorf("--access-log: %w", err)
 		}
 	}
-	go l.run()
+	l := &accessLog{
+		path:    path,
+		file:    file,
+		log:     log,
+		waiting: make(chan line, maxWaiting),
+		stop:    make(chan struct{}),
+		stopped: make(chan error),
+	}
+	go func() { l.stopped <- l.run() }()
 	return l, nil
 }
 
-func open(path string) (*os.File, error) {
+func openToAppend(path string) (*os.File, error) {
 	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
 }
 
-// Close writes what is waiting.
-func (l *AccessLog) Close() error {
-	if l == nil {
-		return nil
-	}
+func (l *accessLog) close() error {
 	close(l.stop)
 	return <-l.stopped
 }
 
-func (l *AccessLog) add(e Entry, now time.Time) {
+func (l *accessLog) add(e Entry, now time.Time) {
+	next := line{
+		Time:   now.UTC(),
+		Remote: e.Remote,
+		Method: shorten(e.Method, maxMethodLength),
+		Path:   shorten(e.Path, maxPathLength),
+		Query:  shorten(e.Query, maxPathLength),
+		Status: e.Status,
+		Bytes:  e.Bytes,
+	}
 	select {
-	case l.waiting <- line{now.UTC(), e.Remote, fmt.Sprintf("%.16s", e.Method), clip(e.Path), clip(e.Query), e.Status, e.Bytes}:
+	case l.waiting <- next:
 	default:
-		l.Dropped.Add(1)
+		l.dropped.Add(1)
 	}
 }
 
-func clip(text string) string { return fmt.Sprintf("%.*s", maxPathLength, text) }
+func shorten(text string, length int) string { return fmt.Sprintf("%.*s", length, text) }
 
-func (l *AccessLog) run() {
+// run writes lines until the log is closed.
+func (l *accessLog) run() error {
 	out := bufio.NewWriterSize(l.file, 256<<10)
-	write := func(next line) {
-		// Of a query, only what means something here is kept. The rest may be somebody's secret.
-		q, _ := dvr.ParseQuery(next.Query)
-		next.Path, next.Query = token.Redact(next.Path), q.String()
-		_ = json.NewEncoder(out).Encode(next) // Flush has the error
-	}
 	ticker := time.NewTicker(flushInterval)
 	defer ticker.Stop()
-	for failing := false; ; {
+	failing := false
+	for {
 		select {
 		case next := <-l.waiting:
-			write(next)
+			next.write(out)
 		case <-ticker.C:
 			err := out.Flush()
 			if err != nil && !failing {
@@ -104,25 +112,35 @@ func (l *AccessLog) run() {
 			out.Reset(l.file)
 		case <-l.stop:
 			for range len(l.waiting) {
-				write(<-l.waiting)
+				(<-l.waiting).write(out)
 			}
 			err := out.Flush()
 			if l.file != os.Stdout {
 				_ = l.file.Close()
 			}
-			l.stopped <- err
-			return
+			return err
 		}
 	}
 }
 
+// write leaves out tokens, and all of the query but its DVR parameters: the rest may be somebody's secret.
+func (l line) write(out io.Writer) {
+	query, _ := dvr.ParseQuery(l.Query)
+	l.Query = query.String()
+	l.Path = token.Redact(l.Path)
+	_ = json.NewEncoder(out).Encode(l) // the next flush reports a failure
+}
+
 // followRotation starts a new file once the old one has been moved away.
-func (l *AccessLog) followRotation() {
-	ours, _ := l.file.Stat()
-	if named, err := os.Stat(l.path); l.file == os.Stdout || err == nil && os.SameFile(ours, named) {
+func (l *accessLog) followRotation() {
+	if l.file == os.Stdout {
 		return
 	}
-	if file, err := open(l.path); err == nil {
+	ours, _ := l.file.Stat()
+	if named, err := os.Stat(l.path); err == nil && os.SameFile(ours, named) {
+		return
+	}
+	if file, err := openToAppend(l.path); err == nil {
 		_ = l.file.Close()
 		l.file = file
 	}

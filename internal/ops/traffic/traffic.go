@@ -2,17 +2,15 @@
 package traffic
 
 import (
+	"log/slog"
 	"net/http"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/go-chi/chi/v5/middleware"
-
-	"reeltree/internal/security/token"
 )
 
-// Kind is a kind of request.
+// Kind is a kind of request. Each route has one.
 type Kind int
 
 // The kinds.
@@ -31,60 +29,77 @@ func (k Kind) String() string {
 	return [...]string{"other", "playlist", "segment", "clip", "p2p", "link", "link_segment"}[k]
 }
 
-func kindOf(path string) Kind {
-	_, path = token.Split(path)
-	route, rest, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
-	switch {
-	case route == "p2p", strings.HasSuffix(rest, ".sha256"):
-		return Sharing
-	case route == "seg":
-		return Segment
-	case route == "link" && strings.HasPrefix(rest, "seg/"):
-		return LinkSegment
-	case route == "link":
-		return Link
-	case route == "dvr", route == "hls", strings.HasSuffix(path, ".m3u8"):
-		return Playlist
-	case route == "clip":
-		return Clip
-	}
-	return Other
-}
-
 // Entry is one answer.
 type Entry struct {
-	Remote, Method, Path, Query string
-	Status                      int
-	Bytes                       int64
+	Kind   Kind
+	Remote string
+	Method string
+	Path   string
+	Query  string
+	Status int
+	Bytes  int64
 }
 
-// Counter counts answers. The zero value is ready, and keeps no log.
+// Counter counts answers.
 type Counter struct {
-	Log *AccessLog
-
+	log     *accessLog              // nil without --access-log
 	answers [kinds][6]atomic.Uint64 // by the first digit of their status
 	bytes   [kinds]atomic.Uint64
 }
 
+// Open returns a counter that also appends each answer to the file accessLog, unless that is empty. "-" is standard
+// output.
+func Open(accessLog string, log *slog.Logger) (*Counter, error) {
+	if accessLog == "" {
+		return &Counter{}, nil
+	}
+	lines, err := openAccessLog(accessLog, log)
+	if err != nil {
+		return nil, err
+	}
+	return &Counter{log: lines}, nil
+}
+
+// Close writes the lines that are waiting.
+func (c *Counter) Close() error {
+	if c.log == nil {
+		return nil
+	}
+	return c.log.close()
+}
+
+// Dropped returns how many lines the access log was too slow for, and whether there is one.
+func (c *Counter) Dropped() (lines uint64, logging bool) {
+	if c.log == nil {
+		return 0, false
+	}
+	return c.log.dropped.Load(), true
+}
+
 // Note counts an answer.
 func (c *Counter) Note(e Entry) {
-	kind := kindOf(e.Path)
-	c.answers[kind][min(e.Status/100, 5)].Add(1)
-	c.bytes[kind].Add(uint64(e.Bytes))
-	if c.Log != nil {
-		c.Log.add(e, time.Now())
+	c.answers[e.Kind][min(e.Status/100, 5)].Add(1)
+	c.bytes[e.Kind].Add(uint64(e.Bytes))
+	if c.log != nil {
+		c.log.add(e, time.Now())
 	}
 }
 
-// Wrap counts a handler's answers.
-func (c *Counter) Wrap(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		noted := middleware.NewWrapResponseWriter(w, r.ProtoMajor)
-		defer func() {
-			c.Note(Entry{r.RemoteAddr, r.Method, r.URL.Path, r.URL.RawQuery, max(noted.Status(), http.StatusOK), int64(noted.BytesWritten())})
-		}()
-		next.ServeHTTP(noted, r)
-	})
+// Count has answer write the response to a request, and counts that.
+func (c *Counter) Count(kind Kind, w http.ResponseWriter, r *http.Request, answer http.HandlerFunc) {
+	noted := middleware.NewWrapResponseWriter(w, r.ProtoMajor)
+	defer func() {
+		c.Note(Entry{
+			Kind:   kind,
+			Remote: r.RemoteAddr,
+			Method: r.Method,
+			Path:   r.URL.Path,
+			Query:  r.URL.RawQuery,
+			Status: max(noted.Status(), http.StatusOK),
+			Bytes:  int64(noted.BytesWritten()),
+		})
+	}()
+	answer(noted, r)
 }
 
 // Total is the count of one kind.

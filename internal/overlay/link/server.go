@@ -15,6 +15,7 @@ import (
 	"reeltree/internal/base/fault"
 	"reeltree/internal/format/pagefile"
 	"reeltree/internal/overlay/route"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -37,15 +38,6 @@ const (
 	maxWait = 20 * time.Second
 )
 
-// Source is the streams of a node that can be a parent.
-type Source interface {
-	// Streams lists the streams by name.
-	Streams(ctx context.Context) ([]timeline.Summary, error)
-	// Follow returns the snapshots of one recording of a stream, or with no id of the node's choice of them, and
-	// keeps them current until release is called.
-	Follow(ctx context.Context, name, id string) (feed *timeline.Feed, release func(), err error)
-}
-
 // Routing is a node's part in the tree.
 type Routing interface {
 	// Advert returns the node's advert and its edition, once that is not seen or ctx has ended.
@@ -64,61 +56,59 @@ type Child struct {
 type Routes struct {
 	Advert  *route.Advert `json:"advert"`
 	Edition int64         `json:"edition"`
-	Held    time.Duration `json:"held"` // how long the parent kept the poll waiting, which is no part of the round trip
+	Held    time.Duration `json:"held"` // how long the parent kept the poll, which is not round-trip time
 }
 
-// Server serves children.
-type Server struct {
-	Source  Source
-	Routing Routing  // nil for a node that takes any child and advertises nothing
+// ServerOptions is what a Server is made of. All but Keys are needed.
+type ServerOptions struct {
+	Source  source.Followable
+	Routing Routing
 	Keys    []string // if any, requests must be signed with one of them
 	// Status returns the node's account of itself, to be sent as JSON.
 	Status func() any
-	// Report, if set, answers a browser's report that another node has passed on.
+	// Report answers a browser's report that another node has passed on.
 	Report func(http.ResponseWriter, *http.Request) error
 	Log    *slog.Logger
 }
 
-// Handler returns the handler for all of /link/, given the one for FilesRoute.
-func (s Server) Handler(files http.Handler) http.Handler {
+// Server answers children on all of /link/ but FilesRoute, which is served as viewers' files are. Each request must
+// pass Verify first.
+type Server struct {
+	ServerOptions
+	http.Handler
+}
+
+// NewServer returns a server.
+func NewServer(o ServerOptions) *Server {
 	router := chi.NewRouter()
-	router.Use(s.guard)
-	router.Handle(FilesRoute+"*", files)
+	s := &Server{ServerOptions: o, Handler: router}
 	router.Get(streamsRoute, s.answer(func(r *http.Request) (any, error) { return s.Source.Streams(r.Context()) }))
 	router.Get(streamsRoute+"/{name}", s.answer(s.update))
 	router.Get(pagesRoute+"*", s.answer(s.page))
-	if s.Routing != nil {
-		router.Get(routesRoute, s.answer(s.routes))
-		router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Status(), nil }))
-	}
-	if s.Report != nil {
-		router.Post(reportRoute, func(w http.ResponseWriter, r *http.Request) {
-			if err := s.Report(w, r); err != nil {
-				fault.Write(w, err)
-			}
-		})
-	}
+	router.Get(routesRoute, s.answer(s.routes))
+	router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Status(), nil }))
+	router.Post(reportRoute, func(w http.ResponseWriter, r *http.Request) {
+		if err := s.Report(w, r); err != nil {
+			fault.Write(w, err)
+		}
+	})
 	router.NotFound(s.answer(func(r *http.Request) (any, error) {
 		return nil, fault.NotFound("nothing is at %.100q; the link begins at %s", r.URL.Path, streamsRoute)
 	}))
-	return router
+	return s
 }
 
-func (s Server) guard(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set(protocolHeader, protocolVersion)
-		if len(s.Keys) > 0 {
-			if err := verify(s.Keys, r, time.Now()); err != nil {
-				fault.Write(w, err)
-				return
-			}
-		}
-		next.ServeHTTP(w, r)
-	})
+// Verify reports whether a request is signed as it must be. It marks the answer as a parent's either way.
+func (s *Server) Verify(w http.ResponseWriter, r *http.Request) error {
+	w.Header().Set(protocolHeader, protocolVersion)
+	if len(s.Keys) == 0 {
+		return nil
+	}
+	return verify(s.Keys, r, time.Now())
 }
 
 // answer sends a page as it is, and anything else as JSON.
-func (s Server) answer(get func(*http.Request) (any, error)) http.HandlerFunc {
+func (s *Server) answer(get func(*http.Request) (any, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		result, err := get(r)
 		if err != nil {
@@ -128,7 +118,6 @@ func (s Server) answer(get func(*http.Request) (any, error)) http.HandlerFunc {
 			fault.Write(w, err)
 			return
 		}
-		w.Header().Set("Cache-Control", "no-store")
 		if page, ok := result.([]byte); ok {
 			w.Header().Set("Content-Type", "application/vnd.apple.mpegurl")
 			_, _ = w.Write(page)
@@ -139,25 +128,27 @@ func (s Server) answer(get func(*http.Request) (any, error)) http.HandlerFunc {
 	}
 }
 
-func (s Server) routes(r *http.Request) (any, error) {
+func (s *Server) routes(r *http.Request) (any, error) {
 	began := time.Now()
 	seen, _ := strconv.ParseInt(r.URL.Query().Get("edition"), 10, 64)
 	ctx, cancel := context.WithTimeout(r.Context(), routesWait)
 	defer cancel()
 	advert, edition := s.Routing.Advert(ctx, seen)
-	return Routes{advert, edition, time.Since(began)}, nil
+	return Routes{Advert: advert, Edition: edition, Held: time.Since(began)}, nil
 }
 
 // update answers when the recording's version is not the one that the child last saw, or when its wait is over.
-func (s Server) update(r *http.Request) (any, error) {
-	name, query := chi.URLParam(r, "name"), r.URL.Query()
+func (s *Server) update(r *http.Request) (any, error) {
+	name := chi.URLParam(r, "name")
+	query := r.URL.Query()
 	feed, release, err := s.Source.Follow(r.Context(), name, query.Get("only"))
 	if err != nil {
 		return nil, err
 	}
 	defer release()
-	if latest := feed.Latest(); s.Routing != nil && latest != nil && query.Get("child") != "" {
-		dismiss, err := s.Routing.Admit(route.Key{Stream: name, Recording: latest.ID}, Child{query.Get("child"), query.Has("insist")})
+	child := Child{Name: query.Get("child"), Insists: query.Has("insist")}
+	if latest := feed.Latest(); latest != nil && child.Name != "" {
+		dismiss, err := s.Routing.Admit(route.Key{Stream: name, Recording: latest.ID}, child)
 		if err != nil {
 			return nil, err
 		}
@@ -184,7 +175,7 @@ func parsePosition(query url.Values) position {
 	return p
 }
 
-func (s Server) page(r *http.Request) (any, error) {
+func (s *Server) page(r *http.Request) (any, error) {
 	f, err := timeline.ParseFile(strings.TrimPrefix(r.URL.Path, pagesRoute), pageSuffix)
 	if err != nil {
 		return nil, err

@@ -3,11 +3,14 @@ package testnode
 
 import (
 	"context"
+	"errors"
+	"path/filepath"
 	"testing"
 	"time"
 
-	"reeltree/internal/delivery"
+	"reeltree/internal/clip"
 	"reeltree/internal/node"
+	"reeltree/internal/ops/status"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
@@ -18,7 +21,7 @@ import (
 
 // Origin serves a store.
 type Origin struct {
-	*delivery.Server
+	*node.Node
 	Store *recording.Store
 	Stop  func()
 }
@@ -32,10 +35,23 @@ func StartIn(t testing.TB, dir string) *Origin {
 	store, err := recording.Open(dir, log)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, store.Close()) })
-	n, err := node.New(node.Options{Settings: node.Settings{HTTP: "127.0.0.1:0"}, Store: store, Web: web.Files(), Log: log})
+	options := node.Options{
+		Settings: node.Settings{HTTP: "127.0.0.1:0"},
+		Clips:    clip.NewExporter(filepath.Join(store.Scratch(), "clips")),
+		Web:      web.Files(),
+		Log:      log,
+	}
+	n, err := node.NewOrigin(options, store, theTest{})
 	require.NoError(t, err)
-	return &Origin{Server: n.Server, Store: store, Stop: Serve(t, n.Run)}
+	return &Origin{Node: n, Store: store, Stop: Serve(t, n.Run)}
 }
+
+// theTest is the publisher of every stream.
+type theTest struct{}
+
+func (theTest) Describe() []status.Publisher { return nil }
+func (theTest) Feeds(string) bool            { return true }
+func (theTest) Drop(string) error            { return errors.ErrUnsupported }
 
 // Serve calls run until the test ends or stop is called. stop waits for it.
 func Serve(t testing.TB, run func(context.Context) error) (stop func()) {
@@ -66,14 +82,16 @@ type Stream struct {
 
 // Publish begins a stretch of a stream, in the main rendition unless others are named.
 func Publish(t testing.TB, store *recording.Store, name string, length time.Duration, renditions ...string) *Stream {
-	return PublishWith(t, store, name, length, func(*recording.Writer) {}, renditions...)
+	return PublishWith(t, store, name, length, recording.WriterOptions{}, renditions...)
 }
 
-// PublishWith is Publish with a writer that setUp has had first.
-func PublishWith(t testing.TB, store *recording.Store, name string, length time.Duration, setUp func(*recording.Writer), renditions ...string) *Stream {
-	w, err := store.Writer(name)
+// PublishWith is Publish with options for the writer.
+func PublishWith(
+	t testing.TB, store *recording.Store, name string, length time.Duration,
+	options recording.WriterOptions, renditions ...string,
+) *Stream {
+	w, err := store.Writer(name, options)
 	require.NoError(t, err)
-	setUp(w)
 	t.Cleanup(w.Close)
 	if len(renditions) == 0 {
 		renditions = []string{recording.MainRendition}

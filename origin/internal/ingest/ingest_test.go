@@ -49,7 +49,7 @@ func TestADayAndMoreIsUnbrokenByANewFFmpegAndByTheTimestampWrap(t *testing.T) {
 	store, err := recording.Open(t.TempDir(), log.Logger())
 	require.NoError(t, err)
 	defer store.Close()
-	w, err := store.Writer("s")
+	w, err := store.Writer("s", recording.WriterOptions{})
 	require.NoError(t, err)
 	// The recording is already 20 hours long, and this source adds 7.
 	const before, segments = 20 * time.Hour, 420

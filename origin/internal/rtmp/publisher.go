@@ -19,12 +19,12 @@ import (
 	"github.com/bluenviron/gortmplib/pkg/message"
 )
 
-// Publisher is an encoder that has asked to publish. Once accepted, it is a media.Source.
+// Publisher is an encoder that has asked to publish. It is a session.Publisher.
 type Publisher struct {
 	Target
 
 	conn    *conn
-	session *gortmplib.ServerConn
+	rtmp    *gortmplib.ServerConn
 	decoder decoder
 }
 
@@ -32,9 +32,9 @@ type Publisher struct {
 func Handshake(c net.Conn) (p *Publisher, err error) {
 	defer contain(&err)
 	p = &Publisher{conn: newConn(c)}
-	p.session = &gortmplib.ServerConn{RW: p.conn}
-	if err = p.session.Initialize(); err == nil {
-		err = p.session.AcceptConn()
+	p.rtmp = &gortmplib.ServerConn{RW: p.conn}
+	if err = p.rtmp.Initialize(); err == nil {
+		err = p.rtmp.AcceptConn()
 	}
 	_, badURL := errors.AsType[*url.Error](err)
 	switch {
@@ -47,12 +47,12 @@ func Handshake(c net.Conn) (p *Publisher, err error) {
 	case err != nil:
 		cause, _, _ := strings.Cut(err.Error(), ":") // gortmplib goes on to quote the command
 		return nil, errors.New(cause)
-	case !p.session.Publish:
+	case !p.rtmp.Publish:
 		err = errors.New("this port only takes publishers; watch over HTTP")
 		p.Refuse(err)
 		return nil, err
 	}
-	p.Target = parseTarget(p.session.URL)
+	p.Target = parseTarget(p.rtmp.URL)
 	return p, nil
 }
 
@@ -66,7 +66,7 @@ func contain(err *error) {
 // Accept tells the encoder to begin.
 func (p *Publisher) Accept() error {
 	_ = p.conn.SetDeadline(time.Now().Add(silenceTimeout)) // it may have waited for another to finish
-	err := p.session.AcceptAction()
+	err := p.rtmp.AcceptAction()
 	p.conn.accepted = true
 	return err
 }
@@ -75,7 +75,7 @@ func (p *Publisher) Accept() error {
 func (p *Publisher) Refuse(why error) {
 	const grace = time.Second
 	_ = p.conn.SetDeadline(time.Now().Add(grace))
-	_ = p.session.Write(&message.CommandAMF0{
+	_ = p.rtmp.Write(&message.CommandAMF0{
 		ChunkStreamID:   5,
 		MessageStreamID: 0x1000000,
 		Name:            "onStatus",
@@ -90,13 +90,16 @@ func (p *Publisher) Refuse(why error) {
 	_, _ = io.CopyN(io.Discard, p.conn.Conn, 16<<20)
 }
 
+// HangUp closes the connection.
+func (p *Publisher) HangUp() { _ = p.conn.Close() }
+
 // ReadFrame returns the next frame, or io.EOF once the encoder has finished.
 func (p *Publisher) ReadFrame() (f media.Frame, err error) {
 	defer contain(&err)
 	p.conn.expectFrame()
 	for f.Codec == 0 && err == nil {
 		var msg message.Message
-		if msg, err = p.session.Read(); err != nil {
+		if msg, err = p.rtmp.Read(); err != nil {
 			return f, explain(err)
 		}
 		f, err = p.decoder.decode(msg)

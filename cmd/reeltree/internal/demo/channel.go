@@ -75,7 +75,7 @@ func (c channel) recordPast(ctx context.Context, data string, log *slog.Logger) 
 	if err != nil {
 		return err
 	}
-	w, err := store.Writer(streamName)
+	w, err := store.Writer(streamName, recording.WriterOptions{})
 	if err != nil {
 		return err
 	}

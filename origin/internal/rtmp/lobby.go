@@ -1,4 +1,4 @@
-package origin
+package rtmp
 
 import (
 	"net"
@@ -43,7 +43,8 @@ func (l *lobby) worthLogging() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if time.Since(l.since) > time.Minute {
-		l.logged, l.since = 0, time.Now()
+		l.logged = 0
+		l.since = time.Now()
 	}
 	l.logged++
 	return l.logged <= maxLogged

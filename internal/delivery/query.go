@@ -1,0 +1,58 @@
+package delivery
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"path"
+
+	"reeltree/internal/base/fault"
+	"reeltree/internal/dvr"
+	"reeltree/internal/timeline"
+)
+
+// selection is a DVR query, and the recording that it is about.
+type selection struct {
+	*timeline.Recording
+	query dvr.Query
+	// moved says that the query counted back from the end. It has been fixed, and the viewer is to be sent to that.
+	moved bool
+}
+
+// selectRange reads a query, and finds its recording.
+func (s *Server) selectRange(ctx context.Context, stream, rawQuery string) (selection, error) {
+	q, err := dvr.ParseQuery(rawQuery)
+	if err != nil {
+		return selection{}, err
+	}
+	recording, err := s.source.Stream(ctx, stream, q.Recording)
+	if err != nil {
+		return selection{}, err
+	}
+	if q.Rendition != "" && recording.Rendition(q.Rendition) == nil {
+		return selection{}, fault.NotFound(
+			"stream %q has no rendition %.80q; leave that out to get a list of them", stream, q.Rendition)
+	}
+	if !q.Relative() {
+		return selection{Recording: recording, query: q}, nil
+	}
+	fixed, err := q.Absolute(recording.Lead().End().Start)
+	return selection{Recording: recording, query: fixed, moved: true}, err
+}
+
+// rendition returns the one rendition that is selected, or nil if there is a choice.
+func (sel *selection) rendition() *timeline.Rendition {
+	if sel.query.Rendition == "" && len(sel.Renditions) == 1 {
+		return sel.Renditions[0]
+	}
+	return sel.Rendition(sel.query.Rendition)
+}
+
+// redirect sends the viewer to the same path with another query. http.Redirect would make the path absolute, and so
+// lose a reverse proxy's prefix.
+func redirect(w http.ResponseWriter, r *http.Request, q dvr.Query) {
+	name := url.PathEscape(path.Base(r.URL.Path))
+	w.Header().Set("Location", "./"+name+"?"+q.String()+dvr.Unknown(r.URL.RawQuery))
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(http.StatusFound)
+}

@@ -1,0 +1,105 @@
+package node
+
+import (
+	"context"
+	"path/filepath"
+
+	"reeltree/internal/ops/admin"
+	"reeltree/internal/ops/status"
+	"reeltree/internal/overlay"
+	"reeltree/internal/recording"
+	"reeltree/internal/relay"
+	"reeltree/internal/relay/cache"
+	"reeltree/internal/timeline"
+)
+
+// relayCacheSize is for other origins' streams, which an origin in a cluster serves as an edge would.
+const relayCacheSize = 500e6
+
+// Publishers is whoever is writing an origin's recordings.
+type Publishers interface {
+	// Describe lists them.
+	Describe() []status.Publisher
+	// Feeds reports whether a stream has one.
+	Feeds(stream string) bool
+	// Drop disconnects a stream's encoders.
+	Drop(stream string) error
+}
+
+// NewOrigin opens the ports of a node that serves a store. Call Run next.
+func NewOrigin(o Options, store *recording.Store, publishers Publishers) (*Node, error) {
+	return newNode(o, origin{options: o, store: store, sources: publishers}, nil)
+}
+
+type origin struct {
+	options Options
+	store   *recording.Store
+	sources Publishers
+}
+
+func (origin) isOrigin() bool                      { return true }
+func (origin) hitRatio(uint64) *float64            { return nil }
+func (o origin) publishers() []status.Publisher    { return o.sources.Describe() }
+func (o origin) storage() (dir string, used int64) { return o.store.Scratch(), o.store.Size() }
+
+func (o origin) offers() []timeline.Summary {
+	summaries, _ := o.store.Streams(context.Background()) // a store never fails at this
+	for i, s := range summaries {
+		summaries[i].Idle = s.Live && !o.sources.Feeds(s.Name)
+	}
+	return summaries
+}
+
+func (o origin) actions() map[string]admin.Action {
+	return map[string]admin.Action{
+		"DELETE /api/publishers/{name}": o.sources.Drop,
+		"DELETE /api/recordings/{name}": func(stream string) error {
+			defer o.options.Clips.Drop()
+			return o.store.Delete(stream)
+		},
+	}
+}
+
+func (o origin) openHoldings(routing *overlay.Node) (holdings, error) {
+	if !o.options.Cluster.Clustered() {
+		return own{o.store}, nil
+	}
+	segments, err := cache.Open(filepath.Join(o.store.Scratch(), "cache"), relayCacheSize, o.options.Log)
+	if err != nil {
+		return nil, err
+	}
+	others := relay.New(routing, segments, o.options.Log)
+	return ownAndPulled{Beside: relay.Beside{Relay: others, Own: o.store}, store: o.store, segments: segments}, nil
+}
+
+// own is the holdings of an origin outside a cluster.
+type own struct{ *recording.Store }
+
+func (own) Live(timeline.Place)   {}
+func (own) Adrift() bool          { return false }
+func (own) metrics(admin.Metrics) {}
+
+// Close leaves the store to the origin, which is still recording its last segments.
+func (own) Close() error { return nil }
+
+func (o own) Following() (held []relay.Followed) {
+	summaries, _ := o.Streams(context.Background()) // a store never fails at this
+	for _, summary := range summaries {
+		held = append(held, relay.Followed{Summary: summary})
+	}
+	return held
+}
+
+// ownAndPulled is the holdings of an origin in a cluster.
+type ownAndPulled struct {
+	relay.Beside
+	store    *recording.Store
+	segments *cache.Cache
+}
+
+func (ownAndPulled) Adrift() bool              { return false }
+func (o ownAndPulled) metrics(m admin.Metrics) { countFetches(m, o.segments) }
+
+func (o ownAndPulled) Following() []relay.Followed {
+	return append(o.Beside.Following(), own{o.store}.Following()...)
+}
