@@ -72,10 +72,16 @@ func (p *page) stat(name string) any { return p.call("evaluate", "reeltree.stats
 
 func (p *page) number(name string) float64 { return p.stat(name).(float64) }
 
-// untilRequested waits until the page has made more than count requests whose URLs contain text.
+// requests returns how many requests the page has made whose URLs contain text.
+func (p *page) requests(text string) int {
+	const count = "performance.getEntriesByType('resource').filter((r) => r.name.includes(%q)).length"
+	return int(p.call("evaluate", fmt.Sprintf(count, text)).(float64))
+}
+
+// untilRequested waits until the page has made more than count such requests.
 func (p *page) untilRequested(text string, count int) {
 	p.t.Helper()
-	p.until("performance.getEntriesByType('resource').filter((r) => r.name.includes(%q)).length > %d", text, count)
+	testkit.Eventually(p.t, "the page has asked for "+text, func() bool { return p.requests(text) > count })
 }
 
 // plays waits until another second of video has been shown.

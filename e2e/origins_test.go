@@ -99,8 +99,13 @@ func aPoPAndThenAnEncoderDie(t *testing.T) {
 	theirs := far.recording()
 	require.NotEqual(t, ours, theirs)
 
-	rewound := openPage(t, fmt.Sprintf("%s/watch/live?start=0&pops=%[1]s,%s", edge.url, far.url))
-	rewound.plays()
+	// The page starts on its first PoP, unless that one happens to answer slowly.
+	rewound := openPage(t, "about:blank")
+	testkit.Eventually(t, "the page plays the edge's recording", func() bool {
+		rewound.call("goto", fmt.Sprintf("%s/watch/live?start=0&pops=%[1]s,%s", edge.url, far.url))
+		rewound.plays()
+		return rewound.requests("/seg/live/"+theirs) == 0
+	})
 	rewound.call("evaluate", "window.reloads = 0; video.addEventListener('emptied', () => reloads++)")
 	edge.kill()
 	askedOfFar := far.url + "/api/streams/live?recording=" + ours

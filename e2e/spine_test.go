@@ -35,7 +35,7 @@ func TestPublishThenRewindTwoHopsAway(t *testing.T) {
 	p := openPage(t, far.url+"/")
 	p.snap("list")
 	p.call("click", "text=stream >> nth=-1")
-	p.until("window.video")
+	p.until("window.video && document.readyState === 'complete'")
 	p.playsLive()
 	p.snap("live")
 
