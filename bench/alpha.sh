@@ -33,7 +33,8 @@ done
 shape "$(echo "$link" | sed 's/^0=//; s/,.*//')"
 viewers=''
 for n in 1 2; do
-  bin/reeltree loadtest "http://127.0.0.1:808$n/hls/film.m3u8?vod" --viewers 1 --for ${seconds}s >"$dir/viewer-$n" 2>&1 &
+  bin/reeltree loadtest "http://127.0.0.1:808$n/hls/film.m3u8?vod" --viewers 1 --for ${seconds}s \
+    >"$dir/viewer-$n" 2>&1 &
   viewers="$viewers $!"
 done
 now=0

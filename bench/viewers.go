@@ -26,10 +26,10 @@ const (
 )
 
 var (
-	audio10 = source{"audio", "128 kbit/s audio, 10 s segments", audioOptions, 10}
-	video10 = source{"video", "1,500 kbit/s video, 10 s segments", videoOptions, 10}
-	audio2  = source{"audio", "128 kbit/s audio, 2 s segments", audioOptions, 2}
-	video2  = source{"video", "1,500 kbit/s video, 2 s segments", videoOptions, 2}
+	audio10 = source{name: "audio", label: "128 kbit/s audio, 10 s segments", options: audioOptions, segment: 10}
+	video10 = source{name: "video", label: "1,500 kbit/s video, 10 s segments", options: videoOptions, segment: 10}
+	audio2  = source{name: "audio", label: "128 kbit/s audio, 2 s segments", options: audioOptions, segment: 2}
+	video2  = source{name: "video", label: "1,500 kbit/s video, 2 s segments", options: videoOptions, segment: 2}
 )
 
 // outcome is the part of a load test's JSON that is shown.

@@ -55,8 +55,8 @@ func (n network) feed(origin, edge int) {
 	})
 }
 
-// name gives the network a hosts file with these lines.
-func (n network) name(hosts string) {
+// setHosts gives the network a hosts file with these lines.
+func (n network) setHosts(hosts string) {
 	n.sh("mount --bind '%s' /etc/hosts", save(n.t, "hosts", "127.0.0.1 localhost\n"+hosts))
 }
 
@@ -68,7 +68,7 @@ func TestTheComposeCluster(t *testing.T) {
 		}
 		require.NoError(t, yaml.Unmarshal([]byte(read(t, "../deploy/compose.yaml")), &compose))
 		require.Len(t, compose.Services, 3)
-		n.name(hostIP(1) + " origin\n")
+		n.setHosts(hostIP(1) + " origin\n")
 		for i, name := range []string{"origin", "edge-1", "edge-2"} {
 			n.deployed(i+1, compose.Services[name].Command)
 		}
@@ -93,13 +93,14 @@ func TestTheKubernetesClusterAndItsMetrics(t *testing.T) {
 			require.NoError(t, yaml.Unmarshal([]byte(read(t, "../deploy/kubernetes/"+name+".yaml")), &workload))
 			return workload.Spec.Template.Spec.Containers[0].Args
 		}
-		n.name(fmt.Sprintf("%s gossip\n%s gossip edge\n%s gossip\n", hostIP(1), hostIP(2), hostIP(3)))
+		n.setHosts(fmt.Sprintf("%s gossip\n%s gossip edge\n%s gossip\n", hostIP(1), hostIP(2), hostIP(3)))
 		var last *process
 		for i, name := range []string{"origin", "edge", "dnslb"} {
 			last = n.deployed(i+1, args(name))
 		}
 		n.feed(1, 2)
-		(&resolver{last, hostIP(3) + ":5353"}).awaitOnly("", hostIP(2))
+		balancer := &resolver{process: last, addr: hostIP(3) + ":5353"}
+		balancer.awaitOnly("", hostIP(2))
 		n.deployed(4, append(args("loadtest"), "--viewers=2", "--for=2s", "--max-buffering=1")).succeeds()
 
 		var metrics string
@@ -116,7 +117,7 @@ func TestTheKubernetesClusterAndItsMetrics(t *testing.T) {
 func TestTheSystemdUnits(t *testing.T) {
 	t.Parallel()
 	inNetwork(t, func(n network) {
-		n.name(hostIP(1) + " origin.example.com\n")
+		n.setHosts(hostIP(1) + " origin.example.com\n")
 		config := save(t, "reeltree.toml", findInFile(t, "../docs/deployment.md", "(?s)```toml\n(.*?)```"))
 		n.sh("sed -i 's|/etc/reeltree/.*\"|%s\"|' '%s'", save(t, "key", "secret"), config)
 		for i, role := range []string{"origin", "edge", "dnslb", "abrproxy"} {

@@ -20,7 +20,7 @@ type resolver struct {
 
 func startResolver(t testing.TB, cmd *exec.Cmd) *resolver {
 	p := start(t, cmd)
-	return &resolver{p, p.find(`is ready" dns=(\S+)`)}
+	return &resolver{process: p, addr: p.find(`is ready" dns=(\S+)`)}
 }
 
 func startDNS(t testing.TB, flags ...string) *resolver {
