@@ -62,8 +62,8 @@ func (m *Manifest) add(media xml.StartElement) error {
 	for _, a := range media.Attr {
 		switch a.Name.Local {
 		case "url":
-			kept := m.URLs[:min(len(m.URLs), maxBitrates)] // past the limit, each replaces the last
-			m.URLs = append(kept, strings.TrimSpace(a.Value))
+			m.URLs = m.URLs[:min(len(m.URLs), maxBitrates)] // past the limit, each replaces the last
+			m.URLs = append(m.URLs, strings.TrimSpace(a.Value))
 		case "bitrate":
 			bitrate, err := strconv.ParseUint(strings.TrimSpace(a.Value), 10, 32)
 			if err != nil {

@@ -78,7 +78,8 @@ func (x *exchange) logQuery(now time.Time, source, given netip.Addr) {
 	b = append(b, strings.TrimSuffix(x.Zone.Domain, ".")...)
 	b = append(b, ' ')
 	b = given.AppendTo(b)
-	x.lines = append(b, '\n')
+	b = append(b, '\n')
+	x.lines = b
 }
 
 // flush writes the query log. It is called before replies are sent, so whoever has an answer can find its line.
