@@ -51,8 +51,8 @@ func (f *Formats) Change(number int64, next Format) {
 	n := len(f.Earlier)
 	hasSegments := f.Bandwidth > 0 && (n == 0 || f.Earlier[n-1].Until < number)
 	if next != f.Format && hasSegments {
-		kept := slices.Clone(f.Earlier[max(0, n+1-maxEras):])
-		f.Earlier = append(kept, Era{Until: number, Format: f.Format})
+		f.Earlier = slices.Clone(f.Earlier[max(0, n+1-maxEras):]) // snapshots hold the old one
+		f.Earlier = append(f.Earlier, Era{Until: number, Format: f.Format})
 	}
 	f.Format = next
 }
