@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -207,7 +208,7 @@ func TestNameserver(t *testing.T) {
 		n.sh("for i in 1 2 3 7; do ip addr add $i.0.0.1/32 dev lo; done")
 		serve := func(servers, lsa string, flags ...string) (*resolver, string) {
 			log := filepath.Join(t.TempDir(), "log")
-			args := append(flags, log, "7.0.0.1", "0", servers, lsa)
+			args := slices.Concat(flags, []string{log, "7.0.0.1", "0", servers, lsa})
 			return startResolver(t, exec.Command(filepath.Join(scratch, "nameserver"), args...)), log
 		}
 		from := func(r *resolver) string {
