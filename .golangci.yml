@@ -9,6 +9,7 @@ linters:
     - errorlint
     - gocritic
     - intrange
+    - lll
     - misspell
     - modernize
     - nolintlint
@@ -18,10 +19,16 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    lll:
+      line-length: 120
+      tab-width: 4
     misspell:
       ignore-rules: [neighbour, neighbours]
   exclusions:
     presets: [std-error-handling]
+    rules:
+      - linters: [lll]
+        source: 'help:"' # a struct tag cannot be wrapped
 formatters:
   enable: [gofumpt, goimports]
   settings:

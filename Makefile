@@ -41,7 +41,7 @@ test: ## Run every test
 	node --test web/*.test.js
 	@echo "go test -race (all but ./e2e)"
 	@GORACE=atexit_sleep_ms=0 go test -race -vet=off -p 4 -parallel 6 $(ALL_BUT_E2E)
-	go test -race -vet=off -parallel 8 -timeout 20m ./e2e
+	go test -race -vet=off -count=1 -parallel 8 -timeout 20m ./e2e
 
 test-quick: ## Run the tests that need no browser and no real-time wait (under a minute)
 	@scripts/need ffmpeg npm

@@ -13,6 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"reeltree/dnslb/internal/policy"
 	"reeltree/dnslb/internal/zone"
 	"reeltree/internal/base/address"
 	"reeltree/internal/ops/admin"
@@ -97,7 +98,7 @@ func (c Config) Validate() error {
 	case c.CheckPath[0] != '/':
 		return fmt.Errorf("--check-path must begin with /; got %.80q", c.CheckPath)
 	}
-	_, err := c.zone()
+	_, err := c.zone(nil)
 	return cmp.Or(err, address.Check("--listen", c.Listen), c.Cluster.Check(), c.Admin.Check())
 }
 
@@ -110,7 +111,7 @@ func canonical(name string) (string, bool) {
 }
 
 // zone returns the zone without its balancer.
-func (c Config) zone() (*zone.Zone, error) {
+func (c Config) zone(balancer *policy.Balancer) (*zone.Zone, error) {
 	domain, ok := canonical(c.Domain)
 	_, hostmasterFits := canonical("hostmaster." + domain)
 	if !ok || !hostmasterFits {
@@ -122,6 +123,7 @@ func (c Config) zone() (*zone.Zone, error) {
 	}
 	z := &zone.Zone{
 		Domain:     domain,
+		Balancer:   balancer,
 		TTL:        uint32(c.TTL / time.Second),
 		Bare:       c.Bare,
 		Hostmaster: strings.ReplaceAll(user, ".", `\.`) + "." + dns.CanonicalName(host),

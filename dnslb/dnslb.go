@@ -45,9 +45,8 @@ func New(c Config) (_ *Balancer, err error) {
 	if b.chooser, err = newChooser(c, b.members); err != nil {
 		return nil, err
 	}
-	options := server.Options{RateLimit: c.RateLimit, Log: c.Log}
-	options.Zone, _ = c.zone() // Validate has checked it
-	options.Zone.Balancer = &b.chooser.Balancer
+	zone, _ := c.zone(&b.chooser.Balancer) // Validate has checked it
+	options := server.Options{Zone: zone, RateLimit: c.RateLimit, Log: c.Log}
 	if c.QueryLog != "" {
 		if b.queries, err = os.OpenFile(c.QueryLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644); err != nil {
 			return nil, fmt.Errorf("the query log: %w", err)

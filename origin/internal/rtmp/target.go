@@ -18,7 +18,8 @@ func parseTarget(u *url.URL) Target {
 	location := u.Path
 	queries := strings.SplitN(u.RawQuery, "?", 2)
 	if app, after, ok := strings.Cut(queries[0], "/"); ok {
-		queries[0], location = app, unescape(after)
+		queries[0] = app
+		location = unescape(after)
 	}
 	t := Target{Name: strings.TrimSpace(path.Base(location))}
 	if slices.Contains(strings.Split(location, "/"), "..") {
