@@ -52,7 +52,7 @@ func (sel *selection) rendition() *timeline.Rendition {
 // lose a reverse proxy's prefix.
 func redirect(w http.ResponseWriter, r *http.Request, q dvr.Query) {
 	name := url.PathEscape(path.Base(r.URL.Path))
-	w.Header().Set("Location", "./"+name+"?"+q.String()+dvr.Unknown(r.URL.RawQuery))
+	w.Header().Set("Location", "./"+name+"?"+q.String()+dvr.UnknownParameters(r.URL.RawQuery))
 	w.Header().Set("Cache-Control", "no-store")
 	w.WriteHeader(http.StatusFound)
 }

@@ -95,8 +95,8 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, t target)
 		return strings.TrimRight(cmp.Or(p.URL, cluster.Advertised()), "/") + t.signedRoot()
 	}
 	nextManifestRoot := ""
-	if watcher := pop.Watcher(pops); !watcher.Here && !cluster.Sampled() {
-		nextManifestRoot = root(watcher)
+	if next := pop.NextToAsk(pops); !next.Here && !cluster.Sampled() {
+		nextManifestRoot = root(next)
 	}
 	fed := cluster.Fed(r.Context(), t.stream())
 	return writeJSON(w, request.Manifest(pathways(pops, request.Home, root), fed, nextManifestRoot))

@@ -32,8 +32,8 @@ type Cut struct {
 	Trimmed  bool          // the range begins in what has expired
 }
 
-// Holds reports whether the cut is still the answer to its query on a later version of its timeline.
-func (c *Cut) Holds(t *timeline.Timeline) bool {
+// StillAnswers reports whether the cut is still the answer to its query on a later version of its timeline.
+func (c *Cut) StillAnswers(t *timeline.Timeline) bool {
 	return c.Complete && t.Oldest.Number <= c.First.Number
 }
 

@@ -187,9 +187,9 @@ func (q Query) String() string {
 	return strings.Join(parts, "&")
 }
 
-// Unknown returns the parameters of a raw query that mean nothing here, each after an ampersand. A redirect keeps
-// them, since they may mean something to a proxy in front.
-func Unknown(raw string) string {
+// UnknownParameters returns the parameters of a raw query that mean nothing here, each after an ampersand. A
+// redirect keeps them, since they may mean something to a proxy in front.
+func UnknownParameters(raw string) string {
 	var rest strings.Builder
 	for pair := range strings.SplitSeq(raw, "&") {
 		var q Query

@@ -78,7 +78,7 @@ func FuzzParseQuery(f *testing.F) {
 			require.Equal(t, http.StatusBadRequest, fault.Status(err))
 			return
 		}
-		again, err := ParseQuery(q.String() + Unknown(raw))
+		again, err := ParseQuery(q.String() + UnknownParameters(raw))
 		require.NoError(t, err)
 		require.Equal(t, q, again)
 	})

@@ -50,7 +50,7 @@ func (n *Node) Holders(name string) (nodes []*link.Parent, final bool) {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for _, member := range route.Ahead(n.name, n.members, name, maxHolders) {
+	for _, member := range route.RankedBefore(n.name, n.members, name, maxHolders) {
 		if client := n.client(member); client != nil {
 			nodes = append(nodes, client)
 		}

@@ -116,8 +116,8 @@ func (n *Node) Knows(key route.Key) bool {
 	return routed
 }
 
-// Offered reports whether the node's route to a recording begins at the node itself.
-func (n *Node) Offered(key route.Key) bool {
+// IsOriginOf reports whether the node's route to a recording begins at the node itself.
+func (n *Node) IsOriginOf(key route.Key) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	origin, routed := n.originOf(key)

@@ -83,10 +83,10 @@ func stays(own, best PoP, settled bool, luck float64) bool {
 	return aboutAsBusy || luck >= shareToMove
 }
 
-// Watcher returns the PoP that a viewer should ask for its next manifest, given a ranking made by the one that is Here.
-// A frozen PoP cannot tell a player that it is frozen. So it is a sound one other than the first, if there is any, and
-// for choice the one that is Here.
-func Watcher(ranked []PoP) PoP {
+// NextToAsk returns the PoP that a viewer should ask for its next manifest, given a ranking made by the one that is
+// Here. A frozen PoP cannot tell a player that it is frozen. So it is a sound one other than the first, if there is
+// any, and for choice the one that is Here.
+func NextToAsk(ranked []PoP) PoP {
 	sound := func(p PoP) bool { return p.Tier() < Adrift }
 	here := slices.IndexFunc(ranked, func(p PoP) bool { return p.Here })
 	if here > 0 && sound(ranked[here]) {

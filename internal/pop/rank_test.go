@@ -46,6 +46,6 @@ func TestTheNextManifestComesFromAnotherPoPThanTheFirst(t *testing.T) {
 		for name := range strings.SplitSeq(ranked, "") {
 			pops = append(pops, PoP{Name: name, Here: strings.EqualFold(name, "h"), Health: Health{Up: name >= "a"}})
 		}
-		assert.Equal(t, want, Watcher(pops).Name, ranked)
+		assert.Equal(t, want, NextToAsk(pops).Name, ranked)
 	}
 }

@@ -41,7 +41,7 @@ func (b Beside) Follow(ctx context.Context, name, id string) (*timeline.Feed, fu
 // asked first, since a new one is here a moment before it has a route. A deleted one keeps its route for a moment, and
 // that must not be followed.
 func (b Beside) isElsewhere(w wanted, ownErr error) bool {
-	return ownErr != nil && missing(ownErr) && !b.node.Offered(w.Key)
+	return ownErr != nil && missing(ownErr) && !b.node.IsOriginOf(w.Key)
 }
 
 // Open returns a segment or key.

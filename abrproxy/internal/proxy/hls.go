@@ -136,7 +136,7 @@ func (x *exchange) serveSegment(source source, number int64) error {
 			bitrates = append(bitrates, s.bitrates[i])
 		}
 	}
-	viewer, i := x.choose(source.Path+dvr.Unknown(source.RawQuery), bitrates) // a seek is no new stream
+	viewer, i := x.choose(source.Path+dvr.UnknownParameters(source.RawQuery), bitrates) // a seek is no new stream
 	chunks[i].viewer = viewer
 	if !x.Upstream.Has(chunks[i].url) {
 		return fault.Upstream("segment %d is outside the upstream; load the stream again", number)

@@ -97,7 +97,7 @@ func (c *Cache) Get(ctx context.Context, stream string, x *timeline.Rendition, q
 // current returns the kept playlist if it is still right for the timeline, and otherwise nil.
 func (c *Cache) current(k key, x *timeline.Rendition) *Playlist {
 	p, ok := c.rendered.Get(k)
-	if ok && (p.version == x.Version() || p.Cut.Holds(&x.Timeline)) {
+	if ok && (p.version == x.Version() || p.Cut.StillAnswers(&x.Timeline)) {
 		return p
 	}
 	return nil

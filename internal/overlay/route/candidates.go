@@ -44,9 +44,9 @@ func Candidates(self string, members []string) []string {
 	return picked
 }
 
-// Ahead returns the first few of the members that rank before self for a key. Every node ranks them alike, and a member
-// that comes or goes changes the first for few keys.
-func Ahead(self string, members []string, key string, most int) (ahead []string) {
+// RankedBefore returns the first few of the members that rank before self for a key. Every node ranks them alike,
+// and a member that comes or goes changes the first for few keys.
+func RankedBefore(self string, members []string, key string, most int) (ahead []string) {
 	seed := hash(key)
 	score := func(name string) uint64 { return mix(seed ^ hash(name)) }
 	own := score(self)
