@@ -40,6 +40,7 @@ func TestAnswers(t *testing.T) {
 		"/dvr/s.m3u8?vod":                     {200, playlist, "public, max-age=5"},
 		"/dvr/s?duration=40":                  {200, playlist, "public, max-age=10"},
 		"/hls/s.m3u8":                         {200, playlist, "public, max-age=5"},
+		"/link" + segment + ".sha256":         {200, text, "public, max-age=31536000, immutable"},
 		segment:                               {200, "video/mp2t", "public, max-age=31536000, immutable"},
 		"/":                                   {200, "text/html; charset=utf-8", "no-cache"},
 		"/watch/later":                        {200, "text/html; charset=utf-8", "no-cache"},

@@ -8,3 +8,6 @@ func (s *Server) CachedBytes() int64 { return s.playlists.Size() }
 
 // CutDrainShort has a draining server close its ports now.
 func (s *Server) CutDrainShort() { s.stop() }
+
+// Connections returns how many are open.
+func (s *Server) Connections() int { return s.ports.Connections() }

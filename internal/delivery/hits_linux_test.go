@@ -131,5 +131,25 @@ func TestWhateverWaitsEndsWithItsClient(t *testing.T) {
 		testkit.Eventually(t, path+" waits", func() bool { return from.waiters.Load() == 1 })
 		require.NoError(t, c.Close())
 		testkit.Eventually(t, path+" stops waiting", func() bool { return from.waiters.Load() == 0 })
+		if path == "/seg/unopened.ts" { // up to here, only the fast path has waited
+			testkit.Eventually(t, "the connection has gone", func() bool { return s.Connections() == 0 })
+			for _, total := range s.Traffic().Totals() {
+				assert.Zero(t, total.Answers[5], "a viewer who leaves is no failure of the server")
+			}
+		}
+	}
+}
+
+func TestAClientThatClosesOnlyItsSendingSideIsAnswered(t *testing.T) {
+	o, _ := start(t)
+	for window := 1; window <= 30; window++ { // each needs a playlist rendered, which is waited for
+		c, err := net.Dial("tcp", strings.TrimPrefix(o.URL(), "http://"))
+		require.NoError(t, err)
+		fmt.Fprintf(c, "GET /dvr/s?window=%d HTTP/1.1\r\nHost: a\r\n\r\n", window)
+		require.NoError(t, c.(*net.TCPConn).CloseWrite())
+		answer, err := io.ReadAll(c)
+		require.NoError(t, err)
+		require.Contains(t, string(answer), "HTTP/1.1 200 OK")
+		require.NoError(t, c.Close())
 	}
 }

@@ -41,9 +41,13 @@ func (p peers) serveReport(w http.ResponseWriter, r *http.Request, t target) err
 	return p.sharing.ServeReport(w, r, t.stream(), p.gate.expiry(t))
 }
 
+func (p peers) serveViewerDigest(w http.ResponseWriter, r *http.Request, t target) error {
+	p.countFileViewer(t.rest, r.RemoteAddr)
+	return p.serveDigest(w, r, t)
+}
+
 // serveDigest answers with the origin's SHA-256 of a segment, by which a browser checks what a peer has sent.
 func (p peers) serveDigest(w http.ResponseWriter, r *http.Request, t target) error {
-	p.countFileViewer(t.rest, r.RemoteAddr)
 	f, err := timeline.ParseFile(t.rest, timeline.SegmentSuffix)
 	if err != nil {
 		return err

@@ -8,6 +8,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// hangUpGrace is how long a request goes on after its client has closed its sending side. Until something is sent, a
+// client that has left looks the same as one that has only finished asking, as "nc -N" does.
+const hangUpGrace = 2 * time.Second
+
 // clientContext is the context of a request on the fast path. Noticing a hang-up takes a goroutine that reads the
 // socket, and a hit never waits, so that goroutine starts only when something first calls Done.
 type clientContext struct {
@@ -17,7 +21,8 @@ type clientContext struct {
 	done     chan struct{} // made by the first call of Done
 	err      error
 	returned bool          // the Handler has returned, so the socket is another's to read
-	watched  chan struct{} // closed when the watching goroutine has ended; nil if none began
+	unwatch  chan struct{} // closed to end the watching goroutine; nil if none began
+	watched  chan struct{} // closed when it has ended
 }
 
 func (*clientContext) Deadline() (time.Time, bool) { return time.Time{}, false }
@@ -40,6 +45,7 @@ func (c *clientContext) Done() <-chan struct{} {
 	case c.err != nil:
 		close(c.done)
 	case !c.returned:
+		c.unwatch = make(chan struct{})
 		c.watched = make(chan struct{})
 		_ = c.conn.SetReadDeadline(time.Time{})
 		go c.watch()
@@ -73,8 +79,13 @@ func (c *clientContext) watch() {
 		return true
 	})
 	// A front that is finishing shuts the reading side itself, and still lets requests under way be answered.
-	if hungUp && !c.conn.front.isClosed() {
+	if !hungUp || c.conn.front.isClosed() {
+		return
+	}
+	select {
+	case <-time.After(hangUpGrace):
 		c.end()
+	case <-c.unwatch:
 	}
 }
 
@@ -87,6 +98,7 @@ func (c *clientContext) stopWatching() {
 	if watched == nil {
 		return
 	}
+	close(c.unwatch)
 	_ = c.conn.SetReadDeadline(time.Unix(1, 0)) // a deadline in the past interrupts the read
 	<-watched
 	c.conn.startIdleTimeout()

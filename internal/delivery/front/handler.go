@@ -8,7 +8,7 @@ type Handler func(Request) (Hit, Handover)
 
 // Request is a plain GET of a whole resource. Its strings may be kept.
 type Request struct {
-	// Context ends when the client hangs up, or once the request has been answered.
+	// Context ends soon after the client hangs up, or once the request has been answered.
 	Context     context.Context
 	Path        string
 	Query       string

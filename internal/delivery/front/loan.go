@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 )
 
-// loan is a connection as net/http has it: for one request, or for good.
+// loan is a connection as net/http has it: for one request, or until it closes.
 type loan struct {
 	*net.TCPConn
 	front  *Front

@@ -85,7 +85,7 @@ func (c *conn) run() {
 				continue
 			}
 			if w.unreadable() {
-				c.lendForGood()
+				c.giveAway()
 				return
 			}
 			if w.length > 0 && !timingHeader {
@@ -106,7 +106,7 @@ func (c *conn) answer(length int) bool {
 	request, kind := c.work.parse(length)
 	switch kind {
 	case lastRequest:
-		c.lendForGood()
+		c.giveAway()
 		return false
 	case specialRequest:
 		c.lendForOne(length, nil)
@@ -117,6 +117,11 @@ func (c *conn) answer(length int) bool {
 	request.Remote = c.remote
 	hit, handover := c.handler(request)
 	client.stopWatching()
+	if handover != nil && client.Err() != nil {
+		handover.Release() // nobody is left to answer
+		_ = c.front.hangUp(c.TCPConn)
+		return false
+	}
 	if handover != nil {
 		c.lendForOne(length, &begunRequest{Handover: handover, cancel: client.end})
 		return false
@@ -163,8 +168,8 @@ func (c *conn) takeUnread() []byte {
 	return unread
 }
 
-// lendForGood hands the connection to net/http, which keeps it.
-func (c *conn) lendForGood() {
+// giveAway hands the connection to net/http, which keeps it.
+func (c *conn) giveAway() {
 	c.front.lend(&loan{TCPConn: c.TCPConn, front: c.front, unread: c.takeUnread()})
 }
 

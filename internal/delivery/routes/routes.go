@@ -30,6 +30,7 @@ var (
 	Health = declare("GET /healthz", anyone, traffic.Other, Never)
 
 	// The link's own routes are in package link.
+	LinkDigest = declare("GET /link/seg/*.sha256", children, traffic.Sharing, Immutable)
 	LinkFile   = declare("GET /link/seg/*", children, traffic.LinkSegment, Immutable)
 	LinkReport = declare("POST /link/p2p", children, traffic.Link, Never)
 	Link       = declare("GET /link/*", children, traffic.Link, Never)
@@ -41,7 +42,7 @@ func All() Table {
 		Playlist, Digest, File, // first, since viewers ask for these over and over
 		Multivariant, Clip, Watch, Summary, Summaries, Steering, PoPs, Probe, Report,
 		Index, Wall, Static, Health,
-		LinkFile, LinkReport, Link,
+		LinkDigest, LinkFile, LinkReport, Link,
 	}
 }
 
