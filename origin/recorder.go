@@ -9,6 +9,7 @@ import (
 	"reeltree/internal/recording"
 	"reeltree/origin/internal/ingest"
 	"reeltree/origin/internal/ladder"
+	"reeltree/origin/internal/notice"
 	"reeltree/origin/internal/session"
 )
 
@@ -57,7 +58,8 @@ type recorder struct {
 	options ingest.Options
 }
 
-func (r recorder) Record(source media.Source, log *slog.Logger) error {
+func (r recorder) Record(source media.Source, log *slog.Logger, notices *notice.Board) error {
+	r.options.Notices = notices
 	r.options.Log = log
 	return ingest.Record(source, r.writer, r.options)
 }

@@ -30,6 +30,8 @@ type Writer struct {
 	recording  *Recording
 	renditions []*rendition
 	dates      dater
+	// fixedTarget is the target duration of a stream that was live when the stretch began, and otherwise 0.
+	fixedTarget int
 }
 
 // Slice is the same stretch of media in each of a writer's renditions.
@@ -37,10 +39,14 @@ type Slice struct {
 	Data     [][]byte // a segment for each rendition, in the order given to Begin
 	Duration time.Duration
 	Arrived  time.Time // when its first frame reached us
+
+	Dependent bool    // its first picture is no keyframe, so a player cannot begin with it
+	FrameRate float64 // pictures a second; 0 if it has none, or too few to tell
+	Captions  bool    // its pictures carry closed captions
 }
 
 // Begin starts a stretch of unbroken media in the named renditions, and returns the media time at which it starts.
-// A discontinuity parts it from what came before.
+// A discontinuity parts it from what came before. target is the least target duration, unless the stream is live.
 func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, error) {
 	r := w.recording
 	r.mu.Lock()
@@ -52,8 +58,12 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 	w.release()
 
 	var lead timeline.Timeline
+	w.fixedTarget = 0
 	if snapshot := r.snapshot(); snapshot != nil {
 		lead = furthest(snapshot)
+		if !lead.Ended {
+			w.fixedTarget = lead.Target
+		}
 		if !joining {
 			r.discontinuities = lead.End().Discontinuities + 1
 		}
@@ -65,14 +75,35 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		}
 		x.writer = w
 		x.keys = keyring{}
-		x.leastTarget = max(lead.Target, int(target.Round(time.Second)/time.Second))
+		x.leastTarget = max(lead.Target, 1)
 		w.renditions = append(w.renditions, x)
 	}
+	w.settle(target)
 	if !w.options.Shared {
 		r.endWhere(func(*rendition) bool { return true })
 	}
 	w.dates = dater{end: lead.End().Clock}
 	return lead.End().Start, nil
+}
+
+// FixedTarget returns the target duration that the stretch must keep to, or 0 if it is free to Settle one. Players are
+// following a live stream, and its playlist may not change that tag (RFC 8216 §6.2.1).
+func (w *Writer) FixedTarget() time.Duration { return time.Duration(w.fixedTarget) * time.Second }
+
+// Settle raises the target duration that the stretch's first segment will be listed under, unless that is fixed.
+func (w *Writer) Settle(target time.Duration) {
+	w.recording.mu.Lock()
+	defer w.recording.mu.Unlock()
+	w.settle(target)
+}
+
+func (w *Writer) settle(target time.Duration) {
+	if w.fixedTarget > 0 {
+		return
+	}
+	for _, x := range w.renditions {
+		x.leastTarget = max(x.leastTarget, int(target.Round(time.Second)/time.Second))
+	}
 }
 
 func furthest(r *timeline.Recording) timeline.Timeline {

@@ -29,6 +29,14 @@ type Frame struct {
 	// Data is Annex B video, with its parameter sets on keyframes, or ADTS or MP3 frames.
 	// A frame without data only announces that its track is about to begin.
 	Data []byte
+	// Announced is what such a frame says of its track.
+	Announced Announcement
+}
+
+// Announcement is what a source knows of a track before the first frame. Either field may be zero.
+type Announcement struct {
+	Sound   Track // the format of sound, so that silence can stand in until it comes
+	Bitrate int   // the bits a second that the source means to send
 }
 
 // Source yields frames in decoding order, and io.EOF at a clean end.
@@ -44,11 +52,14 @@ const (
 	tickRange      = 1 << 33 // MPEG-TS timestamps wrap here, every 26.5 hours
 )
 
-// Ticks converts to the 90 kHz clock of MPEG-TS, wrapped as it is there.
+// Tick is one step of the 90 kHz clock of MPEG-TS, rounded up.
+const Tick = time.Second/ticksPerSecond + 1
+
+// Ticks converts to the nearest step of that clock, wrapped as it is in MPEG-TS.
 func Ticks(d time.Duration) int64 {
 	// Whole seconds are converted apart from the rest, so that the product cannot overflow.
 	whole := int64(d/time.Second) * ticksPerSecond
-	fraction := int64(d%time.Second) * ticksPerSecond / int64(time.Second)
+	fraction := int64((d % time.Second * ticksPerSecond).Round(time.Second) / time.Second)
 	return (whole + fraction) & (tickRange - 1)
 }
 

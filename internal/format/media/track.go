@@ -1,15 +1,12 @@
 package media
 
 import (
-	"bytes"
 	"fmt"
-	"iter"
 	"math/bits"
 	"strings"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
-	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg1audio"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
 )
 
@@ -19,7 +16,34 @@ type Track struct {
 	Name          string // for the CODECS attribute (RFC 6381)
 	Width, Height int
 	Rate          int // samples a second
-	Channels      int
+	Channels      int // for AAC, the channel configuration, in which 7 stands for eight channels
+
+	Chroma     Chroma
+	Depth      int  // bits in a sample of a picture
+	Interlaced bool // pictures may be coded as fields
+	HDR        bool // the transfer function is PQ or HLG
+}
+
+// Chroma is how much of the colour a picture keeps, numbered as chroma_format_idc is.
+type Chroma uint32
+
+// The samplings.
+const (
+	Monochrome Chroma = iota
+	Chroma420
+	Chroma422
+	Chroma444
+)
+
+func (c Chroma) String() string { return [...]string{"monochrome", "4:2:0", "4:2:2", "4:4:4"}[c&3] }
+
+// PlaysOnPhones reports whether hardware decoders take a video track's colour: 4:2:0 in 8 bits, or for HEVC in 10.
+func (t Track) PlaysOnPhones() bool {
+	deepest := 8
+	if t.Codec == HEVC {
+		deepest = 10
+	}
+	return t.Chroma == Chroma420 && t.Depth <= deepest
 }
 
 // Present reports whether there is such a track.
@@ -43,26 +67,15 @@ type Tracks struct {
 // Codecs returns the value of the CODECS attribute.
 func (t Tracks) Codecs() string { return strings.Trim(t.Video.Name+","+t.Audio.Name, ",") }
 
-// Describe reads the format from a frame. The track is absent if the frame does not say, as most pictures do not.
+// Describe reads the format from a frame. The track is absent if the frame does not say, as most pictures do not, or
+// if it is sound that HLS players cannot take as it is.
 func Describe(f Frame) Track {
 	switch f.Codec {
-	case AAC:
-		var packets mpeg4audio.ADTSPackets
-		if packets.Unmarshal(f.Data) == nil && len(packets) > 0 {
-			p := packets[0]
-			return aacTrack(p.Type, p.SampleRate, int(p.ChannelConfig))
-		}
-	case MP3:
-		var h mpeg1audio.FrameHeader
-		if h.Unmarshal(f.Data) == nil {
-			t := Track{Codec: MP3, Name: "mp4a.40.34", Rate: h.SampleRate, Channels: 2}
-			if h.ChannelMode == mpeg1audio.ChannelModeMono {
-				t.Channels = 1
-			}
-			return t
-		}
+	case AAC, MP3:
+		header, _ := readSoundHeader(f.Codec, f.Data)
+		return header.track
 	case H264, HEVC:
-		for unit := range nalUnits(f.Data) {
+		for unit := range f.Codec.leadingUnits(f.Data) {
 			if f.Codec.IsSPS(unit) {
 				return describeSPS(f.Codec, unit)
 			}
@@ -78,18 +91,53 @@ func aacTrack(objectType mpeg4audio.ObjectType, rate, channels int) Track {
 // describeSPS reads the format from a sequence parameter set. The track is absent if that is malformed.
 func describeSPS(c Codec, unit []byte) Track {
 	if c == H264 {
-		var sps h264.SPS
-		if sps.Unmarshal(unit) != nil {
-			return Track{}
-		}
-		name := fmt.Sprintf("avc1.%x", unit[1:4]) // the profile, the constraint flags and the level
-		return Track{Codec: H264, Name: name, Width: sps.Width(), Height: sps.Height()}
+		return describeH264(unit)
 	}
+	return describeHEVC(unit)
+}
+
+func describeH264(unit []byte) Track {
+	var sps h264.SPS
+	if sps.Unmarshal(unit) != nil {
+		return Track{}
+	}
+	t := Track{
+		Codec:      H264,
+		Name:       fmt.Sprintf("avc1.%x", unit[1:4]), // the profile, the constraint flags and the level
+		Width:      sps.Width(),
+		Height:     sps.Height(),
+		Chroma:     Chroma(sps.ChromaFormatIdc),
+		Depth:      8 + int(sps.BitDepthLumaMinus8),
+		Interlaced: !sps.FrameMbsOnlyFlag,
+		HDR:        sps.VUI != nil && isHDR(sps.VUI.TransferCharacteristics),
+	}
+	const baseline, main, extended = 66, 77, 88
+	if sps.ProfileIdc == baseline || sps.ProfileIdc == main || sps.ProfileIdc == extended {
+		t.Chroma = Chroma420 // these profiles have no other, so they do not say
+	}
+	return t
+}
+
+func describeHEVC(unit []byte) Track {
 	var sps h265.SPS
 	if sps.Unmarshal(unit) != nil {
 		return Track{}
 	}
-	return Track{Codec: HEVC, Name: hevcName(&sps.ProfileTierLevel), Width: sps.Width(), Height: sps.Height()}
+	return Track{
+		Codec:  HEVC,
+		Name:   hevcName(&sps.ProfileTierLevel),
+		Width:  sps.Width(),
+		Height: sps.Height(),
+		Chroma: Chroma(sps.ChromaFormatIdc),
+		Depth:  8 + int(sps.BitDepthLumaMinus8),
+		HDR:    sps.VUI != nil && isHDR(sps.VUI.TransferCharacteristics),
+	}
+}
+
+// isHDR takes transfer characteristics as ITU-T H.273 numbers them.
+func isHDR(transfer uint8) bool {
+	const pq, hlg = 16, 18
+	return transfer == pq || transfer == hlg
 }
 
 // hevcName returns the name for the CODECS attribute. ISO/IEC 14496-15 §E.3 joins with dots the profile, the
@@ -121,48 +169,4 @@ func packBits(flags ...bool) (n uint32) {
 		}
 	}
 	return n
-}
-
-// nalUnits yields the NAL units of Annex B data.
-func nalUnits(data []byte) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for unit := range bytes.SplitSeq(data, []byte{0, 0, 1}) {
-			unit = bytes.TrimRight(unit, "\x00")
-			if len(unit) > 0 && !yield(unit) {
-				return
-			}
-		}
-	}
-}
-
-// IsSPS reports whether a NAL unit, which must not be empty, is a sequence parameter set.
-func (c Codec) IsSPS(unit []byte) bool {
-	switch c {
-	case H264:
-		return h264.NALUType(unit[0]&0x1f) == h264.NALUTypeSPS
-	case HEVC:
-		return h265.NALUType(unit[0]>>1&0x3f) == h265.NALUType_SPS_NUT
-	default:
-		return false
-	}
-}
-
-// IsRandomAccess reports whether decoding can begin at a picture made of these NAL units.
-func (c Codec) IsRandomAccess(picture [][]byte) bool {
-	switch c {
-	case H264:
-		return h264.IsRandomAccess(picture)
-	case HEVC:
-		return h265.IsRandomAccess(picture)
-	default:
-		return false
-	}
-}
-
-// Delimiter returns an access unit delimiter, with which MPEG-TS begins each picture.
-func (c Codec) Delimiter() []byte {
-	if c == H264 {
-		return []byte{byte(h264.NALUTypeAccessUnitDelimiter), 0xf0}
-	}
-	return []byte{byte(h265.NALUType_AUD_NUT) << 1, 1, 0x50}
 }

@@ -11,6 +11,7 @@ import (
 	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/origin/internal/ladder"
+	"reeltree/origin/internal/notice"
 )
 
 // The bounds of Options.Segment.
@@ -30,6 +31,7 @@ type Options struct {
 	Encoder   ladder.Encoder
 	Scratch   string // a folder for ffmpeg's files
 	Log       *slog.Logger
+	Notices   *notice.Board
 }
 
 // Record reads source to its end and appends all of it to w. It returns nil after io.EOF. To stop it, close what

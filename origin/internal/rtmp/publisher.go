@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"reeltree/internal/format/media"
+	"reeltree/origin/internal/notice"
 
 	"github.com/bluenviron/gortmplib"
 	"github.com/bluenviron/gortmplib/pkg/amf0"
@@ -64,7 +65,7 @@ func contain(err *error) {
 }
 
 // Accept tells the encoder to begin.
-func (p *Publisher) Accept() error {
+func (p *Publisher) Accept(*notice.Board) error {
 	_ = p.conn.SetDeadline(time.Now().Add(silenceTimeout)) // it may have waited for another to finish
 	err := p.rtmp.AcceptAction()
 	p.conn.accepted = true

@@ -16,6 +16,7 @@ import (
 	"reeltree/internal/base/fault"
 	"reeltree/internal/format/media"
 	"reeltree/internal/ops/status"
+	"reeltree/origin/internal/notice"
 )
 
 var errDropped = errors.New("the operator has dropped it")
@@ -23,7 +24,7 @@ var errDropped = errors.New("the operator has dropped it")
 // Recorder is where one source's frames go.
 type Recorder interface {
 	// Record reads a source until it ends.
-	Record(source media.Source, log *slog.Logger) error
+	Record(source media.Source, log *slog.Logger, notices *notice.Board) error
 	// Transcodes reports whether the pictures are encoded anew, so that the source's keyframes do not matter.
 	Transcodes() bool
 	// Close lets another source have the stream.

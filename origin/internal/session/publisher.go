@@ -4,12 +4,13 @@ import (
 	"context"
 
 	"reeltree/internal/format/media"
+	"reeltree/origin/internal/notice"
 )
 
 // Publisher is an encoder that has asked to publish, by any protocol.
 type Publisher interface {
-	// Accept tells it to begin.
-	Accept() error
+	// Accept tells it to begin. What it drops or converts from then on, it says on the board.
+	Accept(notices *notice.Board) error
 	// Source gives its frames once it is accepted, and io.EOF when it has finished.
 	media.Source
 	// Refuse tells it why it is turned away or cut off.
@@ -29,7 +30,7 @@ func (m *Manager) Serve(ctx context.Context, r Request, p Publisher) {
 	}
 	s.log.Info("publisher connected", "from", r.From, "as", r.Name)
 	cancelHangUp := context.AfterFunc(s.ctx, p.HangUp)
-	if err = p.Accept(); err == nil {
+	if err = p.Accept(s.notices); err == nil {
 		err = s.record(p)
 	}
 	stoppedByUs := !cancelHangUp()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"reeltree/internal/format/media"
+	"reeltree/origin/internal/notice"
 )
 
 // session is one source's turn at a stream.
@@ -14,6 +15,7 @@ type session struct {
 	claim
 	recorder Recorder
 	log      *slog.Logger
+	notices  *notice.Board
 	began    time.Time
 	vitals   vitals
 	// waitingSince is when we asked for the next frame. It is nil while we are busy with the last.
@@ -26,10 +28,12 @@ type session struct {
 
 func newSession(ctx context.Context, c claim, recorder Recorder, log *slog.Logger) *session {
 	ctx, stop := context.WithCancelCause(ctx)
+	log = log.With("stream", c.stream)
 	return &session{
 		claim:    c,
 		recorder: recorder,
-		log:      log.With("stream", c.stream),
+		log:      log,
+		notices:  notice.NewBoard(log),
 		began:    time.Now(),
 		ctx:      ctx,
 		stop:     stop,
@@ -39,7 +43,7 @@ func newSession(ctx context.Context, c claim, recorder Recorder, log *slog.Logge
 
 // record records a source until it ends, which it must do when s.ctx does.
 func (s *session) record(source media.Source) error {
-	return s.recorder.Record(observed{source: source, session: s}, s.log)
+	return s.recorder.Record(observed{source: source, session: s}, s.log, s.notices)
 }
 
 // silentFor reports whether we have been waiting that long for the source's next frame.

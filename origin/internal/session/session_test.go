@@ -17,6 +17,7 @@ import (
 	"reeltree/internal/base/fault"
 	"reeltree/internal/format/media"
 	"reeltree/internal/testkit"
+	"reeltree/origin/internal/notice"
 )
 
 // encoder is a Publisher that a test controls.
@@ -31,7 +32,7 @@ type encoder struct {
 	refusal  error
 }
 
-func (e *encoder) Accept() error {
+func (e *encoder) Accept(*notice.Board) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.accepted = true
@@ -106,7 +107,7 @@ type discarder struct {
 	rendition string
 }
 
-func (d discarder) Record(source media.Source, _ *slog.Logger) error {
+func (d discarder) Record(source media.Source, _ *slog.Logger, _ *notice.Board) error {
 	for {
 		if _, err := source.ReadFrame(); errors.Is(err, io.EOF) {
 			return nil

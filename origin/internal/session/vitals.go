@@ -74,6 +74,7 @@ func (s *session) describe(segment time.Duration) status.Publisher {
 		Audio:            tracks.Audio.String(),
 		Bitrate:          s.vitals.rate.Bits(),
 		KeyframeInterval: math.Round(interval.Seconds()*100) / 100,
+		Warnings:         s.notices.Warnings(),
 	}
 	rareKeyframes := interval.Round(time.Second) > max(time.Second, segment.Round(time.Second))
 	if rareKeyframes && !s.recorder.Transcodes() {
