@@ -85,6 +85,12 @@ func (c clipper) send(w http.ResponseWriter, r *http.Request, span *clip.Range) 
 	return nil
 }
 
+// segmentsShown counts a clip's segments, without those that only lead up to it from a keyframe.
+func segmentsShown(span *clip.Range) int {
+	first := slices.IndexFunc(span.Segments, func(s timeline.Segment) bool { return s.End() > span.From })
+	return len(span.Segments) - first
+}
+
 // chooseClip picks the best rendition that has all of the range.
 func chooseClip(ctx context.Context, sel selection) (*clip.Range, dvr.Cut, error) {
 	variants, err := dvr.Variants(ctx, sel.Recording, sel.query)
@@ -93,9 +99,14 @@ func chooseClip(ctx context.Context, sel selection) (*clip.Range, dvr.Cut, error
 	}
 	var best *clip.Range
 	var bestCut dvr.Cut
+	reason := "no one rendition was recorded throughout that range; make shorter clips"
 	for _, x := range variants {
 		if err := clip.CheckLength(x.Cut.To - x.Cut.From); err != nil {
 			return nil, dvr.Cut{}, err
+		}
+		if x.Cut.First.Dependent {
+			reason = "that range has no keyframe to begin at; start the clip earlier, or make it longer"
+			continue
 		}
 		span := &clip.Range{
 			Place: timeline.Place{Stream: sel.Stream, Recording: x.ID, Rendition: x.Name},
@@ -109,14 +120,13 @@ func chooseClip(ctx context.Context, sel selection) (*clip.Range, dvr.Cut, error
 			span.Segments = append(span.Segments, segment)
 		}
 		hasGap := slices.ContainsFunc(span.Segments, func(s timeline.Segment) bool { return s.Size == 0 })
-		if !hasGap && (best == nil || len(span.Segments) > len(best.Segments)) {
+		if !hasGap && (best == nil || segmentsShown(span) > segmentsShown(best)) {
 			best = span
 			bestCut = x.Cut
 		}
 	}
 	if best == nil {
-		const reason = "no one rendition was recorded throughout that range; make shorter clips"
-		return nil, dvr.Cut{}, fault.New(http.StatusConflict, reason)
+		return nil, dvr.Cut{}, fault.New(http.StatusConflict, "%s", reason)
 	}
 	return best, bestCut, nil
 }

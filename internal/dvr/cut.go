@@ -24,12 +24,12 @@ const (
 // Cut is the part of a timeline that a query selects.
 type Cut struct {
 	Query    Query
-	First    timeline.Segment
-	Next     int64         // the number after the last segment
-	From, To time.Duration // the range asked for, as far as it is recorded
-	Complete bool          // the recording has reached the range's end
-	Closed   bool          // the playlist gets EXT-X-ENDLIST
-	Trimmed  bool          // the range begins in what has expired
+	First    timeline.Segment // it may lie before the range, to give a player a keyframe
+	Next     int64            // the number after the last segment
+	From, To time.Duration    // the range asked for, as far as it is recorded
+	Complete bool             // the recording has reached the range's end
+	Closed   bool             // the playlist gets EXT-X-ENDLIST
+	Trimmed  bool             // the range begins in what has expired, or has no keyframe to begin at
 }
 
 // StillAnswers reports whether the cut is still the answer to its query on a later version of its timeline.
@@ -37,7 +37,8 @@ func (c *Cut) StillAnswers(t *timeline.Timeline) bool {
 	return c.Complete && t.Oldest.Number <= c.First.Number
 }
 
-// Select finds the segments that overlap a query's range. The query must not be Relative.
+// Select finds the segments that overlap a query's range, from the keyframe that the first of them needs. The query
+// must not be Relative.
 func Select(ctx context.Context, t *timeline.Timeline, q Query) (Cut, error) {
 	from, to, err := mediaRange(ctx, t, q)
 	if err != nil {
@@ -63,13 +64,39 @@ func Select(ctx context.Context, t *timeline.Timeline, q Query) (Cut, error) {
 	if c.First, err = firstSegment(ctx, t, q, from, c.Next); err != nil {
 		return Cut{}, err
 	}
-	c.From = max(from, c.First.Start)
 	if count := c.Next - c.First.Number; count > MaxSegments {
 		return Cut{}, fault.Invalid(
 			"the range has %d segments and a playlist holds %d; narrow it with start, duration or window",
 			count, MaxSegments)
 	}
-	return c, nil
+	c.From = max(from, c.First.Start)
+	if c.First.Dependent {
+		err = c.beginAtKeyframe(ctx, t)
+	}
+	return c, err
+}
+
+// beginAtKeyframe moves the cut's first segment back to the keyframe that it depends on, or failing that, on to the
+// next one. With neither, it stays: the sound still plays.
+func (c *Cut) beginAtKeyframe(ctx context.Context, t *timeline.Timeline) error {
+	earlier, err := t.KeyframeBefore(ctx, c.First)
+	if err != nil || !earlier.Dependent {
+		c.First = earlier
+		return err
+	}
+	c.Trimmed = true
+	later, err := t.KeyframeAfter(ctx, c.First, c.Next)
+	if err != nil {
+		return err
+	}
+	// A growing playlist may not lose so much that under three target durations are left (RFC 8216 §6.2.2). A target
+	// that rose after the keyframe is not held against it, since segments that have left must not come back.
+	leavesEnough := c.To-later.Start >= liveTargets*t.TargetDuration() || later.Number < t.Raised
+	if c.Closed || leavesEnough {
+		c.First = later
+		c.From = max(c.From, later.Start)
+	}
+	return nil
 }
 
 // mediaRange returns the query's range in media time. A duration after a date is wall-clock time too.

@@ -168,3 +168,56 @@ func TestACutCarriesTheDiscontinuitySequence(t *testing.T) {
 #EXT-X-ENDLIST
 `, text)
 }
+
+func TestACutBeginsAtAKeyframe(t *testing.T) {
+	tl := timeline.New("rec", timeline.Mark{Number: 994}, nil)
+	testkit.GrowKeyframes(&tl, "K...K.......K...K...", 2*time.Second) // at 994, 998, 1006 and 1010
+	expect(t, &tl, map[string]string{
+		"start=8&duration=2":              "998-998 @0 END",
+		"start=21&duration=2":             "998-1005 @13 END",
+		"start=2026-01-31T20:00:21Z":      "998-1013 @13",
+		"event&start=21":                  "998-1013 EVENT @13",
+		"window=1":                        "1010-1013",
+		"live":                            "1006-1013",
+		"start=20&duration=4&window=1":    "998-1005 END",
+		"start=30&duration=10&window=999": "1006-1013 END",
+	})
+
+	oldest, err := tl.Mark(t.Context(), 999)
+	require.NoError(t, err)
+	tl.Expire(oldest)
+	expect(t, &tl, map[string]string{
+		"":                     "1006-1013",
+		"event&start=21":       "1006-1013 @0",
+		"start=21&duration=10": "1006-1009 @0 END",
+		"start=21&duration=2":  "1004-1005 @1 END",
+	})
+}
+
+func TestAKeyframeIsLookedForOnlySoFar(t *testing.T) {
+	tl := timeline.New("rec", timeline.Mark{}, nil)
+	testkit.GrowKeyframes(&tl, "K"+strings.Repeat(".", 155), 2*time.Second)
+	assert.Equal(t, "0-155", outline(t, &tl, "live"))
+	testkit.GrowKeyframes(&tl, ".", 2*time.Second)
+	assert.Equal(t, "151-156", outline(t, &tl, "live"))
+	testkit.GrowKeyframes(&tl, "K.", 2*time.Second)
+	assert.Equal(t, "153-158", outline(t, &tl, "live"), "three target durations stay listed")
+	testkit.GrowKeyframes(&tl, ".", 2*time.Second)
+	assert.Equal(t, "157-159", outline(t, &tl, "live"))
+}
+
+func TestAPlaylistThatCanLoseADiscontinuityHasTheSequenceFromZero(t *testing.T) {
+	const tag = "#EXT-X-DISCONTINUITY-SEQUENCE:0\n"
+	tl := testkit.Timeline(3, time.Second)
+	check := func(table map[string]bool) {
+		for raw, want := range table {
+			text, err := playlist(tl, raw)
+			require.NoError(t, err)
+			assert.Equal(t, want, strings.Contains(text, tag), raw)
+		}
+	}
+	check(map[string]bool{"live": true, "window=9": true, "": true, "duration=9": true, "duration=2": false})
+	tl.Record(timeline.Segment{Duration: time.Second, Discontinuity: true, Checksum: timeline.Checksum{Size: 1}})
+	tl.Ended = true
+	check(map[string]bool{"live": true, "window=1": true, "duration=4": true, "duration=3": false, "vod": false})
+}

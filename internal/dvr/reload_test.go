@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
@@ -63,38 +62,107 @@ func appendRandom(t *rapid.T, tl *timeline.Timeline) {
 	tl.Append(&s)
 }
 
-func TestReloadsChangeOnlyAsRFC8216Allows(t *testing.T) {
-	ctx := t.Context()
-	rapid.Check(t, func(t *rapid.T) {
-		tl := timeline.New("rec", timeline.Mark{Number: 985}, nil)
-		queries := rapid.SliceOfN(rapid.Custom(randomQuery), 8, 8).Draw(t, "queries")
-		previous := make([]testkit.Meaning, len(queries))
-		for step := range 41 {
-			tl.Ended = step == 40
-			if !tl.Ended {
-				appendRandom(t, &tl)
-			}
-			if rapid.IntRange(0, 3).Draw(t, "expire") == 0 && tl.End().Number-tl.Oldest.Number > 8 {
-				oldest, err := tl.Mark(ctx, tl.Oldest.Number+2)
-				require.NoError(t, err)
-				tl.Expire(oldest)
-			}
-			for i, raw := range queries {
-				text, err := playlist(&tl, raw)
-				if err != nil {
-					neverAnswered := previous[i].Segments == nil
-					require.True(t, neverAnswered || fault.Status(err) == http.StatusGone, "%s: %v", raw, err)
-					continue
-				}
-				now := testkit.Interpret(text)
-				checkPlaylist(t, &tl, raw, now)
-				if previous[i].Segments != nil {
-					checkReload(t, &tl, raw, previous[i], now)
-				}
-				previous[i] = now
-			}
-		}
+// recordRandom adds one of our own segments, which need not begin with a keyframe. The long ones put keyframes out
+// of reach.
+func recordRandom(t *rapid.T, tl *timeline.Timeline) {
+	ms := rapid.SampledFrom([]int{2000, 2000, 2002, 700, 2400, 5000}).Draw(t, "ms")
+	if tl.Target > 60 {
+		ms *= 30
+	}
+	kind := rapid.IntRange(0, 9).Draw(t, "kind")
+	tl.Record(timeline.Segment{
+		Duration:      time.Duration(ms) * time.Millisecond,
+		Date:          testkit.Epoch.Add(tl.End().Start),
+		Discontinuity: kind == 9,
+		Dependent:     kind < 7,
+		Checksum:      timeline.Checksum{Size: 1},
 	})
+}
+
+func TestReloadsChangeOnlyAsRFC8216Allows(t *testing.T) {
+	t.Run("a foreign playlist", func(t *testing.T) {
+		rapid.Check(t, func(t *rapid.T) { reloadAsItGrows(t, 1, appendRandom) })
+	})
+	t.Run("with dependent segments", func(t *testing.T) {
+		rapid.Check(t, func(t *rapid.T) {
+			reloadAsItGrows(t, rapid.SampledFrom([]int{1, 5, 72}).Draw(t, "target"), recordRandom)
+		})
+	})
+}
+
+// player reloads one playlist.
+type player struct {
+	query    string
+	previous testkit.Meaning
+	cut      Cut
+}
+
+func reloadAsItGrows(t *rapid.T, target int, grow func(*rapid.T, *timeline.Timeline)) {
+	tl := timeline.New("rec", timeline.Mark{Number: 985}, nil)
+	tl.Raise(target)
+	players := make([]player, 8)
+	for i := range players {
+		players[i].query = randomQuery(t)
+	}
+	for step := range 41 {
+		tl.Ended = step == 40
+		if !tl.Ended {
+			grow(t, &tl)
+		}
+		if rapid.IntRange(0, 3).Draw(t, "expire") == 0 && tl.End().Number-tl.Oldest.Number > 8 {
+			oldest, err := tl.Mark(t.Context(), tl.Oldest.Number+2)
+			require.NoError(t, err)
+			tl.Expire(oldest)
+		}
+		for i := range players {
+			players[i].reload(t, &tl)
+		}
+	}
+}
+
+func (p *player) reload(t *rapid.T, tl *timeline.Timeline) {
+	q, err := ParseQuery(p.query)
+	require.NoError(t, err)
+	answeredBefore := p.previous.Segments != nil
+	cut, err := Select(t.Context(), tl, q)
+	if err != nil {
+		require.True(t, !answeredBefore || fault.Status(err) == http.StatusGone, "%s: %v", p.query, err)
+		return
+	}
+	text, err := Render(t.Context(), tl, &cut, "")
+	require.NoError(t, err)
+	now := testkit.Interpret(string(text))
+	checkPlaylist(t, tl, p.query, now)
+	checkKeyframe(t, tl, &cut, now)
+	if answeredBefore {
+		checkReload(t, p.query, p.previous, now)
+		slidingOrTrimmed := q.windowed() || cut.Trimmed
+		require.True(t, slidingOrTrimmed || cut.First == p.cut.First, "%s: only expiry removes a segment", p.query)
+	}
+	if answeredBefore && p.cut.StillAnswers(tl) {
+		require.Equal(t, p.previous.Segments, now.Segments, "%s: a kept playlist is still right", p.query)
+		require.Equal(t, p.previous.Header["#EXT-X-START"], now.Header["#EXT-X-START"], p.query)
+	}
+	p.previous = now
+	p.cut = cut
+}
+
+// checkKeyframe checks that a cut begins with a keyframe if one is to be had, and still starts where it was asked to.
+func checkKeyframe(t *rapid.T, tl *timeline.Timeline, c *Cut, m testkit.Meaning) {
+	if c.Query.Start.Set && !c.Query.windowed() {
+		offset := string(hls.AppendSeconds(nil, c.From-c.First.Start))
+		require.Equal(t, "TIME-OFFSET="+offset+",PRECISE=YES", m.Header["#EXT-X-START"])
+		require.True(t, c.Trimmed || !c.Query.Start.Date.IsZero() || c.From == c.Query.Start.At, c.Query)
+	}
+	if !c.First.Dependent {
+		return
+	}
+	for s, err := range tl.Segments(t.Context(), tl.Oldest.Number, c.Next) {
+		require.NoError(t, err)
+		inReach := (s.Start - c.First.Start).Abs() <= timeline.KeyframeReach
+		tooNearTheEnd := !c.Closed && s.Number > c.First.Number && c.To-s.Start < 3*target(m)
+		require.True(t, s.Dependent || !inReach || tooNearTheEnd, "%s could begin at %d", c.Query, s.Number)
+	}
 }
 
 func target(m testkit.Meaning) time.Duration {
@@ -115,8 +183,12 @@ func checkPlaylist(t *rapid.T, tl *timeline.Timeline, raw string, m testkit.Mean
 		require.LessOrEqual(t, s.Duration.Round(time.Second), target(m), "no segment is longer than the target")
 		require.Equal(t, fmt.Sprint(s.Number, ".ts"), s.URI)
 	}
-	if first := int64(m.Segments[0].Number); raw == "live" && first > max(tl.Oldest.Number, tl.Raised) {
+	first := int64(m.Segments[0].Number)
+	if raw == "live" && !m.Ended && first > max(tl.Oldest.Number, tl.Raised) {
 		require.GreaterOrEqual(t, length(m.Segments), 3*target(m), "a sliding playlist spans three targets")
+	}
+	if !m.Ended || m.Segments[len(m.Segments)-1].Discontinuity > 0 {
+		require.Contains(t, m.Header, "#EXT-X-DISCONTINUITY-SEQUENCE", raw)
 	}
 	text, err := playlist(tl, raw+"&_HLS_skip=YES")
 	require.NoError(t, err)
@@ -143,7 +215,7 @@ func dedupe(lines []string) (out []string) {
 
 // checkReload checks that a playlist has only gained segments at its end and lost them from its front (RFC 8216
 // §6.2.1 and §6.2.2).
-func checkReload(t *rapid.T, tl *timeline.Timeline, raw string, old, now testkit.Meaning) {
+func checkReload(t *rapid.T, raw string, old, now testkit.Meaning) {
 	removed := now.Segments[0].Number - old.Segments[0].Number
 	require.GreaterOrEqual(t, removed, 0, "%s: segments leave only from the front", raw)
 	kept := old.Segments[min(removed, len(old.Segments)):]
@@ -156,9 +228,6 @@ func checkReload(t *rapid.T, tl *timeline.Timeline, raw string, old, now testkit
 	}
 	if now.Header["#EXT-X-PLAYLIST-TYPE"] == "EVENT" {
 		require.Zero(t, removed, raw)
-	}
-	if !strings.Contains(raw, "live") && !strings.Contains(raw, "window") && removed > 0 {
-		require.EqualValues(t, tl.Oldest.Number, now.Segments[0].Number, "%s: only expiry removes a segment", raw)
 	}
 	for _, line := range old.Ranges {
 		start, _ := hls.ParseDate(hls.Attribute(line, "START-DATE"))

@@ -29,7 +29,15 @@ func Render(ctx context.Context, t *timeline.Timeline, c *Cut, base string) ([]b
 		return nil, err
 	}
 	skipped := first - c.First.Number
-	b := appendHeader(make([]byte, 0, 256), t, c, base, skipped > 0)
+	sequenced, err := needsDiscontinuitySequence(ctx, t, c)
+	if err != nil {
+		return nil, err
+	}
+	b := appendNumbering(make([]byte, 0, 256), t, c, skipped > 0)
+	if sequenced {
+		b = appendNumber(b, "#EXT-X-DISCONTINUITY-SEQUENCE:", c.First.Sequence)
+	}
+	b = appendPlayback(b, t, c, base)
 	if skipped > 0 {
 		if b, err = t.AppendDateRanges(ctx, b, c.First.Number, first, base); err != nil {
 			return nil, err
@@ -48,17 +56,33 @@ func Render(ctx context.Context, t *timeline.Timeline, c *Cut, base string) ([]b
 	return b, nil
 }
 
-func appendHeader(b []byte, t *timeline.Timeline, c *Cut, base string, delta bool) []byte {
+// needsDiscontinuitySequence reports whether the playlist has that tag. One that has a discontinuity and can lose
+// segments needs it even at 0 (RFC 8216 §6.2.2). Any can lose them to expiry, and one that is growing can gain a
+// discontinuity, by which time its header must not change.
+func needsDiscontinuitySequence(ctx context.Context, t *timeline.Timeline, c *Cut) (bool, error) {
+	if c.First.Sequence > 0 || !c.Closed {
+		return true, nil
+	}
+	if c.Query.Type == VOD || t.End().Discontinuities == 0 {
+		return false, nil
+	}
+	last, err := t.Timing(ctx, c.Next-1)
+	return last.Sequence > 0 || last.Discontinuity, err
+}
+
+// appendNumbering writes the header as far as the media sequence number.
+func appendNumbering(b []byte, t *timeline.Timeline, c *Cut, delta bool) []byte {
 	version := max(3, t.Header.Version)
 	if delta {
 		version = max(version, skipVersion)
 	}
 	b = appendNumber(b, hls.TagFirst+"\n#EXT-X-VERSION:", int64(version))
 	b = appendNumber(b, "#EXT-X-TARGETDURATION:", int64(t.Target))
-	b = appendNumber(b, "#EXT-X-MEDIA-SEQUENCE:", c.First.Number)
-	if c.First.Sequence > 0 {
-		b = appendNumber(b, "#EXT-X-DISCONTINUITY-SEQUENCE:", c.First.Sequence)
-	}
+	return appendNumber(b, "#EXT-X-MEDIA-SEQUENCE:", c.First.Number)
+}
+
+// appendPlayback writes the rest of the header: how to reload the playlist, and where to begin playing it.
+func appendPlayback(b []byte, t *timeline.Timeline, c *Cut, base string) []byte {
 	q := c.Query
 	if q.Type == VOD {
 		b = append(b, "#EXT-X-PLAYLIST-TYPE:VOD\n"...)

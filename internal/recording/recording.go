@@ -143,8 +143,7 @@ func (r *Recording) endIdle(before time.Time) {
 // endWhere ends the live renditions without a writer that chosen picks, and reports whether there were any.
 func (r *Recording) endWhere(chosen func(*rendition) bool) (found bool) {
 	for _, x := range r.renditions {
-		live := x.recorded() && !x.Ended
-		if !live || x.writer != nil || !chosen(x) {
+		if !x.live() || x.writer != nil || !chosen(x) {
 			continue
 		}
 		found = true

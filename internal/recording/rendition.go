@@ -56,6 +56,9 @@ func (x *rendition) openIndex() int64 { return x.Open.From.Number / timeline.Pag
 // recorded reports whether the rendition has ever had a segment.
 func (x *rendition) recorded() bool { return x.End().Number > x.Open.From.Number }
 
+// live reports whether players may be following the rendition.
+func (x *rendition) live() bool { return x.recorded() && !x.Ended }
+
 // entry is a segment to append, with the files that must be on disk before it is listed.
 type entry struct {
 	timeline.Segment

@@ -26,7 +26,7 @@ type Retention struct {
 func (s *Store) Expire(now time.Time, policy Retention) {
 	s.expiring.Lock()
 	defer s.expiring.Unlock()
-	cursors := s.cursors()
+	cursors := s.cursors(withKeyframe)
 	var listed int64
 	for _, c := range cursors {
 		if policy.Age > 0 {
@@ -75,13 +75,13 @@ func (s *Store) freeSpace(segment int64, spare func()) {
 	if s.lacking(segment) <= 0 {
 		return
 	}
-	commitWithoutGrace(s.cursors(), time.Now())
+	commitWithoutGrace(s.cursors(withoutKeyframe), time.Now())
 
 	lacking := s.lacking(segment)
 	if lacking <= 0 {
 		return
 	}
-	cursors := s.cursors()
+	cursors := s.cursors(withoutKeyframe)
 	now := time.Now()
 	skipOldest(cursors, lacking)
 	if now.Sub(s.warnedFull) > time.Hour {
@@ -97,17 +97,27 @@ func commitWithoutGrace(cursors []*cursor, now time.Time) {
 	}
 }
 
-// cursor walks a snapshot of a rendition from its oldest segment. Nothing changes until commit.
+// cursor walks a snapshot of a rendition from its oldest segment. Each step passes a segment and those that depend on
+// it, so that what is left begins with a keyframe. Nothing changes until commit.
 type cursor struct {
 	timeline.Timeline
 	recording *Recording
 	rendition *rendition
 	at        timeline.Mark // the point before the oldest segment that it has not skipped
 	limit     int64         // the first segment that must stay
-	ends      time.Time     // the date at which the oldest segment that it has not skipped ends
+	next      int64         // the number that the next step leads to
+	ends      time.Time     // the date at which the segments of that step end
 }
 
-func (s *Store) cursors() (cursors []*cursor) {
+// The values of the keepKeyframe argument of cursors.
+const (
+	withKeyframe    = true
+	withoutKeyframe = false
+)
+
+// cursors returns a cursor for each rendition. With keepKeyframe, none will pass the keyframe that a live playlist
+// begins at. A full disk cannot afford that, as it may be minutes old.
+func (s *Store) cursors(keepKeyframe bool) (cursors []*cursor) {
 	for _, r := range s.all() {
 		r.mu.Lock()
 		for _, x := range r.renditions {
@@ -116,36 +126,73 @@ func (s *Store) cursors() (cursors []*cursor) {
 		r.mu.Unlock()
 	}
 	for _, c := range cursors {
-		c.limit = c.End().Number
-		if !c.Ended {
-			c.limit -= keptLive
-		}
+		c.limit = c.firstKept(keepKeyframe)
 		c.moveTo(c.Oldest)
 	}
 	return cursors
 }
 
+// firstKept returns the number of the first segment that may not expire.
+func (c *cursor) firstKept(keepKeyframe bool) int64 {
+	if c.Ended {
+		return c.End().Number
+	}
+	number := c.End().Number - keptLive
+	if keepKeyframe && number > c.Oldest.Number {
+		return c.keyframeBefore(number)
+	}
+	return number
+}
+
+// keyframeBefore returns the number of the segment that the given one depends on, or its own if that cannot be found.
+func (c *cursor) keyframeBefore(number int64) int64 {
+	s, err := c.Timing(context.Background(), number)
+	if err != nil {
+		return number
+	}
+	s, _ = c.KeyframeBefore(context.Background(), s)
+	return s.Number
+}
+
+// keyframeMark is keyframeBefore for a mark.
+func (c *cursor) keyframeMark(m timeline.Mark) timeline.Mark {
+	keyframe, err := c.Mark(context.Background(), c.keyframeBefore(m.Number))
+	if err != nil {
+		return m
+	}
+	return keyframe
+}
+
 func (c *cursor) more() bool { return c.at.Number < c.limit }
 
+// moveTo goes to a point, and finds the step from there.
 func (c *cursor) moveTo(m timeline.Mark) {
 	c.at = m
-	if !c.more() {
-		return
-	}
-	if s, err := c.Timing(context.Background(), m.Number); err == nil {
+	for c.next = m.Number; c.next < c.limit; c.next++ {
+		s, err := c.Timing(context.Background(), c.next)
+		continues := err == nil && s.Dependent && s.Start-m.Start <= timeline.KeyframeReach
+		if c.next > m.Number && !continues {
+			return
+		}
+		if err != nil {
+			c.next++
+			c.ends = c.nextPage().Clock // a page that cannot be read goes whole, when all of it is due
+			return
+		}
 		c.ends = s.Date.Add(s.Duration)
-	} else {
-		c.ends = c.nextPage().Clock // a page that cannot be read goes whole, when all of it is due
 	}
 }
 
-// skip moves past one segment, or past the rest of a page that cannot be read.
+// skip takes one step, or moves past the rest of a page that cannot be read.
 func (c *cursor) skip() {
-	if s, err := c.Segment(context.Background(), c.at.Number); err == nil {
-		c.moveTo(c.at.After(s))
-	} else {
-		c.moveTo(c.nextPage())
+	for s, err := range c.Segments(context.Background(), c.at.Number, c.next) {
+		if err != nil {
+			c.moveTo(c.nextPage())
+			return
+		}
+		c.at = c.at.After(s)
 	}
+	c.moveTo(c.at)
 }
 
 func (c *cursor) nextPage() timeline.Mark {
@@ -159,7 +206,7 @@ func (c *cursor) nextPage() timeline.Mark {
 func (c *cursor) skipBefore(cutoff time.Time) {
 	for _, page := range slices.Backward(c.Closed) {
 		if page.Number > c.at.Number && page.Number <= c.limit && !page.Clock.After(cutoff) {
-			c.moveTo(page.Mark)
+			c.moveTo(c.keyframeMark(page.Mark))
 		}
 	}
 	for c.more() && !c.ends.After(cutoff) {

@@ -30,8 +30,8 @@ type Writer struct {
 	recording  *Recording
 	renditions []*rendition
 	dates      dater
-	// fixedTarget is the target duration of a stream that was live when the stretch began, and otherwise 0.
-	fixedTarget int
+	// targetWasFree says that no rendition was live when the stretch began.
+	targetWasFree bool
 }
 
 // Slice is the same stretch of media in each of a writer's renditions.
@@ -58,12 +58,8 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 	w.release()
 
 	var lead timeline.Timeline
-	w.fixedTarget = 0
 	if snapshot := r.snapshot(); snapshot != nil {
 		lead = furthest(snapshot)
-		if !lead.Ended {
-			w.fixedTarget = lead.Target
-		}
 		if !joining {
 			r.discontinuities = lead.End().Discontinuities + 1
 		}
@@ -75,35 +71,14 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		}
 		x.writer = w
 		x.keys = keyring{}
-		x.leastTarget = max(lead.Target, 1)
 		w.renditions = append(w.renditions, x)
 	}
-	w.settle(target)
+	w.chooseTarget(max(wholeSeconds(target), lead.Target))
 	if !w.options.Shared {
 		r.endWhere(func(*rendition) bool { return true })
 	}
 	w.dates = dater{end: lead.End().Clock}
 	return lead.End().Start, nil
-}
-
-// FixedTarget returns the target duration that the stretch must keep to, or 0 if it is free to Settle one. Players are
-// following a live stream, and its playlist may not change that tag (RFC 8216 §6.2.1).
-func (w *Writer) FixedTarget() time.Duration { return time.Duration(w.fixedTarget) * time.Second }
-
-// Settle raises the target duration that the stretch's first segment will be listed under, unless that is fixed.
-func (w *Writer) Settle(target time.Duration) {
-	w.recording.mu.Lock()
-	defer w.recording.mu.Unlock()
-	w.settle(target)
-}
-
-func (w *Writer) settle(target time.Duration) {
-	if w.fixedTarget > 0 {
-		return
-	}
-	for _, x := range w.renditions {
-		x.leastTarget = max(x.leastTarget, int(target.Round(time.Second)/time.Second))
-	}
 }
 
 func furthest(r *timeline.Recording) timeline.Timeline {
@@ -123,7 +98,7 @@ func (r *Recording) align(name string, lead *timeline.Timeline) (*rendition, err
 			return nil, fmt.Errorf("rendition %q of stream %q already has a source", name, r.stream)
 		}
 		if x.recorded() && x.End().Number >= lead.Oldest.Number {
-			return x, x.fillGap(lead)
+			return x, x.catchUp(lead)
 		}
 		r.renditions = slices.Delete(r.renditions, i, i+1) // whatever it had has expired
 	}
@@ -134,18 +109,35 @@ func (r *Recording) align(name string, lead *timeline.Timeline) (*rendition, err
 	return x, nil
 }
 
-// fillGap lists as missing the segments that lead has and x has not.
+// catchUp fills the time that x was away. If it had ended, it stays so until its next segment, since its target
+// duration may change until then.
+func (x *rendition) catchUp(lead *timeline.Timeline) error {
+	if !x.Ended {
+		return x.fillGap(lead)
+	}
+	x.leastTarget = lead.Target
+	if err := x.fillGap(lead); err != nil || x.Ended {
+		return err
+	}
+	return x.end()
+}
+
+// fillGap lists as missing the segments that lead has and x has not. They depend on each other as lead's do, so that
+// a cut begins at the same segment in both.
 func (x *rendition) fillGap(lead *timeline.Timeline) error {
 	var gaps []entry
 	end := x.End().Start
+	target := time.Duration(max(x.Target, x.leastTarget)) * time.Second
+	longest := target + time.Second/2 - time.Millisecond // it still rounds to the target duration
 	for s, err := range lead.Segments(context.Background(), x.End().Number, lead.End().Number) {
 		if err != nil {
 			return err
 		}
 		gap := timeline.Segment{
-			Duration:      min(max(s.End()-end, time.Millisecond), lead.TargetDuration()),
+			Duration:      min(max(s.End()-end, time.Millisecond), longest),
 			Date:          s.Date,
 			Discontinuity: s.Discontinuity,
+			Dependent:     s.Dependent,
 		}
 		gaps = append(gaps, entry{Segment: gap})
 		end += gap.Duration
@@ -180,6 +172,7 @@ func (w *Writer) Append(list ...Slice) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer r.publish()
+	w.agreeOnTarget()
 	dates := make([]time.Time, len(list))
 	for i, slice := range list {
 		dates[i] = w.dates.next(slice.Arrived, slice.Duration)
@@ -192,6 +185,7 @@ func (w *Writer) Append(list ...Slice) error {
 				Duration:      slice.Duration,
 				Date:          dates[i],
 				Discontinuity: i == 0 && x.End().Discontinuities < r.discontinuities,
+				Dependent:     slice.Dependent,
 			}
 			data := slice.Data[n]
 			files := map[string][]byte{}
@@ -214,7 +208,7 @@ func (w *Writer) Append(list ...Slice) error {
 func (w *Writer) afterAppend() error {
 	r, lead := w.recording, &w.renditions[0].Timeline
 	for _, x := range r.renditions {
-		if x.writer == nil && x.recorded() && !x.Ended {
+		if x.writer == nil && x.live() {
 			if err := x.fillGap(lead); err != nil {
 				return err
 			}

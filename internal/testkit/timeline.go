@@ -19,12 +19,18 @@ func SegmentBytes(number int64) []byte {
 
 // Grow appends count made-up segments of one length to t, dated from Epoch.
 func Grow(t *timeline.Timeline, count int, length time.Duration) {
-	for range count {
+	GrowKeyframes(t, strings.Repeat("K", count), length)
+}
+
+// GrowKeyframes is Grow with a segment for each letter of pattern. Only those for a K begin with a keyframe.
+func GrowKeyframes(t *timeline.Timeline, pattern string, length time.Duration) {
+	for _, letter := range pattern {
 		data := SegmentBytes(t.End().Number)
 		t.Record(timeline.Segment{
-			Duration: length,
-			Date:     Epoch.Add(t.End().Start),
-			Checksum: timeline.Checksum{Size: int64(len(data)), SHA256: sha256.Sum256(data)},
+			Duration:  length,
+			Dependent: letter != 'K',
+			Date:      Epoch.Add(t.End().Start),
+			Checksum:  timeline.Checksum{Size: int64(len(data)), SHA256: sha256.Sum256(data)},
 		})
 	}
 }

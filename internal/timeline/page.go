@@ -30,6 +30,8 @@ type Page struct {
 	ends  []time.Duration // of each segment, in media time
 	notes []note          // the first segment has one
 
+	dependent pageBits // the segments that begin without a keyframe
+
 	sums []Checksum // in our own recordings, unless this is only a page's outline
 
 	// A foreign playlist's lines, ready to be copied.
@@ -82,18 +84,21 @@ func later(clock, date time.Time, d time.Duration) time.Time {
 // compact returns a copy of the page without the spare capacity that it kept for growing.
 func (p *Page) compact() *Page {
 	return &Page{
-		From:  p.From,
-		To:    p.To,
-		ends:  slices.Clone(p.ends),
-		notes: slices.Clone(p.notes),
-		sums:  slices.Clone(p.sums),
-		text:  slices.Clone(p.text),
-		spans: slices.Clone(p.spans),
+		From:      p.From,
+		To:        p.To,
+		ends:      slices.Clone(p.ends),
+		notes:     slices.Clone(p.notes),
+		dependent: p.dependent,
+		sums:      slices.Clone(p.sums),
+		text:      slices.Clone(p.text),
+		spans:     slices.Clone(p.spans),
 	}
 }
 
 // outline returns one of our own pages without its checksums, which are most of its size and no part of a playlist.
-func (p *Page) outline() *Page { return &Page{From: p.From, To: p.To, ends: p.ends, notes: p.notes} }
+func (p *Page) outline() *Page {
+	return &Page{From: p.From, To: p.To, ends: p.ends, notes: p.notes, dependent: p.dependent}
+}
 
 // size returns about how much memory one of our own pages takes.
 func (p *Page) size() int64 {
@@ -171,12 +176,13 @@ func (p *Page) Segment(number int64) Segment {
 	i := p.index(number)
 	n := &p.notes[p.noteIndex(i)]
 	s := Segment{
-		Number:   number,
-		Start:    p.start(i),
-		Duration: p.duration(i),
-		Date:     p.date(i, n),
-		Sequence: p.discontinuitiesBefore(i),
-		Key:      n.key,
+		Number:    number,
+		Start:     p.start(i),
+		Duration:  p.duration(i),
+		Date:      p.date(i, n),
+		Dependent: p.dependent.has(number),
+		Sequence:  p.discontinuitiesBefore(i),
+		Key:       n.key,
 	}
 	s.Discontinuity = s.Sequence != p.From.Discontinuities+int64(n.discontinuities)
 	if p.sums != nil {

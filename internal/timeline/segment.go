@@ -8,12 +8,13 @@ import (
 	"reeltree/internal/format/hls"
 )
 
-// Segment describes one segment. Checksum and Key are known only in our own recordings.
+// Segment describes one segment. Dependent, Checksum and Key are known only in our own recordings.
 type Segment struct {
 	Number          int64
 	Start, Duration time.Duration
 	Date            time.Time
 	Discontinuity   bool  // one precedes it
+	Dependent       bool  // its first picture is no keyframe, so a player cannot begin with it
 	Sequence        int64 // the discontinuity sequence number before any such tag of its own
 	Checksum
 	Key Key
@@ -58,6 +59,9 @@ func (s Segment) FileName() string { return strconv.FormatInt(s.Number, 10) + Se
 // FileName returns the name of the key's file.
 func (k Key) FileName() string { return strconv.FormatInt(k.Number, 10) + KeySuffix }
 
+// TagDependent marks a Dependent segment, in pages and in playlists. Players take it for a comment.
+const TagDependent = "#REELTREE-DEPENDENT"
+
 // Tags returns the lines that precede the segment in a playlist, after a segment encrypted with previous.
 func (s Segment) Tags(previous Key, dated, gap bool) []string {
 	tags := make([]string, 0, 3)
@@ -71,6 +75,9 @@ func (s Segment) Tags(previous Key, dated, gap bool) []string {
 	}
 	if dated {
 		tags = append(tags, string(hls.AppendDate([]byte(hls.TagDate+":"), s.Date)))
+	}
+	if s.Dependent {
+		tags = append(tags, TagDependent)
 	}
 	if gap {
 		tags = append(tags, hls.TagGap)
@@ -94,6 +101,9 @@ func (p *Page) record(s Segment) {
 	if s.Discontinuity {
 		discontinuities = 1
 	}
+	if s.Dependent {
+		p.dependent.set(p.To.Number)
+	}
 	p.add(s.Duration, discontinuities, s.Date, state{key: s.Key, gap: s.Size == 0})
 	p.sums = append(p.sums, s.Checksum)
 	p.To.Bytes += s.Size
@@ -112,7 +122,8 @@ func (p *Page) appendOwn(b []byte, first, next int, base string, key Key) ([]byt
 		}
 		number := p.From.Number + int64(i)
 		gap := p.notes[n].gap
-		if noted || i == first || gap {
+		marked := gap || p.dependent.has(number)
+		if noted || i == first || marked {
 			s := p.Segment(number)
 			dateJumps := noted && !s.Date.Equal(p.date(i, &p.notes[n-1]))
 			dated := i == first || s.Discontinuity || dateJumps

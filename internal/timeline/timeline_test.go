@@ -28,6 +28,7 @@ func random(t *rapid.T) (*timeline.Timeline, []timeline.Segment) {
 			Sequence:      tl.End().Discontinuities,
 			Duration:      time.Duration(10+rng.IntN(4000)) * time.Millisecond,
 			Discontinuity: rng.IntN(20) == 0,
+			Dependent:     rng.IntN(3) == 0,
 			Checksum:      timeline.Checksum{Size: rng.Int64N(1000)},
 		}
 		if s.Discontinuity {

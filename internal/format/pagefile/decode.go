@@ -123,6 +123,8 @@ func (d *decoder) segment(listed *hls.Segment) error {
 		switch hls.TagName(line) {
 		case tagSegment:
 			s.Checksum, err = checksum(line)
+		case timeline.TagDependent:
+			s.Dependent = true
 		case hls.TagKey:
 			d.key, err = key(line)
 		case hls.TagGap:

@@ -26,6 +26,7 @@ func TestAnyPrefixOfAPageDecodesToItsWholeSegments(t *testing.T) {
 				Duration:      time.Duration(rapid.IntRange(1, 1400).Draw(t, "ms")) * time.Millisecond,
 				Date:          testkit.Epoch.Add(time.Duration(i) * time.Second),
 				Discontinuity: rapid.Bool().Draw(t, "discontinuity"),
+				Dependent:     rapid.Bool().Draw(t, "dependent"),
 				Key:           rapid.SampledFrom([]timeline.Key{{}, {Used: true, Number: 3000}}).Draw(t, "key"),
 				Checksum:      rapid.SampledFrom(checksums).Draw(t, "sum"),
 			}

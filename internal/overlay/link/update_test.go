@@ -3,6 +3,7 @@ package link
 import (
 	"context"
 	"encoding/json"
+	"strings"
 	"testing"
 	"time"
 
@@ -39,8 +40,9 @@ func TestAChildAlwaysEndsUpWithItsParentsTimeline(t *testing.T) {
 		parent := timeline.New("rec", timeline.Mark{Number: 990}, nil)
 		var child *timeline.Recording
 		for range 5 {
-			testkit.Grow(&parent, rapid.SampledFrom([]int{1, 1, 3, 9, 10, 300}).Draw(t, "count"),
-				time.Duration(rapid.IntRange(1, 4).Draw(t, "seconds"))*time.Second)
+			count := rapid.SampledFrom([]int{1, 1, 3, 9, 10, 300}).Draw(t, "count")
+			length := time.Duration(rapid.IntRange(1, 4).Draw(t, "seconds")) * time.Second
+			testkit.GrowKeyframes(&parent, strings.Repeat("..K", count)[:count], length)
 			number := rapid.Int64Range(parent.Oldest.Number, parent.End().Number-1).Draw(t, "oldest")
 			oldest, err := parent.Mark(ctx, number)
 			require.NoError(t, err)
@@ -54,6 +56,10 @@ func TestAChildAlwaysEndsUpWithItsParentsTimeline(t *testing.T) {
 			got, err := child.Lead().AppendLines(ctx, nil, oldest.Number, parent.End().Number, "")
 			require.NoError(t, err)
 			require.Equal(t, string(want), string(got))
+			wantOldest, _ := parent.Segment(ctx, oldest.Number)
+			gotOldest, err := child.Lead().Segment(ctx, oldest.Number)
+			require.NoError(t, err)
+			require.Equal(t, wantOldest, gotOldest)
 		}
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -107,10 +108,14 @@ func PublishWith(
 }
 
 // Grow appends count segments, each with testkit.SegmentBytes of its number.
-func (s *Stream) Grow(count int) *Stream {
-	list := make([]recording.Slice, count)
+func (s *Stream) Grow(count int) *Stream { return s.GrowKeyframes(strings.Repeat("K", count)) }
+
+// GrowKeyframes is Grow with a segment for each letter of pattern. Only those for a K begin with a keyframe.
+func (s *Stream) GrowKeyframes(pattern string) *Stream {
+	list := make([]recording.Slice, len(pattern))
 	for i := range list {
 		list[i] = recording.Slice{Duration: s.length, Arrived: testkit.Epoch.Add(time.Duration(s.next) * s.length)}
+		list[i].Dependent = pattern[i] != 'K'
 		for range s.renditions {
 			list[i].Data = append(list[i].Data, testkit.SegmentBytes(s.next))
 		}
