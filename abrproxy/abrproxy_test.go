@@ -122,6 +122,20 @@ func TestHLSFromAnotherServer(t *testing.T) {
 	assert.Equal(t, "/base/v/lo/a.ts", firstLine(testkit.Get(sameSegment)))
 }
 
+func TestAViewerChangesRenditionOnlyAtAKeyframe(t *testing.T) {
+	const media = head + "#EXTINF:2,\na.ts\n#REELTREE-DEPENDENT\n#EXTINF:2,\nb.ts\n#EXTINF:2,\nc.ts\n#EXT-X-ENDLIST\n"
+	p := start(t, Config{Alpha: 1, Upstream: site(t, map[string]string{
+		"/m.m3u8":    twoVariants,
+		"/lo/i.m3u8": media,
+		"/hi/i.m3u8": media,
+	})})
+	var got []string
+	for _, segment := range testkit.Get(testkit.Get(p.url + "/m.m3u8").URIs()[0]).URIs() {
+		got = append(got, firstLine(testkit.Get(segment)))
+	}
+	assert.Equal(t, []string{"/lo/a.ts", "/lo/b.ts", "/hi/c.ts"}, got)
+}
+
 func TestRenditionsThatCannotBeSwappedPassThrough(t *testing.T) {
 	const plain = head + twoSegments
 	twoCodecs := strings.NewReplacer("20000", `2,CODECS="hvc1.1"`, "10000", `1,CODECS="avc1.1"`).Replace(twoVariants)

@@ -70,6 +70,18 @@ func (v *Viewer) Choose(bitrates []float64, chunk Key, resuming bool) int {
 	return i
 }
 
+// Chosen returns the bitrate at which the viewer got a recent chunk, or 0.
+func (v *Viewer) Chosen(chunk Key) float64 {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, c := range v.recent {
+		if c.chunk == chunk {
+			return c.bitrate
+		}
+	}
+	return 0
+}
+
 // Observe takes in a chunk's throughput, and returns the new estimate.
 func (v *Viewer) Observe(throughput float64) float64 {
 	v.mu.Lock()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"reeltree/internal/format/hls"
+	"reeltree/internal/timeline"
 )
 
 // Playlist is one rendition's media playlist. It is immutable.
@@ -24,6 +25,7 @@ type Segment struct {
 	Number         int64
 	URI            string
 	Offset, Length int64 // its byte range; Length is 0 for a whole file
+	Dependent      bool  // one of our nodes says that it begins without a keyframe
 
 	duration        time.Duration
 	date            time.Time
@@ -52,6 +54,7 @@ func ParsePlaylist(from *url.URL, text string) (*Playlist, error) {
 			URI:             s.URI,
 			Offset:          s.Offset,
 			Length:          s.Length,
+			Dependent:       slices.Contains(s.Tags, timeline.TagDependent),
 			duration:        s.Duration,
 			date:            s.Date,
 			discontinuities: discontinuitiesBefore + int64(s.Discontinuities),

@@ -20,6 +20,7 @@ type chunk struct {
 	url            *url.URL
 	bitrate        float64
 	offset, length int64 // within the URL; a length of 0 is all of it
+	dependent      bool  // it can be decoded only after the chunk before it, at the same bitrate
 }
 
 // choose returns the viewer, and the index of the bitrate for the chunk that it has asked for.

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"path"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -124,23 +125,41 @@ func (x *exchange) serveSegment(source source, number int64) error {
 	// A rendition may be a moment behind, or may have come out of step since the stream was checked.
 	expected := s.lead().Segment(number)
 	var chunks []chunk
-	var bitrates []float64
 	for i, p := range s.playlists {
 		if segment := p.Segment(number); segment == expected || expected.Swappable(segment) == nil {
 			chunks = append(chunks, chunk{
-				url:     p.Resolve(segment.URI),
-				bitrate: s.bitrates[i],
-				offset:  segment.Offset,
-				length:  segment.Length,
+				url:       p.Resolve(segment.URI),
+				bitrate:   s.bitrates[i],
+				offset:    segment.Offset,
+				length:    segment.Length,
+				dependent: segment.Dependent,
 			})
-			bitrates = append(bitrates, s.bitrates[i])
 		}
 	}
-	viewer, i := x.choose(source.Path+dvr.UnknownParameters(source.RawQuery), bitrates) // a seek is no new stream
+	name := source.Path + dvr.UnknownParameters(source.RawQuery) // a seek is no new stream
+	chunks = x.decodable(name, number, chunks)
+	bitrates := make([]float64, len(chunks))
+	for i, c := range chunks {
+		bitrates[i] = c.bitrate
+	}
+	viewer, i := x.choose(name, bitrates)
 	chunks[i].viewer = viewer
 	if !x.Upstream.Has(chunks[i].url) {
 		return fault.Upstream("segment %d is outside the upstream; load the stream again", number)
 	}
 	x.serveChunk(chunks[i])
 	return nil
+}
+
+// decodable returns those versions of a segment that can follow the one that the viewer got before it, or all of them
+// if none can. A viewer changes rendition only at a keyframe.
+func (x *exchange) decodable(stream string, number int64, chunks []chunk) []chunk {
+	dir, name := path.Split(x.r.URL.Path)
+	previous := hash(dir + strconv.FormatInt(number-1, 10) + path.Ext(name))
+	bitrate := x.Viewers.Get(x.viewerKey(stream), chunks[0].bitrate, x.began).Chosen(previous)
+	kept := slices.DeleteFunc(slices.Clone(chunks), func(c chunk) bool { return c.dependent && c.bitrate != bitrate })
+	if len(kept) == 0 {
+		return chunks
+	}
+	return kept
 }
