@@ -1,6 +1,7 @@
 package clip
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -22,12 +23,13 @@ var place = timeline.Place{Stream: "s", Recording: "0123456789abcdef", Rendition
 
 // format is how a test's segment is encoded.
 type format struct {
-	side       int // of a square picture
-	sampleRate int // 0 for no sound
+	side       int    // of a square picture
+	sampleRate int    // 0 for no sound
+	encoder    string // ffmpeg's options for the pictures; lossless H.264 if empty
 }
 
-// At this sample rate an AAC frame lasts whole milliseconds, so no rounding moves a clip's start past a picture.
-var usual = format{side: 32, sampleRate: 32000}
+// At this sample rate an AAC frame lasts no whole number of milliseconds, so a clip's start has to be rounded.
+var usual = format{side: 32, sampleRate: 48000}
 
 // encoded holds the output of each ffmpeg command, so that the tests share their segments.
 var encoded sync.Map
@@ -40,7 +42,7 @@ func encode(t *testing.T, n int64, f format) []byte {
 		options += fmt.Sprintf(" -f lavfi -i sine=r=%d:d=0.95 -c:a aac", f.sampleRate)
 	}
 	start := media.TimeBase + time.Duration(n)*time.Second
-	options += " -t 1 -c:v libx264 -qp 0"
+	options += " -t 1 " + cmp.Or(f.encoder, "-c:v libx264 -qp 0")
 	options += fmt.Sprintf(" -mpegts_copyts 1 -output_ts_offset %v -f mpegts -", start.Seconds())
 	data, ok := encoded.Load(options)
 	if !ok {

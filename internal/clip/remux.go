@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"time"
@@ -21,15 +22,24 @@ import (
 // begins at a keyframe, and an edit list hides what comes before the instant asked for.
 func remux(ctx context.Context, r *Range, path string) error {
 	in := input{Range: r}
-	first, err := in.segment(ctx, r.Segments[0])
+	err := in.remux(ctx, path)
+	if errors.Is(err, errNewParameters) {
+		in.parametersChange = true
+		return in.remux(ctx, path)
+	}
+	return err
+}
+
+func (in *input) remux(ctx context.Context, path string) error {
+	first, err := in.segment(ctx, in.Segments[0])
 	if err != nil {
 		return err
 	}
 	tracks := media.Probe(bytes.NewReader(first))
-	lead := r.From - r.Segments[0].Start + soundLead(first, r.Segments[0].Start)
+	lead := in.From - in.Segments[0].Start + soundLead(first, in.Segments[0].Start)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	process := ffmpeg.Command(ctx, remuxArgs(tracks, lead, r.To-r.From, path)...)
+	process := ffmpeg.Command(ctx, in.remuxArgs(tracks, lead, path)...)
 	stdin, err := process.StdinPipe()
 	if err != nil {
 		return err
@@ -45,17 +55,17 @@ func remux(ctx context.Context, r *Range, path string) error {
 	return cmp.Or(feedErr, process.Wait())
 }
 
-// remuxArgs has ffmpeg read MPEG-TS from its standard input, hide the first lead of it, and keep length after that.
-func remuxArgs(tracks media.Tracks, lead, length time.Duration, path string) []string {
+// remuxArgs has ffmpeg read MPEG-TS from its standard input, hide the first lead of it, and keep the range.
+func (in *input) remuxArgs(tracks media.Tracks, lead time.Duration, path string) []string {
 	args := []string{
 		"-f", "mpegts", "-dts_delta_threshold", "3600", "-i", "pipe:0",
 		"-map", "0", "-c", "copy",
-		"-t", hls.Seconds(lead + length),
+		"-t", hls.Seconds(lead + in.To - in.From),
 		"-output_ts_offset", hls.Seconds(-lead), "-avoid_negative_ts", "disabled",
 		"-fflags", "+bitexact", "-movflags", "+faststart",
 	}
-	if tracks.Video.Codec == media.HEVC {
-		args = append(args, "-tag:v", "hvc1") // the one that Apple's players take
+	if tracks.Video.Present() {
+		args = append(args, "-tag:v", sampleEntry(tracks.Video.Codec, in.parametersChange))
 	}
 	return append(args, "-y", "-f", "mp4", "file:"+path)
 }
@@ -78,6 +88,7 @@ func soundLead(segment []byte, start time.Duration) (lead time.Duration) {
 // input reads a range's segments in the clear.
 type input struct {
 	*Range
+	parametersChange bool // an earlier attempt ended with errNewParameters
 
 	keyName timeline.Key // which key was read last
 	key     hls.Key
@@ -85,6 +96,7 @@ type input struct {
 
 // feed writes the segments to ffmpeg. The first has been read already, and tracks is its format.
 func (in *input) feed(ctx context.Context, w io.Writer, first []byte, tracks media.Tracks) error {
+	var header headerParameters
 	for i, s := range in.Segments {
 		data := first
 		if i > 0 {
@@ -97,6 +109,9 @@ func (in *input) feed(ctx context.Context, w io.Writer, first []byte, tracks med
 					"the stream's format changes at %s s, which one MP4 cannot hold; make a clip of each side",
 					hls.Seconds(s.Start))
 			}
+		}
+		if !in.parametersChange && !header.cover(data) {
+			return errNewParameters
 		}
 		if _, err := w.Write(data); err != nil {
 			return nil // ffmpeg has all that it wants, or has failed and will say why

@@ -59,6 +59,52 @@ func TestAClipCrossesADiscontinuityWithoutASeam(t *testing.T) {
 	}
 }
 
+func TestAClipThatStartsExactlyOnAPictureKeepsIt(t *testing.T) {
+	for _, sampleRate := range []int{48000, 44100} {
+		each := format{side: usual.side, sampleRate: sampleRate}
+		f := newFixture(t, each, each)
+		for _, from := range []int{0, 3, 10, 17} {
+			assert.Equal(t, numbers(from, 20), play(t, f.mustDownload(f.pictures(from, 20))), sampleRate)
+		}
+	}
+}
+
+func TestAClipHidesWholeSegmentsThatLeadUpToIt(t *testing.T) {
+	f := newFixture(t, usual, usual, usual)
+	r := f.pictures(23, 28)
+	r.Segments = f.segments
+	assert.Equal(t, numbers(23, 28), play(t, f.mustDownload(r)))
+}
+
+func TestPicturesCarryTheirParameterSetsOnlyWhereThoseChange(t *testing.T) {
+	const (
+		x264 = "-c:v libx264 -qp 0"
+		x265 = "-c:v libx265 -preset ultrafast -x265-params log-level=none:lossless=1:bframes=0"
+	)
+	for name, c := range map[string]struct {
+		first, second format
+		entry         string
+	}{
+		"H.264":             {format{side: 64, encoder: x264}, format{side: 64, encoder: x264}, "avc1"},
+		"H.264, other sets": {format{side: 64, encoder: x264}, format{side: 64, encoder: x264 + " -coder 0"}, "avc3"},
+		"HEVC":              {format{side: 64, encoder: x265}, format{side: 64, encoder: x265}, "hvc1"},
+		"HEVC, other sets":  {format{side: 64, encoder: x265}, format{side: 64, encoder: x265 + ":ctu=16"}, "hev1"},
+		"HEVC, larger":      {format{side: 64, encoder: x265}, format{side: 128, encoder: x265}, "hev1"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t, c.first, c.second, c.first)
+			for i := range f.segments {
+				f.segments[i].Discontinuity = false
+			}
+			clip := f.mustDownload(f.pictures(5, 25))
+			_, descriptions, _ := bytes.Cut(clip, []byte("stsd"))
+			const beforeType = 12 // the version, the count of descriptions, and the size of the first
+			assert.Equal(t, c.entry, string(descriptions[beforeType:beforeType+4]))
+			assert.Equal(t, numbers(5, 25), play(t, clip))
+		})
+	}
+}
+
 func TestAClipCannotCrossAChangeOfSound(t *testing.T) {
 	for name, after := range map[string]format{
 		"another sample rate": {side: usual.side, sampleRate: 44100},
