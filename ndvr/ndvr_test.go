@@ -7,6 +7,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -15,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
+	"reeltree/internal/format/hls"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
 	"reeltree/ndvr"
@@ -59,6 +61,24 @@ func (s *server) names(route string) string {
 func (s *server) await(route, names string) {
 	s.t.Helper()
 	testkit.Eventually(s.t, route+" lists "+names, func() bool { return s.names(route) == names })
+}
+
+func TestTheMultivariantPlaylistIsMeasuredFromTheFiles(t *testing.T) {
+	s := start(t, "")
+	for _, container := range []string{"mpegts", "fmp4"} {
+		require.NoError(t, os.Mkdir(filepath.Join(s.dir, container), 0o700))
+		testkit.FFmpeg(t, "-f lavfi -i testsrc2=s=160x90:r=30000/1001 -t 3 -c:v libx264 -preset ultrafast -g 30 "+
+			"-hls_time 1 -hls_segment_type "+container, filepath.Join(s.dir, container, "index.m3u8"))
+		var size int
+		for _, segment := range s.get("/dvr/" + container).URIs() {
+			size += len(testkit.Get(segment).Body)
+		}
+		_, tag, _ := strings.Cut(s.get("/hls/"+container+".m3u8").Body, "#EXT-X-STREAM-INF")
+		assert.Contains(t, tag, "RESOLUTION=160x90,FRAME-RATE=29.970\n", container)
+		average, err := strconv.Atoi(hls.Attribute(tag, "AVERAGE-BANDWIDTH"))
+		require.NoError(t, err, tag)
+		assert.InEpsilon(t, size*8/3, average, 0.01, container)
+	}
 }
 
 func TestTimeCountsFromTheFirstSegmentSeenAndWhatHasLeftIsExpired(t *testing.T) {

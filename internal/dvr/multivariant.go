@@ -72,13 +72,21 @@ func RenderMultivariant(
 	if steered {
 		b = newSteering(r.Stream, q, recordings, variants).appendTag(b, root)
 	}
+	infos := make([]streamInfo, len(variants))
+	for n, x := range variants {
+		infos[n] = describe(ctx, x)
+	}
+	captions := captionsOf(infos)
+	if captions == timeline.CaptionsCarried {
+		b = append(b, captionsTag...)
+	}
 	for i, recording := range recordings {
-		for _, x := range variants {
+		for n, x := range variants {
 			if i > 0 && !slices.Contains(recording.Renditions, x.Name) {
 				continue
 			}
 			// Players take variants for copies of each other only if all that is said of them is the same.
-			b = appendStreamInfo(b, x.Between(x.Cut.First.Number, x.Cut.Next))
+			b = infos[n].appendTag(b, captions)
 			if steered {
 				b = fmt.Appendf(b, ",STABLE-VARIANT-ID=%q,PATHWAY-ID=%q", x.Name, basePathway(i))
 			}
@@ -102,18 +110,6 @@ func renderListing(r *timeline.Recording, q Query, root, playlist string) []byte
 		}
 		return playlist + "?" + q.String()
 	})
-}
-
-// appendStreamInfo begins a variant's tag, and leaves its line open for more attributes.
-func appendStreamInfo(b []byte, f timeline.Format) []byte {
-	b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", f.Bandwidth)
-	if f.Codecs != "" {
-		b = fmt.Appendf(b, ",CODECS=%q", f.Codecs)
-	}
-	if f.Height > 0 {
-		b = fmt.Appendf(b, ",RESOLUTION=%dx%d", f.Width, f.Height)
-	}
-	return b
 }
 
 // redundant returns the recordings that variants should name: this one, and other origins' if the query means the

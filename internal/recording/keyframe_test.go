@@ -12,6 +12,7 @@ import (
 
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
+	"reeltree/internal/timeline"
 )
 
 // keyframes returns a K for each listed segment that begins with a keyframe, and a dot for each other.
@@ -45,6 +46,12 @@ func TestFormat1WithDependentSegmentsOpens(t *testing.T) {
 	require.NoError(t, os.CopyFS(filepath.Join(f.dir, "streams"), os.DirFS("testdata/format-1-dependent")))
 	f.reopen()
 	assert.Equal(t, "K..", f.keyframes("main"))
+	want := hd
+	want.Bandwidth = 1_500_000
+	want.Declared = 1_400_000
+	want.FrameRate = 29.97
+	want.Captions = timeline.CaptionsCarried
+	assert.Equal(t, want, f.rendition("main").Format)
 }
 
 func TestSegmentsExpireWithTheKeyframeThatTheyDependOn(t *testing.T) {

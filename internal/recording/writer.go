@@ -145,22 +145,6 @@ func (x *rendition) fillGap(lead *timeline.Timeline) error {
 	return x.append(gaps)
 }
 
-// Describe sets the format of each rendition given to Begin, apart from its bandwidth, which is measured.
-func (w *Writer) Describe(formats ...timeline.Format) error {
-	r := w.recording
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for i, x := range w.renditions {
-		before := x.Format
-		x.Change(x.End().Number, formats[i])
-		if x.Format != before && x.recorded() {
-			// It may have joined others without a break, and a new format needs one.
-			r.discontinuities = max(r.discontinuities, x.End().Discontinuities+1)
-		}
-	}
-	return r.save()
-}
-
 // Append records one or more slices, and lists them once they are on the disk. Describe must come first.
 func (w *Writer) Append(list ...Slice) error {
 	r := w.recording
@@ -172,6 +156,9 @@ func (w *Writer) Append(list ...Slice) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer r.publish()
+	if err := w.notePictures(list); err != nil {
+		return err
+	}
 	w.agreeOnTarget()
 	dates := make([]time.Time, len(list))
 	for i, slice := range list {

@@ -11,10 +11,36 @@ import (
 
 // Format is what a multivariant playlist says of a rendition, measured from its segments.
 type Format struct {
-	Bandwidth int    `json:"bandwidth"` // the peak segment bit rate
+	Bandwidth int    `json:"bandwidth"` // the peak segment bit rate, or the declared one if that is higher
 	Codecs    string `json:"codecs,omitempty"`
 	Width     int    `json:"width,omitempty"`
 	Height    int    `json:"height,omitempty"`
+
+	// Recordings and parents of the first release have none of these.
+	Declared  int      `json:"declared,omitempty"`  // the bit rate that the source is meant to peak at
+	FrameRate float64  `json:"frameRate,omitempty"` // the highest
+	Captions  Captions `json:"captions,omitempty"`
+}
+
+// Captions is what is known of closed captions in a rendition's pictures.
+type Captions string
+
+// The values of Captions.
+const (
+	CaptionsUnknown Captions = ""
+	CaptionsAbsent  Captions = "absent"
+	CaptionsCarried Captions = "carried"
+)
+
+// And returns what is known of two sets of pictures together.
+func (c Captions) And(other Captions) Captions {
+	switch {
+	case c == CaptionsCarried || other == CaptionsCarried:
+		return CaptionsCarried
+	case c == CaptionsAbsent && other == CaptionsAbsent:
+		return CaptionsAbsent
+	}
+	return CaptionsUnknown
 }
 
 // FormatOf returns the format of a rendition with the given tracks, its bandwidth not yet measured.
@@ -22,12 +48,27 @@ func FormatOf(tracks media.Tracks) Format {
 	return Format{Codecs: tracks.Codecs(), Width: tracks.Video.Width, Height: tracks.Video.Height}
 }
 
+// SameTracks reports whether a player can go from one format to the other without a discontinuity.
+func (f Format) SameTracks(other Format) bool {
+	return f.Codecs == other.Codecs && f.Width == other.Width && f.Height == other.Height
+}
+
 // Measure raises the bandwidth to a segment's bit rate. A short segment is mostly its keyframe, and HLS takes a peak
 // rate over at least half a target duration (RFC 8216 §4.3.4.2).
 func (f *Format) Measure(size int64, duration, target time.Duration) {
 	span := max(duration, target/2, time.Second/2)
-	bitRate := int(math.Ceil(float64(size) * 8 / span.Seconds()))
-	f.Bandwidth = max(f.Bandwidth, bitRate)
+	f.Bandwidth = max(f.Bandwidth, Usage{Bytes: size, Duration: span}.BitRate())
+}
+
+// NotePictures takes in a segment's frame rate, which playlists give to three decimals, and whether it has captions.
+func (f *Format) NotePictures(frameRate float64, captions bool) {
+	const highest = 1000 // anything above is a fault in the timestamps
+	if frameRate <= highest {
+		f.FrameRate = max(f.FrameRate, math.Round(frameRate*1000)/1000)
+	}
+	if captions {
+		f.Captions = CaptionsCarried
+	}
 }
 
 // maxEras bounds the earlier formats that a rendition remembers.
@@ -45,24 +86,28 @@ type Era struct {
 	Format
 }
 
-// Change sets the format of the segments from number on. The bandwidth stays: it is the peak of them all.
-func (f *Formats) Change(number int64, next Format) {
-	next.Bandwidth = f.Bandwidth
+// Change begins an era at a segment number. first is the number of the rendition's first segment, or an older one. An
+// era without segments is not kept. The bandwidth does not fall: it is the peak of them all.
+func (f *Formats) Change(first, number int64, next Format) {
 	n := len(f.Earlier)
-	hasSegments := f.Bandwidth > 0 && (n == 0 || f.Earlier[n-1].Until < number)
-	if next != f.Format && hasSegments {
+	if n > 0 {
+		first = f.Earlier[n-1].Until
+	}
+	if first < number {
 		f.Earlier = slices.Clone(f.Earlier[max(0, n+1-maxEras):]) // snapshots hold the old one
 		f.Earlier = append(f.Earlier, Era{Until: number, Format: f.Format})
 	}
+	next.Bandwidth = max(next.Bandwidth, f.Bandwidth)
 	f.Format = next
 }
 
-// Between returns every codec and the largest picture of the segments from first up to next.
+// Between returns every codec, the largest picture and the highest frame rate of the segments from first up to next,
+// and what is known of their captions.
 func (f *Formats) Between(first, next int64) Format {
-	all := Format{Bandwidth: f.Bandwidth}
+	all := Format{Bandwidth: f.Bandwidth, Declared: f.Declared, Captions: CaptionsAbsent}
 	var codecs []string
 	from := int64(0)
-	for _, era := range append(slices.Clip(f.Earlier), Era{math.MaxInt64, f.Format}) {
+	for _, era := range append(slices.Clip(f.Earlier), Era{Until: math.MaxInt64, Format: f.Format}) {
 		if from < next && first < era.Until {
 			for codec := range strings.SplitSeq(era.Codecs, ",") {
 				if codec != "" && !slices.Contains(codecs, codec) {
@@ -73,6 +118,8 @@ func (f *Formats) Between(first, next int64) Format {
 				all.Width = era.Width
 				all.Height = era.Height
 			}
+			all.FrameRate = max(all.FrameRate, era.FrameRate)
+			all.Captions = all.Captions.And(era.Captions)
 		}
 		from = era.Until
 	}

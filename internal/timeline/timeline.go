@@ -30,6 +30,7 @@ type Timeline struct {
 	Header    hls.Header
 	Trailer   []string // the tags after its last segment
 	HasRanges bool     // some segment has a date range
+	Sampled   Usage    // of those of its segments whose files have been looked at
 }
 
 // PageRef is where a closed page begins.

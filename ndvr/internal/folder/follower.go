@@ -54,6 +54,7 @@ func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
 	x.Ended = f.tail.Ended
 	x.Trailer = f.tail.Trailer
 	x.Format = f.meter.measure(f.playlist, x.TargetDuration())
+	x.Sampled = f.meter.sampled()
 	f.kinds.add(f.playlist, x.Trailer, "")
 	return &state{
 		id:        x.ID,

@@ -1,6 +1,7 @@
 package folder
 
 import (
+	"bytes"
 	"io"
 	"slices"
 	"strconv"
@@ -24,10 +25,12 @@ const (
 // meter measures the format of a media playlist from its files.
 type meter struct {
 	format   timeline.Format
-	pending  []hls.Segment // the newest segment that was measured, and then those that have not been
-	init     string        // the latest EXT-X-MAP line
-	finished hls.Segment   // one whose file should never change again, with the size that the file had
-	probed   bool          // the tracks have been read since the last discontinuity
+	usage    timeline.Usage // of the segments that have been measured and are finished
+	newest   timeline.Usage // of the one after those
+	pending  []hls.Segment  // the newest segment that was measured, and then those that have not been
+	init     string         // the latest EXT-X-MAP line
+	finished hls.Segment    // one whose file should never change again, with the size that the file had
+	probed   bool           // the tracks have been read since the last discontinuity
 }
 
 // note queues a new segment to be measured.
@@ -64,10 +67,14 @@ func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
 			}
 		}
 		m.format.Measure(s.Length, s.Duration, target)
+		if i == len(m.pending)-1 {
+			m.newest = timeline.Usage{Bytes: s.Length, Duration: s.Duration}
+		} else {
+			m.usage.Add(s.Length, s.Duration)
+		}
 		if !m.probed {
 			peak := m.format.Bandwidth
-			head := io.NewSectionReader(file, s.Offset, min(s.Length, probeSize))
-			m.format = timeline.FormatOf(m.probe(p, head))
+			m.format = m.probe(p, io.NewSectionReader(file, s.Offset, min(s.Length, probeSize)))
 			m.format.Bandwidth = peak
 			m.probed = true
 		}
@@ -81,6 +88,13 @@ func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
 	return m.format
 }
 
+// sampled returns the usage of all the segments that have been measured.
+func (m *meter) sampled() timeline.Usage {
+	all := m.usage
+	all.Add(m.newest.Bytes, m.newest.Duration)
+	return all
+}
+
 // rewritten reports whether a finished segment's file has changed. A writer that starts again may write the very same
 // playlist, and then nothing else shows it.
 func (m *meter) rewritten(p *playlist) bool {
@@ -91,17 +105,23 @@ func (m *meter) rewritten(p *playlist) bool {
 	return err == nil && info.Size() != m.finished.Length
 }
 
-// probe reads the tracks from a segment, or from its init section if it has one. It finds none in what is encrypted.
-func (m *meter) probe(p *playlist, segment io.Reader) media.Tracks {
+// probe reads the format from a segment, and from its init section if it has one. It finds none in what is encrypted.
+func (m *meter) probe(p *playlist, segment io.Reader) timeline.Format {
+	head, _ := io.ReadAll(segment)
 	if m.init == "" {
-		return media.Probe(segment)
+		format := timeline.FormatOf(media.Probe(bytes.NewReader(head)))
+		format.NotePictures(media.SurveyTS(head))
+		return format
 	}
 	file, _, err := p.folder.openFile(p.resolve(hls.Attribute(m.init, "URI")))
 	if err != nil {
-		return media.Tracks{}
+		return timeline.Format{}
 	}
 	defer file.Close()
 	_, offset, _ := strings.Cut(hls.Attribute(m.init, "BYTERANGE"), "@")
 	from, _ := strconv.ParseInt(offset, 10, 64)
-	return media.ProbeInit(io.NewSectionReader(file, from, probeSize))
+	section, _ := io.ReadAll(io.NewSectionReader(file, from, probeSize))
+	format := timeline.FormatOf(media.ProbeInit(bytes.NewReader(section)))
+	format.NotePictures(media.SurveyMP4(section, head))
+	return format
 }
