@@ -218,17 +218,11 @@ func TestHEVCOverEnhancedRTMP(t *testing.T) {
 	assert.Equal(t, []string{"hvc1"}, probe(t, origin.url+"/clip/s.mp4?duration=2", "stream=codec_tag_string"))
 }
 
-func TestOtherCodecsAreRefusedByName(t *testing.T) {
+func TestOtherVideoIsRefusedByName(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t)
-	for codec, options := range map[string]string{
-		"Sorenson H.263": "-c:v flv",
-		"Nellymoser":     "-c:a nellymoser",
-		"G.711 A-law":    "-c:a pcm_alaw -ar 8000",
-	} {
-		encoder := publish(t, clip{seconds: 20, options: options}.file(t), origin.rtmp+"s", "-re")
-		encoder.exitCode()
-		assert.Contains(t, encoder.log.String(), "codec "+codec)
-		origin.log.Await(t, "codec "+codec)
-	}
+	encoder := publish(t, clip{seconds: 20, options: "-c:v flv"}.file(t), origin.rtmp+"s", "-re")
+	encoder.exitCode()
+	assert.Contains(t, encoder.log.String(), "codec Sorenson H.263")
+	origin.log.Await(t, "codec Sorenson H.263")
 }

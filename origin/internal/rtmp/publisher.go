@@ -5,19 +5,22 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/url"
 	"os"
-	"strings"
 	"syscall"
 	"time"
 
 	"reeltree/internal/format/media"
 	"reeltree/origin/internal/notice"
+	"reeltree/origin/internal/sound"
+)
 
-	"github.com/bluenviron/gortmplib"
-	"github.com/bluenviron/gortmplib/pkg/amf0"
-	"github.com/bluenviron/gortmplib/pkg/message"
+const (
+	// refusalWait is how long an encoder has to read why it is refused. Closing with its frames unread would reset the
+	// connection before it has.
+	refusalWait = time.Second
+	// goodbyeWait is how long an encoder that has closed its stream has to close the connection. If we are first,
+	// GStreamer's rtmp2sink takes that for a failure.
+	goodbyeWait = 5 * time.Second
 )
 
 // Publisher is an encoder that has asked to publish. It is a session.Publisher.
@@ -25,36 +28,12 @@ type Publisher struct {
 	Target
 
 	conn    *conn
-	rtmp    *gortmplib.ServerConn
-	decoder decoder
-}
+	link    *link
+	request request
 
-// Handshake reads from c up to the publish command. Its errors never hold what the encoder sent, which may be a key.
-func Handshake(c net.Conn) (p *Publisher, err error) {
-	defer contain(&err)
-	p = &Publisher{conn: newConn(c)}
-	p.rtmp = &gortmplib.ServerConn{RW: p.conn}
-	if err = p.rtmp.Initialize(); err == nil {
-		err = p.rtmp.AcceptConn()
-	}
-	_, badURL := errors.AsType[*url.Error](err)
-	switch {
-	case badURL:
-		return nil, errors.New("the URL is malformed")
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, fmt.Errorf("no publish command within %s", handshakeTimeout)
-	case errors.Is(err, io.EOF):
-		return nil, io.EOF
-	case err != nil:
-		cause, _, _ := strings.Cut(err.Error(), ":") // gortmplib goes on to quote the command
-		return nil, errors.New(cause)
-	case !p.rtmp.Publish:
-		err = errors.New("this port only takes publishers; watch over HTTP")
-		p.Refuse(err)
-		return nil, err
-	}
-	p.Target = parseTarget(p.rtmp.URL)
-	return p, nil
+	// These are nil until it is accepted.
+	receiver *receiver
+	frames   *sound.Converter
 }
 
 // contain turns a panic in a parser into an error, so that malformed input costs only its connection.
@@ -65,55 +44,52 @@ func contain(err *error) {
 }
 
 // Accept tells the encoder to begin.
-func (p *Publisher) Accept(*notice.Board) error {
-	_ = p.conn.SetDeadline(time.Now().Add(silenceTimeout)) // it may have waited for another to finish
-	err := p.rtmp.AcceptAction()
+func (p *Publisher) Accept(notices *notice.Board) error {
 	p.conn.accepted = true
-	return err
+	p.link.acceptPublish(p.request.command)
+	p.conn.flush()
+	p.receiver = newReceiver(p.conn, p.link, p.request, notices)
+	p.frames = sound.NewConverter(p.receiver, notices)
+	return nil
 }
 
-// Refuse tells the encoder why it is turned away or cut off, in the form that ffmpeg and OBS show to their users.
+// Refuse tells the encoder why it is turned away or cut off.
 func (p *Publisher) Refuse(why error) {
-	const grace = time.Second
-	_ = p.conn.SetDeadline(time.Now().Add(grace))
-	_ = p.rtmp.Write(&message.CommandAMF0{
-		ChunkStreamID:   5,
-		MessageStreamID: 0x1000000,
-		Name:            "onStatus",
-		Arguments: []any{nil, amf0.Object{
-			{Key: "level", Value: "error"},
-			{Key: "code", Value: "NetStream.Publish.Rejected"},
-			{Key: "description", Value: why.Error()},
-		}},
-	})
+	_ = p.conn.socket.SetWriteDeadline(time.Now().Add(replyTimeout)) // it may have waited for another to finish
+	p.link.refuse(p.request.command, why)
 	p.conn.flush()
-	// Closing with its frames unread would reset the connection before it has seen the reason.
-	_, _ = io.CopyN(io.Discard, p.conn.Conn, 16<<20)
+	p.conn.awaitClose(refusalWait)
 }
+
+// Finish has ReadFrame return io.EOF after what the encoder has already sent.
+func (p *Publisher) Finish() { p.conn.finish() }
 
 // HangUp closes the connection.
-func (p *Publisher) HangUp() { _ = p.conn.Close() }
+func (p *Publisher) HangUp() { _ = p.conn.socket.Close() }
+
+// Close releases all that the publisher holds, once nothing reads from it.
+func (p *Publisher) Close() {
+	defer p.HangUp()
+	if !p.conn.accepted {
+		return
+	}
+	p.frames.Close()
+	if p.receiver.saidGoodbye {
+		p.conn.awaitClose(goodbyeWait)
+	}
+}
 
 // ReadFrame returns the next frame, or io.EOF once the encoder has finished.
 func (p *Publisher) ReadFrame() (f media.Frame, err error) {
 	defer contain(&err)
-	p.conn.expectFrame()
-	for f.Codec == 0 && err == nil {
-		var msg message.Message
-		if msg, err = p.rtmp.Read(); err != nil {
-			return f, explain(err)
-		}
-		f, err = p.decoder.decode(msg)
+	f, err = p.frames.ReadFrame()
+	switch {
+	case err == nil:
+		return f, nil
+	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET): // only the socket gives these
+		return f, io.EOF
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return f, fmt.Errorf("the encoder sent nothing for %s, or no frame for %s", silenceTimeout, frameTimeout)
 	}
 	return f, err
-}
-
-func explain(err error) error {
-	switch {
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET):
-		return io.EOF
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return fmt.Errorf("the encoder sent nothing for %s, or no frame for %s", silenceTimeout, frameTimeout)
-	}
-	return nameCodec(err)
 }

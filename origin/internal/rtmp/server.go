@@ -50,11 +50,11 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) {
 func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	defer conn.Close()
 	cancelClose := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	defer cancelClose()
 	from := conn.RemoteAddr().String()
 
 	p, err := Handshake(conn)
 	s.lobby.leave(conn)
+	cancelClose() // from here on, the session decides when it ends
 	if err != nil {
 		expected := errors.Is(err, io.EOF) || ctx.Err() != nil // health checks connect and leave
 		if !expected && s.lobby.worthLogging() {
@@ -62,5 +62,6 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 		}
 		return
 	}
+	defer p.Close()
 	s.sessions.Serve(ctx, session.Request{Name: p.Name, Key: p.Key, From: from}, p)
 }

@@ -2,9 +2,20 @@ package session
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"reeltree/internal/format/media"
 	"reeltree/origin/internal/notice"
+)
+
+// backlogTimeout is how long an origin that is stopping goes on reading what a publisher has already sent. With the
+// last segment, that fits in the 30 s that Docker Compose and Kubernetes are told to wait, and in systemd's 90.
+const backlogTimeout = 20 * time.Second
+
+var (
+	errStopping    = errors.New("the origin is stopping")
+	errBacklogLeft = errors.New("the origin is stopping, and has run out of time")
 )
 
 // Publisher is an encoder that has asked to publish, by any protocol.
@@ -15,34 +26,65 @@ type Publisher interface {
 	media.Source
 	// Refuse tells it why it is turned away or cut off.
 	Refuse(why error)
+	// Finish makes ReadFrame give what has already been sent, and then io.EOF. It may be called from any goroutine.
+	Finish()
 	// HangUp makes a ReadFrame under way fail, and all later ones. It may be called from any goroutine.
 	HangUp()
 }
 
-// Serve admits a publisher, records it until it leaves or is stopped, and logs why that was. It returns once the last
-// segment is recorded.
+// Serve admits a publisher, records it until it leaves or is stopped, and logs why that was. When ctx ends, what the
+// publisher has already sent is still recorded. It returns once the last segment is.
 func (m *Manager) Serve(ctx context.Context, r Request, p Publisher) {
-	s, err := m.admit(ctx, r)
+	reading, cancel := outlast(ctx, backlogTimeout, errBacklogLeft)
+	defer cancel()
+	s, err := m.admit(reading, r)
+	if err == nil && ctx.Err() != nil {
+		m.end(s)
+		err = errStopping
+	}
 	if err != nil {
 		m.Log.Warn("publisher refused", "from", r.From, "err", err)
 		p.Refuse(err)
 		return
 	}
 	s.log.Info("publisher connected", "from", r.From, "as", r.Name)
+	cancelFinish := context.AfterFunc(ctx, p.Finish)
 	cancelHangUp := context.AfterFunc(s.ctx, p.HangUp)
 	if err = p.Accept(s.notices); err == nil {
 		err = s.record(p)
 	}
 	stoppedByUs := !cancelHangUp()
+	finished := !cancelFinish()
 	m.end(s)
 	switch {
+	case stoppedByUs && err != nil && errors.Is(context.Cause(s.ctx), errBacklogLeft):
+		s.log.Warn("the origin is stopping, and the rest of what the publisher has sent is not recorded",
+			"from", r.From, "waited", backlogTimeout)
 	case stoppedByUs:
 		s.log.Info("publisher disconnected", "from", r.From, "reason", context.Cause(s.ctx))
 	case err != nil:
 		s.log.Warn("publisher dropped", "from", r.From, "err", err)
 		p.Refuse(err)
+	case finished:
+		s.log.Info("publisher disconnected", "from", r.From, "reason", errStopping)
 	default:
 		s.log.Info("publisher left", "from", r.From)
+	}
+}
+
+// outlast returns a context that ends, with a cause, some time after its parent.
+func outlast(parent context.Context, extra time.Duration, cause error) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancelCause(context.WithoutCancel(parent))
+	forget := context.AfterFunc(parent, func() {
+		select {
+		case <-time.After(extra):
+			cancel(cause)
+		case <-ctx.Done():
+		}
+	})
+	return ctx, func() {
+		forget()
+		cancel(nil)
 	}
 }
 
