@@ -57,7 +57,9 @@ func TestPublishing(t *testing.T) {
 			assert.Contains(t, playlist.Body, "#EXT-X-TARGETDURATION:2\n")
 			assert.Zero(t, discontinuities(playlist))
 			assert.InDelta(t, 10, total(durationsOf(t, playlist)), 0.001)
-			if c.variant == both || name == "MP3" {
+			if name == "late audio" { // silence stands in for what is missing
+				assert.InDelta(t, soundPackets(t, ten.file(t)), soundPackets(t, playlist.URL.String()), 1)
+			} else if c.variant == both || name == "MP3" {
 				assert.InDelta(t, soundPackets(t, file), soundPackets(t, playlist.URL.String()), 1)
 			}
 			assert.NotContains(t, origin.log.String(), "level=WARN")
@@ -149,8 +151,8 @@ func TestRareKeyframesGiveOneWarning(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--reconnect", "0")
 	playlist := origin.record(clip{seconds: 50, options: "-force_key_frames 0 -g 200"}.file(t))
-	assert.Equal(t, []float64{20, 20, 10}, durationsOf(t, playlist))
-	assert.Contains(t, playlist.Body, "#EXT-X-TARGETDURATION:20\n")
+	assert.Equal(t, []float64{10.4, 9.6, 10.4, 9.6, 10}, durationsOf(t, playlist))
+	assert.Contains(t, playlist.Body, "#EXT-X-TARGETDURATION:10\n")
 	assert.Equal(t, 1, strings.Count(origin.log.String(), "level=WARN"))
 	assert.Contains(t, origin.log.String(), "Keyframe Interval")
 }

@@ -82,7 +82,7 @@ func withFFmpeg(t *testing.T, script string, flags ...string) *node {
 func TestAHardwareEncoderIsUsedWhileItWorks(t *testing.T) {
 	t.Parallel()
 	// This card passes its trial, and then has no room for a stream.
-	origin := withFFmpeg(t, `[[ "$*" == *h264_nvenc*segment* ]] && { echo "out of sessions" >&2; exit 1; }
+	origin := withFFmpeg(t, `[[ "$*" == *pipe:0*h264_nvenc* ]] && { echo "out of sessions" >&2; exit 1; }
 		exec $real ${@/h264_nvenc/libx264}`, "--ladder", "90p")
 	assert.Contains(t, origin.log.String(), "encoder=h264_nvenc")
 	publish(t, clip{seconds: 20}.file(t), origin.rtmp+"s", "-readrate 4")
@@ -120,7 +120,7 @@ func TestEncryption(t *testing.T) {
 	file := clip{seconds: 20}.file(t)
 	playlist := origin.record(file)
 	assert.Equal(t, 4, strings.Count(playlist.Body, "#EXT-X-KEY:METHOD=AES-128"))
-	assert.NotContains(t, origin.fetch(playlist.URIs()[0]), "FFmpeg")
+	assert.NotContains(t, origin.fetch(playlist.URIs()[0]), "x264", "the encoder names itself in its first picture")
 	source := pictures(t, file)
 	assert.Equal(t, source[80:160], pictures(t, edge.url+"/dvr/s?start=8&duration=8"))
 	checkClip(t, edge, "/clip/s.mp4?start=9&duration=6", source[90:150])

@@ -24,7 +24,7 @@ func newRecorders(c Config, store *recording.Store, spare func()) recorders {
 	r := recorders{
 		store:  store,
 		writer: recording.WriterOptions{Spare: spare},
-		ingest: ingest.Options{Segment: c.Segment, Encoder: ladder.Software, Scratch: store.Scratch()},
+		ingest: ingest.Options{Segment: c.Segment, Encoder: ladder.Software},
 	}
 	if c.Encrypt {
 		r.writer.KeyRotation = int64(c.EncryptRotate)

@@ -48,7 +48,7 @@ func (s *Store) Expire(now time.Time, policy Retention) {
 	s.freeSpace(0, policy.Spare)
 }
 
-// makeRoom frees the disk for a segment that is about to be written, and for the next few in ffmpeg's scratch files.
+// makeRoom frees the disk for a segment that is about to be written, and for the next few.
 func (s *Store) makeRoom(size int64, spare func()) {
 	if s.lacking(size) > 0 {
 		s.expiring.Lock()

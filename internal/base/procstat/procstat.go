@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/prometheus/procfs"
@@ -19,18 +20,42 @@ type Usage struct {
 // Of adds up the usage of those of the processes that it can read.
 func Of(pids ...int) (u Usage) {
 	for _, pid := range pids {
-		p, err := procfs.NewProc(pid)
+		stat, err := readStat(pid)
 		if err != nil {
 			continue
 		}
-		stat, err := p.Stat()
-		if err != nil {
-			continue
-		}
-		u.CPU += time.Duration(stat.CPUTime() * float64(time.Second))
+		u.CPU += cpuTime(stat)
 		u.Memory += int64(stat.ResidentMemory())
 	}
 	return u
+}
+
+// Activity is what a process is doing. It is zero for one that cannot be read.
+type Activity struct {
+	Stopped bool // by a signal or a debugger
+	Asleep  bool // its main thread waits for something other than a processor or the disk
+	CPU     time.Duration
+}
+
+// ActivityOf returns what a process is doing now.
+func ActivityOf(pid int) Activity {
+	stat, err := readStat(pid)
+	if err != nil {
+		return Activity{}
+	}
+	return Activity{Stopped: strings.EqualFold(stat.State, "T"), Asleep: stat.State == "S", CPU: cpuTime(stat)}
+}
+
+func readStat(pid int) (procfs.ProcStat, error) {
+	p, err := procfs.NewProc(pid)
+	if err != nil {
+		return procfs.ProcStat{}, err
+	}
+	return p.Stat()
+}
+
+func cpuTime(stat procfs.ProcStat) time.Duration {
+	return time.Duration(stat.CPUTime() * float64(time.Second))
 }
 
 // Listening returns the processes that listen on a TCP port, as far as we may see them.

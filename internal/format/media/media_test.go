@@ -3,6 +3,7 @@ package media_test
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -36,10 +37,10 @@ func TestFramesSurviveMPEGTSAndItsWrap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		const justBeforeWrap = 95443 // seconds
 		at := time.Duration(rapid.SampledFrom([]int{1, justBeforeWrap}).Draw(t, "start")) * time.Second
-		muxer := media.NewMuxer(media.Tracks{Video: media.Track{Codec: media.H264}})
+		tracks := media.Tracks{Video: media.Track{Codec: media.H264}}
+		muxer := media.NewMuxer(tracks)
 		var ts []byte
 		var want []media.Frame
-		latest := at
 		for range rapid.IntRange(1, 20).Draw(t, "count") {
 			delay := time.Duration(rapid.IntRange(0, 300).Draw(t, "delay")) * time.Millisecond
 			f := media.Frame{
@@ -53,11 +54,27 @@ func TestFramesSurviveMPEGTSAndItsWrap(t *testing.T) {
 			require.NoError(t, err)
 			ts = append(ts, packets...)
 			want = append(want, f)
-			latest = max(latest, f.PTS)
 			at += 100 * time.Millisecond
 		}
-		last, _ := media.LastPicture(ts)
-		require.Equal(t, media.Ticks(latest), last)
+		// A packager, which may be cut between any two frames, loses nothing either.
+		packager := media.NewPackager(tracks, rapid.Bool().Draw(t, "spliceable"))
+		var packaged []byte
+		started := 0
+		for packet := range slices.Chunk(ts, media.PacketSize) {
+			if start, ok := media.Packet(packet).FrameStart(); ok {
+				f := want[started]
+				require.Equal(t, media.FrameStart{PTS: media.Ticks(f.PTS), DTS: media.Ticks(f.DTS), Key: f.Key}, start)
+				started++
+				if rapid.Bool().Draw(t, "cut") {
+					packaged = append(packaged, packager.Cut()...)
+				}
+			}
+			if media.Packet(packet).PID() == 0x100 {
+				packager.AddVideo(packet)
+			}
+		}
+		require.Len(t, want, started)
+		ts = rapid.SampledFrom([][]byte{ts, append(packaged, packager.Cut()...)}).Draw(t, "stream")
 		d := media.NewDemuxer(bytes.NewReader(ts))
 		for _, f := range append([]media.Frame{{Codec: media.H264}}, want...) {
 			got, err := d.ReadFrame()
@@ -72,8 +89,10 @@ func TestFramesSurviveMPEGTSAndItsWrap(t *testing.T) {
 func FuzzMPEGTS(f *testing.F) {
 	f.Add([]byte(encode(f, "-c:v libx264 -crf 51 -c:a aac -b:a 8k")))
 	f.Fuzz(func(t *testing.T, ts []byte) {
-		last, _ := media.LastPicture(ts)
-		require.Less(t, last, int64(1)<<33)
+		for packet := range slices.Chunk(ts[:len(ts)-len(ts)%media.PacketSize], media.PacketSize) {
+			start, _ := media.Packet(packet).FrameStart()
+			require.Less(t, max(start.PTS, start.DTS), int64(1)<<33)
+		}
 		require.False(t, media.Probe(bytes.NewReader(ts)).Audio.Codec.IsVideo())
 	})
 }

@@ -6,10 +6,14 @@ import "bytes"
 const (
 	packetHeaderSize = 4
 
+	syncByte           = 0x47
 	startsUnit         = 0x40 // in byte 1: a PES packet or a table begins in this packet
 	pidHighMask        = 0x1f // in byte 1; byte 2 is the rest of the PID
 	hasAdaptationField = 0x20 // in byte 3
+	hasPayload         = 0x10 // in byte 3
 	counterMask        = 0x0f // in byte 3: the count of the track's packets
+
+	randomAccess = 0x40 // in the flags of an adaptation field
 )
 
 // The ids in a PES header of the first audio and the first video stream.
@@ -18,39 +22,51 @@ const (
 	videoStreamID = 0xe0
 )
 
-func packetPID(packet []byte) int { return int(packet[1]&pidHighMask)<<8 | int(packet[2]) }
+// Packet is one MPEG-TS packet, of PacketSize bytes. Its methods read only headers: a demuxer would copy every byte to
+// learn the same.
+type Packet []byte
 
-// pesStart returns the payload of a whole packet in which a PES packet of audio or video begins, and otherwise nil.
-func pesStart(packet []byte) []byte {
-	if len(packet) < PacketSize || packet[1]&startsUnit == 0 {
-		return nil
-	}
-	payload := packet[packetHeaderSize:]
-	if packet[3]&hasAdaptationField != 0 {
-		fieldSize := 1 + int(payload[0])
-		payload = payload[min(fieldSize, len(payload)):]
-	}
-	if !bytes.HasPrefix(payload, []byte{0, 0, 1}) {
-		return nil // a table, which has no start code
-	}
-	return payload
+// InSync reports whether the packet begins as every packet must.
+func (p Packet) InSync() bool { return p[0] == syncByte }
+
+// PID returns the number of the packet's track or table.
+func (p Packet) PID() int { return int(p[1]&pidHighMask)<<8 | int(p[2]) }
+
+// FrameStart is what the first packet of a frame says of it. The times are Ticks.
+type FrameStart struct {
+	PTS, DTS int64
+	Key      bool
 }
 
-// pictureTime returns the presentation time in a PES header, and false if it has none or is not of video.
-func pictureTime(pes []byte) (ticks int64, ok bool) {
-	const ptsStart, ptsEnd = 9, 14
-	if len(pes) < ptsEnd {
-		return 0, false
+// FrameStart reports false unless a frame with a timestamp begins in the packet.
+func (p Packet) FrameStart() (start FrameStart, ok bool) {
+	if p[1]&startsUnit == 0 {
+		return start, false
 	}
-	isVideo := pes[3]&0xf0 == videoStreamID
-	hasPTS := pes[7]&0x80 != 0
-	if !isVideo || !hasPTS {
-		return 0, false
+	pes := p[packetHeaderSize:]
+	if p[3]&hasAdaptationField != 0 {
+		fieldLength := int(pes[0])
+		start.Key = fieldLength > 0 && pes[1]&randomAccess != 0
+		pes = pes[min(1+fieldLength, len(pes)):]
 	}
-	// The 33 bits come in groups of 3, 15 and 15, each followed by a marker bit (ISO/IEC 13818-1 §2.4.3.6).
-	pts := pes[ptsStart:ptsEnd]
-	high := int64(pts[0] >> 1 & 7)
-	middle := int64(pts[1])<<7 | int64(pts[2]>>1)
-	low := int64(pts[3])<<7 | int64(pts[4]>>1)
-	return high<<30 | middle<<15 | low, true
+	// A PES header has a start code, flags that say which times follow, and then those (ISO/IEC 13818-1 §2.4.3.6).
+	const flagsAt, ptsAt, dtsAt, end = 7, 9, 14, 19
+	const hasPTS, hasDTS = 0x80, 0x40
+	if len(pes) < dtsAt || !bytes.HasPrefix(pes, startCode) || pes[flagsAt]&hasPTS == 0 {
+		return start, false
+	}
+	start.PTS = readTimestamp(pes[ptsAt:])
+	start.DTS = start.PTS
+	if pes[flagsAt]&hasDTS != 0 && len(pes) >= end {
+		start.DTS = readTimestamp(pes[dtsAt:])
+	}
+	return start, true
+}
+
+// readTimestamp reads 33 bits, which come in groups of 3, 15 and 15, each followed by a marker bit.
+func readTimestamp(b []byte) int64 {
+	high := int64(b[0] >> 1 & 7)
+	middle := int64(b[1])<<7 | int64(b[2]>>1)
+	low := int64(b[3])<<7 | int64(b[4]>>1)
+	return high<<30 | middle<<15 | low
 }

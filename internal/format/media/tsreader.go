@@ -140,19 +140,3 @@ func Probe(r io.Reader) Tracks {
 		}
 	}
 }
-
-// LastPicture returns the latest video timestamp in whole MPEG-TS packets, and false if they hold no picture. It
-// reads only headers: a demuxer would copy every byte of every segment to learn the same.
-func LastPicture(ts []byte) (last int64, found bool) {
-	for packet := range slices.Chunk(ts, PacketSize) {
-		pts, ok := pictureTime(pesStart(packet))
-		if !ok {
-			continue
-		}
-		if !found || tickDelta(last, pts) > 0 {
-			last = pts
-			found = true
-		}
-	}
-	return last, found
-}

@@ -50,6 +50,13 @@ func pid(c Codec) uint16 {
 	return audioPID
 }
 
+// tables returns the PAT and the PMT, which are valid until the next call of any method.
+func (m *Muxer) tables() []byte {
+	m.out.Reset()
+	_, _ = m.ts.WriteTables() // a Buffer takes everything
+	return m.out.Bytes()
+}
+
 // Pack returns the packets for a frame. They are valid until the next call.
 func (m *Muxer) Pack(f Frame) ([]byte, error) {
 	m.out.Reset()

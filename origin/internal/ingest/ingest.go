@@ -1,4 +1,5 @@
-// Package ingest records a source: it sorts out the frames, has ffmpeg cut them, and appends the segments.
+// Package ingest records a source: it divides the frames into stretches, fills their holes, has ffmpeg package them,
+// and cuts what that writes into segments.
 package ingest
 
 import (
@@ -29,7 +30,6 @@ type Options struct {
 	Rendition string        // the name for the source's own encoding
 	Ladder    []ladder.Rung // if any, video is transcoded into those that fit
 	Encoder   ladder.Encoder
-	Scratch   string // a folder for ffmpeg's files
 	Log       *slog.Logger
 	Notices   *notice.Board
 }
@@ -38,46 +38,80 @@ type Options struct {
 // source reads from.
 func Record(source media.Source, w *recording.Writer, o Options) error {
 	out := &recorder{Options: o, writer: w}
-	frames := splitter{out: out}
-	failures := 0
-	var skip skippedSpan
+	in := intake{out: out, splitter: splitter{out: out}}
 	for {
 		f, err := source.ReadFrame()
 		if errors.Is(err, io.EOF) {
-			return frames.flush()
+			return in.splitter.flush()
 		}
 		if err != nil {
-			return errors.Join(err, frames.flush())
+			return errors.Join(err, in.splitter.flush())
 		}
-		if skip.covers(f) {
+		if in.skip.covers(f) {
 			continue
 		}
 		f.Arrived = time.Now()
-		err = frames.push(f)
-		if err == nil {
-			continue
+		if failure := in.push(f); failure != nil {
+			if err := in.restart(failure, f.DTS); err != nil {
+				return err
+			}
 		}
-		if out.appended {
-			failures = 0
-			out.appended = false
-		}
-		failures++
-		switch {
-		case errors.Is(err, errNoKeyframe):
-			return err
-		case failures == maxFailures:
-			return fmt.Errorf("recording failed %d times in a row: %w", failures, err)
-		case errors.Is(err, errTooSlow):
-			skip = skippedSpan{from: f.DTS - maxSkew, to: f.DTS + maxLag}
-		case len(o.Ladder) > 0 && out.Encoder != ladder.Software:
-			// A card takes only so many streams at once, which no trial shows.
-			o.Log.Warn("the hardware encoder may be at fault; this stream goes on in software",
-				"encoder", out.Encoder.Name)
-			out.Encoder = ladder.Software
-		}
-		o.Log.Warn("restarting ffmpeg; viewers will cross a discontinuity", "err", err)
-		frames.abandon()
 	}
+}
+
+// intake checks a source's frames on their way to the splitter, and decides what follows when recording them fails.
+type intake struct {
+	out      *recorder
+	splitter splitter
+	failures int
+	skip     skippedSpan
+}
+
+func (in *intake) push(f media.Frame) error {
+	switch {
+	case f.Data == nil:
+		in.out.announce(f)
+		return in.splitter.push(f)
+	case f.Codec.IsVideo():
+		f = media.ConfirmKey(f)
+		if f.Key && len(in.out.Ladder) == 0 {
+			adviseOnVideo(f, in.out.Notices)
+		}
+		return in.splitter.push(f)
+	}
+	frames := media.SplitSound(f)
+	if len(frames) == 0 {
+		in.out.Notices.Note("unreadable sound", fmt.Sprintf("some %s cannot be read, and is left out", f.Codec))
+	}
+	for _, one := range frames {
+		if err := in.splitter.push(one); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// restart readies a new stretch after a failure at a decode time, or returns why the source is given up.
+func (in *intake) restart(failure error, at time.Duration) error {
+	out := in.out
+	if out.appended.Swap(false) {
+		in.failures = 0
+	}
+	in.failures++
+	switch {
+	case in.failures == maxFailures:
+		return fmt.Errorf("recording failed %d times in a row: %w", in.failures, failure)
+	case errors.Is(failure, errTooSlow):
+		in.skip = skippedSpan{from: at - maxSkew, to: at + maxLag}
+	case len(out.Ladder) > 0 && out.Encoder != ladder.Software:
+		// A card takes only so many streams at once, which no trial shows.
+		out.Log.Warn("the hardware encoder may be at fault; this stream goes on in software",
+			"encoder", out.Encoder.Name)
+		out.Encoder = ladder.Software
+	}
+	out.Log.Warn("restarting ffmpeg; viewers will cross a discontinuity", "err", failure)
+	in.splitter.abandon()
+	return nil
 }
 
 // skippedSpan is the decode times of frames that a transcoder has fallen too far behind to take.

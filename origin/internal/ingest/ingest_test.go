@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
+	"reeltree/origin/internal/notice"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -44,7 +46,7 @@ func newSlides(t *testing.T, count int, interval time.Duration) *slides {
 }
 
 func TestADayAndMoreIsUnbrokenByANewFFmpegAndByTheTimestampWrap(t *testing.T) {
-	testkit.Slow(t, "it records seven hours of slides, in 2,520 pieces")
+	testkit.Slow(t, "it records seven hours of slides")
 	log := testkit.NewLog(t, "ingest")
 	store, err := recording.Open(t.TempDir(), log.Logger())
 	require.NoError(t, err)
@@ -57,10 +59,10 @@ func TestADayAndMoreIsUnbrokenByANewFFmpegAndByTheTimestampWrap(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, w.Describe(timeline.Format{}))
 	require.NoError(t, w.Append(recording.Slice{Data: [][]byte{{0}}, Duration: before}))
-	require.NoError(t, Record(newSlides(t, segments*6, 10*time.Second), w, Options{
+	require.NoError(t, Record(newSlides(t, segments*30, 2*time.Second), w, Options{
 		Segment:   time.Minute,
 		Rendition: "main",
-		Scratch:   store.Scratch(),
+		Notices:   notice.NewBoard(log.Logger()),
 		Log:       log.Logger(),
 	}))
 
@@ -82,9 +84,14 @@ func TestADayAndMoreIsUnbrokenByANewFFmpegAndByTheTimestampWrap(t *testing.T) {
 		data, err := io.ReadAll(file.Content)
 		require.NoError(t, err)
 		require.NoError(t, file.Content.Close())
-		last, _ := media.LastPicture(data)
-		want := media.Ticks(media.TimeBase + s.End() - 10*time.Second)
-		require.Equal(t, want, last, "timestamps are media time, in segment %d", s.Number)
+		var last media.FrameStart
+		for packet := range slices.Chunk(data, media.PacketSize) {
+			if start, ok := media.Packet(packet).FrameStart(); ok {
+				last = start
+			}
+		}
+		want := media.Ticks(media.TimeBase + s.End() - 2*time.Second)
+		require.Equal(t, want, last.PTS, "timestamps are media time, in segment %d", s.Number)
 	}
 	assert.NotContains(t, log.String(), "WARN")
 }

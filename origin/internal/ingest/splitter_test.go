@@ -52,10 +52,10 @@ type stretches struct {
 	count  map[bool]int           // of frames, likewise
 }
 
-func (s *stretches) begin(tracks media.Tracks, zero time.Duration) error {
+func (s *stretches) begin(b beginning) error {
 	require.Nil(s.t, s.last, "the stretch before has ended")
-	s.tracks = tracks
-	s.zero = zero
+	s.tracks = b.tracks
+	s.zero = b.zero
 	s.last = map[bool]time.Duration{}
 	s.count = map[bool]int{}
 	return nil
@@ -69,9 +69,9 @@ func (s *stretches) write(f media.Frame) error {
 	}
 	require.Equal(s.t, track.Codec, f.Codec)
 	require.False(s.t, differs(f, track))
-	if last, begun := s.last[video]; begun {
+	if last, begun := s.last[video]; begun && video {
 		require.Greater(s.t, f.DTS, last)
-	} else {
+	} else if !begun {
 		require.True(s.t, f.Key, "a track begins with a keyframe")
 	}
 	require.GreaterOrEqual(s.t, f.PTS, f.DTS)
@@ -100,7 +100,10 @@ func split(t require.TestingT, parts ...[]media.Frame) []string {
 
 func TestSplitter(t *testing.T) {
 	both := func(from, to float64) []media.Frame { return frames(from, to, small, mp3At44) }
-	announce := []media.Frame{{Codec: media.H264}, {Codec: media.MP3}}
+	announce := []media.Frame{
+		{Codec: media.H264},
+		{Codec: media.MP3, Announced: media.Announcement{Sound: media.MP3Track(44100, 2)}},
+	}
 	for name, c := range map[string]struct {
 		in   [][]media.Frame
 		want []string
@@ -109,7 +112,19 @@ func TestSplitter(t *testing.T) {
 		"joined between keyframes":         {[][]media.Frame{both(0.1, 4)}, []string{"2s: 20 at 90p, 22 at 44100 Hz"}},
 		"announced audio that never comes": {
 			[][]media.Frame{announce, frames(0, 8, small, nil)},
-			[]string{"0s: 80 at 90p, 0 at 0 Hz"},
+			[]string{"0s: 80 at 90p, 0 at 44100 Hz"},
+		},
+		"the same, in a format that is not known": {
+			[][]media.Frame{{{Codec: media.AAC}}, frames(0, 8, small, nil)},
+			[]string{"0s: 80 at 90p, 0 at 48000 Hz"},
+		},
+		"announced video that is late": {
+			[][]media.Frame{announce, frames(0, 12, nil, mp3At44), both(12, 14)},
+			[]string{"0s: 20 at 90p, 140 at 44100 Hz"},
+		},
+		"a new resolution while sound is missing": {
+			[][]media.Frame{both(0, 1), frames(1, 4, small, nil), frames(4, 8, large, nil)},
+			[]string{"0s: 40 at 90p, 10 at 44100 Hz", "4s: 40 at 1080p, 0 at 44100 Hz"},
 		},
 		"announced audio that is late": {
 			[][]media.Frame{announce, frames(0, 3, small, nil), both(3, 6), announce, both(6, 8)},
@@ -125,15 +140,15 @@ func TestSplitter(t *testing.T) {
 		},
 		"video that stops": {
 			[][]media.Frame{both(0, 2), frames(2, 40, nil, mp3At44)},
-			[]string{"0s: 20 at 90p, 30 at 44100 Hz", "3s: 0 at 0p, 370 at 44100 Hz"},
+			[]string{"0s: 20 at 90p, 400 at 44100 Hz"},
 		},
 		"video that stops before the source does": {
 			[][]media.Frame{both(0, 2), frames(2, 9, nil, mp3At44)},
-			[]string{"0s: 20 at 90p, 30 at 44100 Hz", "3s: 0 at 0p, 60 at 44100 Hz"},
+			[]string{"0s: 20 at 90p, 90 at 44100 Hz"},
 		},
 		"a hole in both tracks": {
 			[][]media.Frame{both(0, 3), frames(5.9, 6, nil, mp3At44), both(6, 8)},
-			[]string{"0s: 30 at 90p, 30 at 44100 Hz", "6s: 20 at 90p, 21 at 44100 Hz"},
+			[]string{"0s: 50 at 90p, 51 at 44100 Hz"},
 		},
 		"video that pauses": {
 			[][]media.Frame{both(0, 2), frames(2, 20, nil, mp3At44), both(20, 22)},

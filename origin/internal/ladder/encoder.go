@@ -13,6 +13,7 @@ import (
 	"reeltree/internal/base/ffmpeg"
 	"reeltree/internal/format/hls"
 	"reeltree/internal/format/media"
+	"reeltree/origin/internal/filter"
 )
 
 // Encoder is one of ffmpeg's H.264 encoders, set up to add no delay and to make keyframes only when told.
@@ -38,22 +39,48 @@ var hardware = []Encoder{
 	{Name: "h264_vaapi", options: "-vaapi_device /dev/dri/renderD128", upload: "format=nv12,hwupload"},
 }
 
-// Options returns ffmpeg's output options that turn video of the given size into a rung, with a keyframe at each
-// multiple of interval. Every frame keeps its timestamp, so all rungs are cut at the same frames.
-func (e Encoder) Options(r Rung, width, height int, interval time.Duration) []string {
-	scale := fmt.Sprintf("scale=-2:%d,", r.Lines)
-	if width < height {
-		scale = fmt.Sprintf("scale=%d:-2,", r.Lines)
-	}
+// Options returns ffmpeg's output options that turn copies of a video track into the rungs, in order, with a keyframe
+// at each multiple of interval. Every frame keeps its timestamp, so all rungs are cut at the same frames.
+func (e Encoder) Options(rungs []Rung, source media.Track, interval time.Duration) []string {
+	// A keyframe is due at the next multiple after the last one, so a gap between pictures brings no run of them.
+	keyframes := fmt.Sprintf("expr:if(n_forced,gte(t+0.002,(floor((prev_forced_t+0.002)/%[1]s)+1)*%[1]s),1)",
+		hls.Seconds(interval))
 	options := []string{
-		"-vf", scale + e.upload, "-c:v", e.Name, "-fps_mode", "passthrough", "-enc_time_base:v", "1:90000",
-		"-force_key_frames", "expr:gte(t+0.002,n_forced*" + hls.Seconds(interval) + ")", "-g", "30000", "-bf", "0",
-		"-maxrate", strconv.Itoa(r.Bitrate), "-bufsize", strconv.Itoa(r.Bitrate),
+		"-c:v", e.Name, "-fps_mode", "passthrough", "-enc_time_base:v", "1:90000",
+		"-force_key_frames:v", keyframes, "-g", "30000", "-bf", "0",
 	}
-	if e != Software {
-		options = append(options, "-b:v", strconv.Itoa(r.Bitrate/10*9))
+	for i, r := range rungs {
+		stream := fmt.Sprint(":v:", i)
+		buffer := int(float64(r.Bitrate) * min(1, bufferShare*interval.Seconds()))
+		options = append(options,
+			"-filter"+stream, e.filters(r, source),
+			"-maxrate"+stream, strconv.Itoa(r.Bitrate),
+			"-bufsize"+stream, strconv.Itoa(buffer),
+		)
+		if e != Software {
+			options = append(options, "-b"+stream, strconv.Itoa(r.Bitrate/10*9))
+		}
 	}
 	return append(options, strings.Fields(e.options)...)
+}
+
+// skipReplays drops pictures that are shown for no time, which would only use up the encoder's buffer.
+const skipReplays = `select=not(lt(t-prev_selected_t\,0.0015))`
+
+func (e Encoder) filters(r Rung, source media.Track) string {
+	filters := []string{skipReplays}
+	if source.Interlaced {
+		filters = append(filters, filter.Deinterlace)
+	}
+	if source.Width < source.Height {
+		filters = append(filters, fmt.Sprintf("scale=%d:-2", r.Lines))
+	} else {
+		filters = append(filters, fmt.Sprintf("scale=-2:%d", r.Lines))
+	}
+	if source.HDR {
+		filters = append(filters, filter.ToneMap())
+	}
+	return strings.Join(append(filters, e.upload), ",")
 }
 
 // trialTimeout allows for a driver that has to load.
@@ -80,7 +107,7 @@ func Choose(ctx context.Context) Encoder {
 func (e Encoder) works(ctx context.Context) bool {
 	trial := ffmpeg.Command(ctx, slices.Concat(
 		[]string{"-f", "lavfi", "-i", "testsrc=s=640x360:r=10:d=1"},
-		e.Options(usual(360), 640, 360, 400*time.Millisecond),
+		e.Options([]Rung{usual(360)}, media.Track{Width: 640, Height: 360}, 400*time.Millisecond),
 		[]string{"-f", "mpegts", "pipe:1"},
 	)...)
 	var out bytes.Buffer

@@ -23,6 +23,14 @@ type Rung struct {
 // Name returns the rendition's name.
 func (r Rung) Name() string { return fmt.Sprint(r.Lines, "p") }
 
+// bufferShare is the most that an encoder's buffer holds, as a share of one segment at the rung's bit rate. After a
+// still picture the buffer is full, and the next segment may take that much more.
+const bufferShare = 0.5
+
+// Peak returns the bit rate to declare for the rung's video. Apple's authoring rules allow a live segment to pass
+// what is declared by a quarter, and one that empties the encoder's buffer passes this by a fifth.
+func (r Rung) Peak() int { return int(float64(r.Bitrate) * (1 + bufferShare/2)) }
+
 var rungPattern = regexp.MustCompile(`^(\d{2,4})p?(?:@(\d{1,5}(?:\.\d+)?)([km]))?$`)
 
 var rateUnits = map[string]float64{"k": 1e3, "m": 1e6}
