@@ -32,7 +32,8 @@ const seek = (seconds) => happen({ type: "seek", seconds });
 const goLive = happen({ type: "goLive" });
 const pollDue = happen({ type: "pollDue" });
 const videoFires = (type) => happen({ type });
-const engineFails = (failure) => happen({ type: "engineFailed", failure });
+const engineFails = (failure, segment) => happen({ type: "engineFailed", failure, segment });
+const ticks = (count) => Array(count).fill(happen({ type: "tick" }));
 
 /** A whole poll: the machine asks, and the server replies. */
 const polled = (reply) => (state) => {
@@ -55,10 +56,15 @@ const showing = (playlist, position, more) => (state) => {
 };
 
 /** The engine holds a playlist, and has no picture yet. */
-const holding = (playlist) => (state) => ({ state: observe(state, { video: noVideo, playlist }), effects: [] });
+const holding = (playlist) => (state) => ({
+  state: observe(state, { video: { ...noVideo, paused: false }, playlist }),
+  effects: [],
+});
 
 const stop = { type: "stopEngine" };
-const start = { type: "startEngine", url: "URL" };
+const startAt = (from, avoid) => ({ type: "startEngine", url: "URL", from, avoid });
+const start = startAt(undefined);
+const playOut = { type: "playOut" };
 const play = { type: "play" };
 const seekVideo = (time) => ({ type: "seekVideo", time });
 const pollSoon = { type: "pollIn", ms: 1000 };
@@ -68,6 +74,9 @@ const loads = (query, recording) => [stop, { type: "fetchPlaylist", query, recor
 
 const notStarted = "This stream has not started yet. It will play here as soon as it does.";
 const unreachable = "The stream cannot be reached just now. Trying again…";
+const damaged = "This part of the stream is damaged and cannot be decoded.";
+const noKeyframe = "This part of the stream has no picture to start from.";
+const noCodec = "This browser cannot play the stream’s video or audio format.";
 
 const loadingLive = [summary(live), accepted];
 const watchingLive = [...loadingLive, showing(liveWindow, 4994), videoFires("timeupdate")];
@@ -445,25 +454,13 @@ table("a confined range", {
   },
   "and the viewer is put back": {
     asked: range,
-    moves: [
-      ...watchingRange,
-      engineFails("network"),
-      ...loadingLive,
-      holding(past(300, 340)),
-      videoFires("loadeddata"),
-    ],
-    effects: [seekVideo(10)],
+    moves: [...watchingRange, engineFails("network"), ...loadingLive],
+    effects: [startAt(310), play],
   },
-  "only once": {
+  "which is their position until there is a picture": {
     asked: range,
-    moves: [
-      ...watchingRange,
-      engineFails("network"),
-      ...watchingRange,
-      videoFires("loadeddata"),
-      videoFires("loadeddata"),
-    ],
-    effects: [],
+    moves: [...watchingRange, engineFails("network"), ...loadingLive, holding(past(300, 340))],
+    position: 310,
   },
 });
 
@@ -499,17 +496,6 @@ table("an engine that fails", {
     message: unreachable,
     position: 4994,
   },
-  "a media failure is treated alike": {
-    moves: [...watchingLive, engineFails("media")],
-    effects: [stop, pollSoon],
-    message: unreachable,
-  },
-  "a codec is not tried again": {
-    moves: [...watchingLive, engineFails("codec"), summary(live)],
-    effects: [pollSoon],
-    phase: "failed",
-    message: "This browser cannot play the stream’s video or audio format.",
-  },
   "a live viewer returns to live, however far behind": {
     moves: [...watchingLive, leftBehind(), engineFails("network"), summary(live)],
     effects: [pollSoon, ...loads(liveQuery)],
@@ -526,6 +512,228 @@ table("an engine that fails", {
     moves: [...watchingLive, showing(liveWindow, 4994, { paused: true }), engineFails("network"), ...loadingLive],
     effects: [start],
     following: false,
+  },
+});
+
+const segment = (start, end = start + 2) => ({ start, end });
+const atItsEnd = { ended: true, paused: true };
+const playedUpTo = (playlist, position) => [
+  showing(playlist, position, atItsEnd),
+  videoFires("pause"),
+  videoFires("ended"),
+];
+/** The viewer is at second 150, and the engine has found other tracks at 160. */
+const tracksAhead = [...rewoundFar, engineFails("tracks", segment(160))];
+/** A new engine has begun at a second, and fails there. */
+const failsAgain = (position, failure) => [accepted, holding(past(position, 1000)), engineFails(failure)];
+
+table("tracks that begin, end or change their codec", {
+  "what is loaded is played first": {
+    moves: tracksAhead,
+    effects: [playOut],
+    phase: "playing",
+    message: "",
+  },
+  "a new engine then starts at the change, and nothing is said": {
+    moves: [...tracksAhead, ...playedUpTo(past(100, 1000), 159.9)],
+    effects: loads(stretch("160.000"), "A"),
+    message: "",
+  },
+  "without the viewer pressing Play": {
+    moves: [...tracksAhead, ...playedUpTo(past(100, 1000), 160), accepted],
+    effects: [startAt(160), play],
+  },
+  "a segment that only lacks a track is not played twice": {
+    moves: [...tracksAhead, ...playedUpTo(past(100, 1000), 161.9)],
+    effects: loads(stretch("162.000"), "A"),
+  },
+  "a live viewer stays live, and misses nothing": {
+    moves: [...watchingLive, engineFails("tracks", segment(4996)), ...playedUpTo(liveWindow, 4996), accepted],
+    effects: [startAt(4996), play],
+    following: true,
+  },
+  "a closed range is not left": {
+    asked: range,
+    moves: [...watchingRange, engineFails("tracks", segment(320)), ...playedUpTo(past(300, 340), 320)],
+    effects: loads(range, "A"),
+  },
+  "a seek into other tracks starts a new engine there": {
+    moves: [...rewoundFar, showing(past(100, 1000), 501), engineFails("tracks", segment(500))],
+    effects: loads(stretch("501.000"), "A"),
+  },
+  "a paused viewer stays paused": {
+    moves: [
+      ...rewoundFar,
+      showing(past(100, 1000), 501, { paused: true }),
+      engineFails("tracks", segment(500)),
+      accepted,
+    ],
+    effects: [startAt(501)],
+  },
+  "an engine that has stopped loading serves no seek": {
+    moves: [...tracksAhead, seek(500)],
+    effects: loads(stretch("500.000"), "A"),
+  },
+  "nor a return to live": {
+    moves: [...watchingLive, engineFails("tracks", segment(4996)), goLive],
+    effects: loads(liveQuery),
+  },
+  "a last segment without sound is the end": {
+    moves: [...watchedToTheEnd, showing(past(0, 5000), 4990), engineFails("tracks", segment(4998))].concat(
+      playedUpTo(past(0, 5000), 5000),
+    ),
+    effects: [],
+    message: "",
+  },
+  "a change that a new engine does not get over is skipped": {
+    moves: [...tracksAhead, ...playedUpTo(past(100, 1000), 160), accepted, holding(past(160, 1000))].concat(
+      engineFails("tracks", segment(160)),
+    ),
+    effects: loads(stretch("162.000"), "A"),
+    message: damaged,
+  },
+});
+
+const decoderFailsTwice = [...rewoundFar, engineFails("decode"), ...failsAgain(150, "decode")];
+const skippedThrice = [...decoderFailsTwice, ...failsAgain(152, "decode"), ...failsAgain(154, "decode")];
+
+table("media that cannot be decoded", {
+  "the same place is tried once more, and nothing is said": {
+    moves: [...rewoundFar, engineFails("decode")],
+    effects: loads(stretch("150.000"), "A"),
+    message: "",
+  },
+  "then a segment is skipped, and the network is not blamed": {
+    moves: decoderFailsTwice,
+    effects: loads(stretch("152.000"), "A"),
+    message: damaged,
+  },
+  "the message stands until there is a picture": {
+    moves: [...decoderFailsTwice, accepted],
+    message: damaged,
+  },
+  "and then goes": {
+    moves: [...decoderFailsTwice, accepted, videoFires("loadeddata")],
+    message: "",
+  },
+  "skips double when short ones have not helped": {
+    moves: [...skippedThrice, ...failsAgain(156, "decode"), ...failsAgain(160, "decode")],
+    effects: loads(stretch("168.000"), "A"),
+  },
+  "a fault after some playback starts afresh": {
+    moves: [...skippedThrice, accepted, showing(past(156, 1000), 200), engineFails("decode")],
+    effects: loads(stretch("200.000"), "A"),
+    message: "",
+  },
+  "an unreadable segment is played up to, and skipped": {
+    moves: [...rewoundFar, engineFails("unreadable", segment(160)), ...playedUpTo(past(100, 1000), 160)],
+    effects: loads(stretch("162.000"), "A"),
+    message: damaged,
+  },
+  "after an append error, what was dropped is loaded again up to that segment": {
+    moves: [...rewoundFar, engineFails("rejected", segment(160)), accepted],
+    effects: [startAt(150, 160), play],
+    message: "",
+  },
+  "an append error in the segment being shown skips it": {
+    moves: [...rewoundFar, engineFails("rejected", segment(149))],
+    effects: loads(stretch("151.000"), "A"),
+    message: damaged,
+  },
+  "at the live edge, the player waits for more to be recorded": {
+    moves: [...watchingLive, showing(liveWindow, 4998), engineFails("unreadable", segment(4998)), summary(live)],
+    effects: [pollSoon],
+    phase: "waiting",
+    message: damaged,
+  },
+  "and then plays that": {
+    moves: [...watchingLive, showing(liveWindow, 4998), engineFails("unreadable", segment(4998))].concat(
+      summary({ ...live, end: 5002 }),
+      accepted,
+    ),
+    effects: [startAt(5000), play],
+    following: true,
+  },
+  "at the end of a closed range, it gives up": {
+    asked: range,
+    moves: [...watchingRange, showing(past(300, 340), 338), engineFails("unreadable", segment(338))],
+    effects: [stop],
+    phase: "failed",
+    message: damaged,
+  },
+});
+
+const lacksCodec = [...loadingLive, holding(liveWindow), engineFails("codec", segment(4994, 5000))];
+
+table("a codec that the browser lacks", {
+  "the page says so, and does not ask for the same again": {
+    moves: [...lacksCodec, summary(live)],
+    effects: [pollSoon],
+    message: noCodec,
+  },
+  "what is recorded later is tried": {
+    moves: [...lacksCodec, summary({ ...live, end: 5002 })],
+    effects: [pollSoon, ...loads(liveQuery)],
+    message: noCodec,
+  },
+  "in the past, playback goes on from the next discontinuity": {
+    moves: [...rewoundFar, engineFails("codec", segment(150, 700))],
+    effects: loads(stretch("700.000"), "A"),
+  },
+  "an outage meanwhile is told, and then the codec again": {
+    moves: [...lacksCodec, noSummary(0), summary(live)],
+    message: noCodec,
+  },
+  "another origin that takes over is tried": {
+    moves: [...lacksCodec, summary(movedToB)],
+    effects: [pollSoon, ...loads(liveQuery, "B")],
+  },
+  "the viewer can still rewind": {
+    moves: [...lacksCodec, seek(100), accepted],
+    effects: [start, play],
+    message: "",
+  },
+});
+
+table("playback that stands still", {
+  "hls.js has five seconds to get it going": {
+    moves: [...rewoundFar, ...ticks(5)],
+    effects: [],
+  },
+  "then a new engine starts there": {
+    moves: [...rewoundFar, ...ticks(6)],
+    effects: loads(stretch("150.000"), "A"),
+    message: "",
+  },
+  "if that stands still too, a segment is skipped": {
+    moves: [...rewoundFar, ...ticks(6), accepted, showing(past(148, 1000), 150), ...ticks(6)],
+    effects: loads(stretch("152.000"), "A"),
+    message: damaged,
+  },
+  "a browser that keeps nothing has no picture to start from": {
+    moves: [...rewoundFar, showing(past(100, 1000), 150, { bufferedTo: 0 }), ...ticks(6)],
+    effects: loads(stretch("180.000"), "A"),
+    message: noKeyframe,
+  },
+  "any progress starts the count again": {
+    moves: [...rewoundFar, ...ticks(5), showing(past(100, 1000), 150.1), ...ticks(5)],
+    phase: "playing",
+  },
+  "a slow network is no fault in the media": {
+    moves: [...rewoundFar, showing({ ...past(100, 1000), fetching: true }, 150), ...ticks(60)],
+    phase: "playing",
+  },
+  "nor is a live stream that has run out": {
+    moves: [...watchingLive, showing(liveWindow, 4999.9), ...ticks(60)],
+    phase: "playing",
+  },
+  "nor is a pause": {
+    moves: [...rewoundFar, showing(past(100, 1000), 150, { paused: true }), ...ticks(60)],
+    phase: "playing",
+  },
+  "a video that stops at an obstacle without ending is taken past it": {
+    moves: [...tracksAhead, showing(past(100, 1000), 159.9), ...ticks(6)],
+    effects: loads(stretch("160.000"), "A"),
   },
 });
 
@@ -555,7 +763,7 @@ table("delete and republish", {
     moves: [...watchingRange, engineFails("network"), summary(republished)],
     effects: [pollSoon, ...loads(liveQuery)],
   },
-  "a player that had given up tries the new recording": {
+  "a player that was waiting for another codec tries the new recording": {
     moves: [...watchingLive, engineFails("codec"), summary(republished)],
     effects: [pollSoon, ...loads(liveQuery)],
   },

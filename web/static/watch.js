@@ -44,6 +44,7 @@ function stats() {
     stalls: stalls(),
     pop: pops.current.name,
     position: player.position,
+    message: player.message,
     bandwidth: player.engine?.bandwidth ?? 0,
   };
 }

@@ -1,6 +1,7 @@
 // Plays one playlist in a video element, and knows where in the recording it is.
 
 import { loaderFor } from "../pops/loader.js";
+import { FaultWatch, nativeFailureOf } from "./faults.js";
 
 /** @typedef {import("hls.js").default} HlsPlayer */
 
@@ -20,12 +21,21 @@ import { loaderFor } from "../pops/loader.js";
  */
 
 /**
- * @typedef {"network" | "codec" | "media" | "moved"} Failure With "moved", hls.js has gone over to another origin's
- *   recording. It cannot be left there: it knows segments by number, and waits at any that it thinks it has.
+ * @typedef {"network" | "moved" | import("./recovery.js").MediaFailure} Failure With "moved", hls.js has gone over to
+ *   another origin's recording. It cannot be left there: it knows segments by number, and waits at any that it thinks
+ *   it has.
  */
+
+/** @typedef {(failure: Failure, segment?: {start: number, end: number}) => void} Failed */
+/** @typedef {import("./machine.js").StartEngine} Order What to play, and from where. */
 
 /** The response header that gives the media time of a playlist's first segment. */
 const startHeader = "Reeltree-Start";
+
+/** The states in which hls.js waits for a playlist, a key or a segment, or to ask for one again. */
+const fetchingStates = ["WAITING_LEVEL", "KEY_LOADING", "FRAG_LOADING", "FRAG_LOADING_WAITING_RETRY"];
+/** Added to the place where hls.js starts, so that rounding never has it load the segment before. */
+const startMarginSeconds = 0.001;
 
 const Hls = /** @type {{Hls?: typeof import("hls.js").default}} */ (globalThis).Hls;
 
@@ -35,6 +45,8 @@ class HlsEngine {
   #hls;
   #sharing;
   #failed;
+  #from;
+  #stopped = new AbortController();
   /** @type {Span | undefined} */
   span;
   /** Seconds of the recording at the video element's zero. */
@@ -43,13 +55,16 @@ class HlsEngine {
   /**
    * @param {NonNullable<typeof Hls>} HlsClass
    * @param {HTMLVideoElement} video
-   * @param {string} url
-   * @param {(why: Failure) => void} failed
+   * @param {Order} order
+   * @param {Failed} failed
    * @param {Network} network
    */
-  constructor(HlsClass, video, url, failed, network) {
+  constructor(HlsClass, video, { url, from, avoid }, failed, network) {
     this.#hls = new HlsClass({ backBufferLength: 120, loader: loaderFor(network.pops) });
+    // Its own recovery would forget that the video was playing, and run into the same fault again.
+    this.#hls.recoverMediaError = () => {};
     this.#failed = failed;
+    this.#from = from;
     this.#sharing = network.sharing;
     this.#sharing.attach(this.#hls);
     this.#hls.on(HlsClass.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
@@ -57,11 +72,13 @@ class HlsEngine {
       // hls.js lines the playlist up with the one before it in this same event.
       queueMicrotask(() => this.#place(level, start));
     });
-    this.#hls.on(HlsClass.Events.ERROR, (_, { fatal, type, details }) => {
-      if (!fatal) return;
-      if (/codec/i.test(details)) failed("codec");
-      else failed(type === HlsClass.ErrorTypes.NETWORK_ERROR ? "network" : "media");
+    const watch = new FaultWatch(this.#hls, (failure, fragment) => {
+      failed(failure, fragment && this.#locate(fragment, failure === "codec"));
     });
+    this.#hls.on(HlsClass.Events.FRAG_LOADING, (_, { frag }) => {
+      if (avoid !== undefined && this.#locate(frag)?.start === avoid) watch.stop("unreadable", frag);
+    });
+    video.addEventListener("error", () => failed(watch.decodeFailure), { signal: this.#stopped.signal });
     this.#hls.loadSource(url);
     this.#hls.attachMedia(video);
   }
@@ -77,6 +94,7 @@ class HlsEngine {
     const recording = new URL(details.url).searchParams.get("recording") ?? undefined;
     if (this.span && this.span.recording !== recording) return this.#failed("moved");
     this.offset = start - details.fragmentStart;
+    const from = this.span ? undefined : this.#from;
     this.span = {
       start,
       end: details.edge + this.offset,
@@ -84,6 +102,33 @@ class HlsEngine {
       growing: details.live,
       recording,
     };
+    if (from !== undefined) this.#hls.startLoad(Math.max(0, from - this.offset) + startMarginSeconds);
+  }
+
+  /**
+   * Returns where in the recording a segment lies. It goes by the playlist's own durations: hls.js adjusts its times to
+   * the media, and a new engine must start in exactly this segment or the next.
+   * @param {import("hls.js").Fragment} fragment
+   * @param {boolean} [toDiscontinuity] Whether to include the segments that follow it in the same format.
+   */
+  #locate({ sn, cc, level }, toDiscontinuity = false) {
+    const listed = this.#hls.levels[level]?.details?.fragments;
+    if (!listed || !this.span) return undefined;
+    const before = listed.filter((other) => other.sn < Number(sn));
+    const within = listed.filter((other) => other.sn === sn || (toDiscontinuity && other.sn > Number(sn)));
+    const start = this.span.start + listedSeconds(before);
+    const end = start + listedSeconds(within.filter((other) => other.cc === cc));
+    return { start: Number(start.toFixed(3)), end: Number(end.toFixed(3)) };
+  }
+
+  get fetching() {
+    return fetchingStates.includes(this.#hls.inFlightFragments.main.state);
+  }
+
+  /** Has the video end where what has been loaded ends. A browser would otherwise stop short, and wait for more. */
+  playOut() {
+    const { Events } = /** @type {NonNullable<typeof Hls>} */ (this.#hls.constructor);
+    this.#hls.trigger(Events.BUFFER_EOS, { type: null });
   }
 
   /** Where a live viewer should be, in seconds of the recording. */
@@ -115,8 +160,18 @@ class HlsEngine {
   }
 
   destroy() {
+    this.#stopped.abort();
     this.#hls.destroy();
   }
+}
+
+/**
+ * Returns the sum of the segments' EXTINF tags.
+ * @param {import("hls.js").Fragment[]} fragments
+ */
+function listedSeconds(fragments) {
+  const durations = fragments.map(({ tagList }) => Number(tagList.find(([tag]) => tag === "INF")?.[1] ?? 0));
+  return durations.reduce((total, seconds) => total + seconds, 0);
 }
 
 /** Leaves the playlist to a browser that plays HLS itself but cannot run hls.js, as older iPhones do. */
@@ -133,28 +188,34 @@ class NativeEngine {
   qualities = [];
   playing = -1;
   bandwidth = 0;
+  /** The browser does not say why it waits, so a wait is never taken for a fault in the media. */
+  fetching = true;
 
   /**
    * @param {HTMLVideoElement} video
-   * @param {string} url
-   * @param {(why: "network") => void} failed
+   * @param {Order} order
+   * @param {Failed} failed
    */
-  constructor(video, url, failed) {
+  constructor(video, order, failed) {
     this.#video = video;
     const { signal } = this.#stopped;
-    video.addEventListener("error", () => failed("network"), { signal });
-    video.src = url;
-    this.#follow(url, signal).catch(() => {
-      if (!signal.aborted) failed("network");
+    const reached = this.#follow(order, signal).then(
+      () => true,
+      () => false,
+    );
+    reached.then((isReached) => {
+      if (!isReached) failed("network");
     });
+    video.addEventListener("error", async () => failed(nativeFailureOf(video.error?.code, await reached)), { signal });
+    video.src = order.url;
   }
 
   /**
    * The browser's zero is the first segment of the first playlist that it loads, so this asks for the same one.
-   * @param {string} url
+   * @param {Order} order
    * @param {AbortSignal} signal
    */
-  async #follow(url, signal) {
+  async #follow({ url, from }, signal) {
     const variants = await fetch(url, { signal });
     const lines = (await variants.text()).split("\n");
     const variant = lines.find((line) => line && !line.startsWith("#")) ?? "";
@@ -174,9 +235,12 @@ class NativeEngine {
     for (const event of ["timeupdate", "durationchange", "progress"]) {
       this.#video.addEventListener(event, update, { signal });
     }
+    if (from !== undefined && !signal.aborted) this.#video.currentTime = Math.max(0, from - this.offset);
   }
 
   choose() {}
+
+  playOut() {}
 
   destroy() {
     this.#stopped.abort();
@@ -198,12 +262,12 @@ export function canPlay(video) {
 /**
  * Starts to play a multivariant playlist, in a browser that canPlay.
  * @param {HTMLVideoElement} video
- * @param {string} url
- * @param {(why: Failure) => void} failed Called when it has given up.
+ * @param {Order} order
+ * @param {Failed} failed Called when it has given up, or has stopped loading at a segment.
  * @param {Network} network
  * @returns {Engine}
  */
-export function startEngine(video, url, failed, network) {
-  if (Hls?.isSupported()) return new HlsEngine(Hls, video, url, failed, network);
-  return new NativeEngine(video, url, failed);
+export function startEngine(video, order, failed, network) {
+  if (Hls?.isSupported()) return new HlsEngine(Hls, video, order, failed, network);
+  return new NativeEngine(video, order, failed);
 }

@@ -2,6 +2,7 @@
 // clock, network or hls.js here. player.js supplies those, and docs/player.md has the table of phases.
 
 import { countsSeconds, liveQuery, stretchFrom } from "./queries.js";
+import { liesAhead, retryAfter } from "./recovery.js";
 import {
   continuesElsewhere,
   hasLiveEdge,
@@ -12,22 +13,27 @@ import {
   positionOf,
   rangeOf,
   recordingOf,
+  shouldMove,
   startsAtEnd,
   staysListed,
   staysLive,
+  targetOf,
 } from "./state.js";
 
 /** @typedef {import("./state.js").State} State */
+/** @typedef {import("./state.js").Request} Request */
+/** @typedef {import("./recovery.js").Fault} Fault */
 /** @typedef {import("./messages.js").Notice} Notice */
 /** @typedef {import("./stream.js").Reply} Reply */
 
 /**
  * @typedef {{type: "seek", seconds: number} | {type: "goLive"}} ViewerEvent
  * @typedef {{type: "pause" | "seeking" | "timeupdate" | "loadeddata" | "emptied" | "ended"}} VideoEvent
- * @typedef {{type: "engineFailed", failure: import("./engine.js").Failure}} EngineEvent
+ * @typedef {{type: "engineFailed", failure: import("./engine.js").Failure, segment?: Fault["segment"]}} EngineEvent
+ * @typedef {{type: "pollDue"} | {type: "tick"}} ClockEvent A tick comes every second.
  * @typedef {{type: "summary", reply: import("./stream.js").SummaryReply, expected?: string}} SummaryEvent
  * @typedef {{type: "playlist", reply: Reply, load: number, supported: boolean}} PlaylistEvent
- * @typedef {ViewerEvent | VideoEvent | EngineEvent | SummaryEvent | PlaylistEvent | {type: "pollDue"}} Event
+ * @typedef {ViewerEvent | VideoEvent | EngineEvent | SummaryEvent | PlaylistEvent | ClockEvent} Event
  */
 
 /**
@@ -36,7 +42,9 @@ import {
  * @typedef {{type: "fetchPlaylist", query: string, recording?: string, load: number}} FetchPlaylist Its event repeats
  *   `load`, and says whether the browser can play HLS.
  * @typedef {{type: "pollIn", ms: number}} PollIn It replaces any poll that is pending.
- * @typedef {{type: "startEngine", url: string} | {type: "stopEngine"}} EngineEffect
+ * @typedef {{type: "startEngine", url: string, from?: number, avoid?: number}} StartEngine See Request in state.js.
+ * @typedef {{type: "playOut"}} PlayOut The video is to end where what has been loaded ends.
+ * @typedef {StartEngine | PlayOut | {type: "stopEngine"}} EngineEffect
  * @typedef {{type: "play"} | {type: "seekVideo", time: number}} VideoEffect The time is the video element's.
  * @typedef {FetchSummary | FetchPlaylist | PollIn | EngineEffect | VideoEffect} Effect
  */
@@ -47,8 +55,10 @@ const waitingPollMs = 1000;
 const playingPollMs = 5000;
 const refusedPollMs = 30_000;
 
-/** The target duration to assume until a playlist gives one. */
-const usualTargetSeconds = 2;
+/** Playback is stuck once it has stood still for so many ticks. hls.js has had its own tries at a hole by then. */
+const stuckTicks = 5;
+/** A seek goes no nearer to the end than this, so that there is a picture to show. */
+const endMarginSeconds = 0.5;
 /** Browsers load at least this far ahead when their link keeps up. */
 const ampleBufferSeconds = 20;
 
@@ -60,25 +70,28 @@ const ampleBufferSeconds = 20;
 export function step(state, event) {
   switch (event.type) {
     case "seek":
-      return seek(state, event.seconds);
+      return seek({ ...state, retry: undefined }, event.seconds);
     case "goLive":
-      return goLive(state);
+      return goLive({ ...state, retry: undefined });
     case "pollDue":
       return poll(state);
+    case "tick":
+      return onTick(state);
     case "summary":
       return onSummary(state, event);
     case "playlist":
       return onPlaylist(state, event);
     case "engineFailed":
-      return recover(state, event.failure);
+      return onEngineFailed(state, event);
     case "pause":
-      return outcome({ ...state, following: false });
+      // A video also pauses by itself as it ends.
+      return outcome(state.video.ended ? state : { ...state, following: false });
     case "seeking":
       return onSeeking(state);
     case "timeupdate":
       return catchUp(state);
     case "loadeddata":
-      return resume(state);
+      return outcome(state.phase.name === "playing" ? { ...state, notice: undefined } : state);
     case "emptied":
       return outcome({ ...state, playedTo: 0 });
     case "ended":
@@ -102,13 +115,15 @@ function outcome(state, ...effects) {
 function seek(state, seconds) {
   const { playlist, summary } = state;
   const { start, end } = rangeOf(state);
-  const nearEnd = seconds >= end - 3 * (playlist?.target ?? usualTargetSeconds);
+  const nearEnd = seconds >= end - 3 * targetOf(state);
   if (nearEnd && summary?.live && !isConfined(state)) return goLive(state);
 
   const next = { ...state, following: false };
-  const to = Math.max(start, Math.min(seconds, end - 0.5));
+  const to = Math.max(start, Math.min(seconds, end - endMarginSeconds));
   const listed = playlist && to < playlist.end && staysListed(state, to);
   if (!listed) return loadFrom(next, to);
+  const hasStoppedLoading = state.obstacle !== undefined;
+  if (hasStoppedLoading) return load({ ...next, position: to, atLive: false }, requestFrom(next, to));
   // A time of 0 would be taken for a video that has yet to start.
   return outcome(next, { type: "seekVideo", time: Math.max(0.001, to - playlist.offset) });
 }
@@ -117,8 +132,8 @@ function seek(state, seconds) {
 function goLive(state) {
   const { playlist } = state;
   const holdsLiveEdge = playlist?.growing && !isConfined(state) && !continuesElsewhere(state);
-  if (!holdsLiveEdge || playlist.livePosition === undefined) {
-    return load({ ...state, position: state.summary?.end, atLive: true }, liveQuery);
+  if (!holdsLiveEdge || playlist.livePosition === undefined || state.obstacle) {
+    return load({ ...state, position: state.summary?.end, atLive: true }, { query: liveQuery });
   }
   const time = playlist.livePosition - playlist.offset;
   return outcome({ ...state, following: true }, { type: "seekVideo", time }, { type: "play" });
@@ -130,22 +145,44 @@ function goLive(state) {
  * @param {number} seconds
  */
 function loadFrom(state, seconds) {
-  const { video, playlist } = state;
-  const paused = video.paused && !video.ended && playlist !== undefined;
-  return load({ ...state, position: seconds, atLive: false }, stretchFrom(seconds), paused);
+  const request = { query: stretchFrom(seconds), paused: staysPaused(state) };
+  return load({ ...state, position: seconds, atLive: false }, request);
+}
+
+/**
+ * Whether the viewer has paused. The video element is also paused at its end, and between two engines.
+ * @param {State} state
+ */
+function staysPaused({ phase, video, playlist }) {
+  if (phase.name === "waiting" || phase.name === "loading") return phase.request?.paused === true;
+  return video.paused && !video.ended && playlist !== undefined;
+}
+
+/**
+ * Returns the request that goes on from a moment, in the same kind of playlist as the viewer has now.
+ * @param {State} state
+ * @param {number} from
+ * @returns {Request}
+ */
+function requestFrom(state, from) {
+  const paused = staysPaused(state);
+  if (isConfined(state)) return { query: state.asked, paused, from };
+  const wantsLive = state.playlist ? staysLive(state) : state.following;
+  if (wantsLive) return { query: liveQuery, paused, from };
+  return { query: stretchFrom(from), paused, from };
 }
 
 /**
  * Asks for the playlist before an engine does, since hls.js would hide the server's reason for refusing it.
  * @param {State} state
- * @param {string} query
- * @param {boolean} [paused]
+ * @param {Request} request
  */
-function load(state, query, paused = false) {
+function load(state, request) {
+  const { query, from } = request;
   const recording = countsSeconds(query) ? recordingOf(state) : state.summary?.instead;
   const loads = state.loads + 1;
   return outcome(
-    { ...state, phase: { name: "loading", query, paused }, loads, playlist: undefined },
+    { ...withoutEngine(state), phase: { name: "loading", request }, loads, from },
     { type: "stopEngine" },
     { type: "fetchPlaylist", query, recording, load: loads },
   );
@@ -153,75 +190,139 @@ function load(state, query, paused = false) {
 
 /**
  * @param {State} state
- * @param {PlaylistEvent} event
+ * @returns {State}
  */
-function onPlaylist(state, { reply, load, supported }) {
-  const { phase, interrupted } = state;
-  if (phase.name !== "loading" || load !== state.loads) return outcome(state);
-  if (reply.status !== 200) return onNoPlaylist(state, phase.query, reply);
-
-  const next = { ...state, loaded: phase.query, interrupted: undefined };
-  if (!supported) return outcome({ ...next, phase: { name: "failed" }, notice: { reason: "unsupported" } });
-
-  // A closed range is loaded whole again, so its query does not say where the viewer was.
-  if (interrupted && isConfined(next)) next.resumeAt = interrupted.position;
-  const paused = phase.paused || interrupted?.paused === true;
-  const following = !paused && startsAtEnd(next);
-  /** @type {Effect[]} */
-  const effects = [{ type: "startEngine", url: reply.url }];
-  if (!paused) effects.push({ type: "play" });
-  return outcome({ ...next, phase: { name: "playing" }, notice: undefined, following }, ...effects);
+function withoutEngine(state) {
+  return { ...state, playlist: undefined, obstacle: undefined, still: { time: 0, ticks: 0 } };
 }
 
 /**
  * @param {State} state
- * @param {string} query
+ * @param {PlaylistEvent} event
+ */
+function onPlaylist(state, { reply, load, supported }) {
+  const { phase } = state;
+  if (phase.name !== "loading" || load !== state.loads) return outcome(state);
+  if (reply.status !== 200) return onNoPlaylist(state, phase.request, reply);
+
+  const { query, paused, from, avoid } = phase.request;
+  const next = { ...state, loaded: query };
+  if (!supported) return outcome({ ...next, phase: { name: "failed" }, notice: { reason: "unsupported" } });
+
+  const following = !paused && startsAtEnd(next);
+  // What is said of a fault in the media stands until there is a picture.
+  const notice = from === undefined ? undefined : state.retry?.notice;
+  /** @type {Effect[]} */
+  const effects = [{ type: "startEngine", url: reply.url, from, avoid }];
+  if (!paused) effects.push({ type: "play" });
+  return outcome({ ...next, phase: { name: "playing" }, notice, following }, ...effects);
+}
+
+/**
+ * @param {State} state
+ * @param {Request} request
  * @param {Reply} reply
  */
-function onNoPlaylist(state, query, { status, text }) {
+function onNoPlaylist(state, request, { status, text }) {
   const refused = status >= 400 && status < 500;
   /** @type {Notice} */
   const notice = refused ? { reason: "refused", text } : { reason: "network" };
-  const next = { ...state, notice, atLive: state.atLive && query === liveQuery };
+  const next = { ...state, notice, atLive: state.atLive && request.query === liveQuery };
   const malformedOrExpired = status === 400 || status === 410;
   if (malformedOrExpired) return outcome({ ...next, phase: { name: "failed" } });
   // A range that is not found may yet be recorded, unless its origin has died.
   const neverComing = status === 404 && continuesElsewhere(state);
   return outcome(
-    { ...next, phase: { name: "waiting", query: neverComing ? liveQuery : query } },
+    { ...next, phase: { name: "waiting", request: neverComing ? { query: liveQuery } : request } },
     { type: "pollIn", ms: waitingPollMs },
   );
 }
 
 /**
  * @param {State} state
- * @param {import("./engine.js").Failure} failure
+ * @param {EngineEvent} event
  */
-function recover(state, failure) {
-  const next = { ...state, interrupted: { position: positionOf(state), paused: state.video.paused } };
-  const query = queryToResume(state);
-  if (failure === "moved") return load(next, query);
+function onEngineFailed(state, { failure, segment }) {
+  if (failure === "moved" || failure === "network") {
+    const next = { ...state, retry: undefined };
+    const request = requestToResume(state);
+    return failure === "moved" ? load(next, request) : wait({ ...next, notice: { reason: "network" } }, request);
+  }
+  const fault = { failure, segment };
+  const canPlayUpToIt = failure !== "rejected" && liesAhead(state, fault);
+  if (canPlayUpToIt) return outcome({ ...state, obstacle: fault }, { type: "playOut" });
+  return overcome(state, fault);
+}
 
-  const stopped = { ...next, playlist: undefined, notice: { reason: failure } };
-  if (failure === "codec") return outcome({ ...stopped, phase: { name: "failed" } }, { type: "stopEngine" });
+/**
+ * @param {State} state
+ * @param {Request} request
+ */
+function wait(state, request) {
   return outcome(
-    { ...stopped, phase: { name: "waiting", query } },
+    { ...withoutEngine(state), phase: { name: "waiting", request } },
     { type: "stopEngine" },
     { type: "pollIn", ms: waitingPollMs },
   );
 }
 
-/** @param {State} state */
-function queryToResume(state) {
-  if (isConfined(state)) return state.asked;
-  if (state.atLive || staysLive(state)) return liveQuery;
-  return stretchFrom(Math.max(positionOf(state), state.summary?.oldest ?? 0));
+/**
+ * Returns what to play after a fault that was not the media's.
+ * @param {State} state
+ * @returns {Request}
+ */
+function requestToResume(state) {
+  const paused = staysPaused(state);
+  const position = positionOf(state);
+  // A closed range is loaded whole again, so its query does not say where the viewer was.
+  if (isConfined(state)) return { query: state.asked, paused, from: position };
+  if (state.atLive || staysLive(state)) return { query: liveQuery, paused };
+  return { query: stretchFrom(Math.max(position, state.summary?.oldest ?? 0)), paused };
 }
 
-/** @param {State} state */
-function resume(state) {
-  if (state.resumeAt === undefined) return outcome(state);
-  return seek({ ...state, resumeAt: undefined }, state.resumeAt);
+/**
+ * Starts a new engine at a fault in the media, or past it.
+ * @param {State} state
+ * @param {Fault} fault
+ */
+function overcome(state, fault) {
+  const retry = retryAfter(state, fault);
+  const { from, avoid, notice } = retry;
+  const next = { ...state, retry, notice };
+  const request = { ...requestFrom(state, from), avoid };
+  const knowsRange = state.playlist !== undefined || !isConfined(state);
+  if (knowsRange && isRecorded(state, from)) return load({ ...next, position: from }, request);
+  // Nothing has been skipped, so the video has simply reached its end.
+  if (!notice && state.video.ended) return outcome(state);
+  if (!notice) return load(next, request);
+  const willGrow = !isConfined(state) || state.playlist?.growing === true;
+  if (willGrow) return wait({ ...next, position: from }, request);
+  return outcome({ ...withoutEngine(next), phase: { name: "failed" } }, { type: "stopEngine" });
+}
+
+/**
+ * Whether there is something to play from a moment on.
+ * @param {State} state
+ * @param {number} seconds
+ */
+function isRecorded(state, seconds) {
+  return seconds < rangeOf(state).end - endMarginSeconds;
+}
+
+/**
+ * Notices playback that stands still although the network has done its part. No error tells of that.
+ * @param {State} state
+ */
+function onTick(state) {
+  const { video, still, obstacle } = state;
+  if (video.time !== still.time) return outcome({ ...state, still: { time: video.time, ticks: 0 } });
+  if (!shouldMove(state)) return outcome(state);
+  const ticks = still.ticks + 1;
+  if (ticks < stuckTicks) return outcome({ ...state, still: { ...still, ticks } });
+  if (obstacle && !liesAhead(state, obstacle)) return overcome(state, obstacle);
+  // A browser keeps no picture until it has had one that it can start from.
+  const keptNothing = video.bufferedTo === 0;
+  return overcome(state, { failure: keptNothing ? "keyframe" : "stuck" });
 }
 
 /** @param {State} state */
@@ -247,7 +348,8 @@ function onSummary(state, { reply, expected }) {
   const informed = { ...state, summary: reply.summary };
   const replaced = Boolean(expected) && expected !== reply.summary.recording;
   // The times of a recording that has been replaced mean nothing in the new one.
-  const next = replaced ? loadDefault({ ...informed, playlist: undefined }) : proceed(observe(informed, state));
+  const afresh = { ...informed, playlist: undefined, retry: undefined };
+  const next = replaced ? loadDefault(afresh) : proceed(observe(informed, state));
   return outcome(next.state, nextPoll, ...next.effects);
 }
 
@@ -261,7 +363,7 @@ function onForbidden(state, text) {
   /** @type {State["phase"]} */
   const phase = keepsPhase ? state.phase : { name: "waiting" };
   return outcome(
-    { ...state, phase, playlist: undefined, notice: { reason: "refused", text } },
+    { ...withoutEngine(state), phase, notice: { reason: "refused", text } },
     { type: "stopEngine" },
     { type: "pollIn", ms: refusedPollMs },
   );
@@ -272,10 +374,11 @@ function onForbidden(state, text) {
  * @param {State} state
  */
 function proceed(state) {
-  const { phase } = state;
+  const { phase, retry } = state;
   switch (phase.name) {
     case "waiting":
-      return phase.query ? load(state, phase.query) : loadDefault(state);
+      if (retry?.notice && !isRecorded(state, retry.from)) return awaitMore({ ...state, notice: retry.notice });
+      return phase.request ? load(state, phase.request) : loadDefault(state);
     case "playing":
       return keepPlaying(state);
     case "loading":
@@ -285,11 +388,19 @@ function proceed(state) {
 }
 
 /**
+ * Waits for the recording to go on past a fault, unless the stream goes on in another.
+ * @param {State} state
+ */
+function awaitMore(state) {
+  return continuesElsewhere(state) ? goLive({ ...state, retry: undefined }) : outcome(state);
+}
+
+/**
  * Loads the live edge, or the beginning of a stream that has ended.
  * @param {State} state
  */
 function loadDefault(state) {
-  return hasLiveEdge(state) ? load(state, liveQuery) : loadFrom(state, rangeOf(state).start);
+  return hasLiveEdge(state) ? load(state, { query: liveQuery }) : loadFrom(state, rangeOf(state).start);
 }
 
 /**
@@ -307,11 +418,12 @@ function keepPlaying(state) {
 }
 
 /**
- * Goes on from the end of a stretch, or from the end of a stream that has since come back.
+ * Goes on from an obstacle, from the end of a stretch, or from the end of a stream that has since come back.
  * @param {State} state
  */
 function playOn(state) {
-  const { video, playlist, summary } = state;
+  const { video, playlist, summary, obstacle } = state;
+  if (video.ended && obstacle) return overcome(state, obstacle);
   if (!video.ended || isConfined(state)) return outcome(state);
   if (!playlist || !summary) return outcome(state);
   if (summary.end > playlist.end + 1) return loadFrom(state, playlist.end + 0.001);

@@ -5,13 +5,12 @@
  *   "refused", the text is the server's error.
  */
 
-const unreachable = "The stream cannot be reached just now. Trying again…";
-
 const messages = {
   opening: "Loading…",
   notStarted: "This stream has not started yet. It will play here as soon as it does.",
-  network: unreachable,
-  media: unreachable,
+  network: "The stream cannot be reached just now. Trying again…",
+  damaged: "This part of the stream is damaged and cannot be decoded.",
+  keyframe: "This part of the stream has no picture to start from.",
   unsupported: "This browser cannot play HLS video, or could not load the player.",
   codec: "This browser cannot play the stream’s video or audio format.",
 };

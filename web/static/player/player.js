@@ -7,6 +7,7 @@ import { hasLiveEdge, initialState, observe, positionOf, rangeOf } from "./state
 import { Stream } from "./stream.js";
 
 const videoEvents = /** @type {const} */ (["pause", "seeking", "timeupdate", "loadeddata", "emptied", "ended"]);
+const tickMs = 1000;
 
 export class Player {
   /** @type {import("./engine.js").Engine | undefined} */
@@ -16,6 +17,8 @@ export class Player {
   #video;
   #network;
   #state;
+  /** Whether the video was paused before any error. A browser pauses one that it cannot decode. */
+  #pausedBeforeError = true;
   /** @type {ReturnType<typeof setTimeout> | undefined} */
   #pollTimer;
 
@@ -30,7 +33,17 @@ export class Player {
     this.#video = video;
     this.#network = network;
     this.#state = initialState(query);
-    for (const type of videoEvents) video.addEventListener(type, () => this.#dispatch({ type }));
+    for (const type of ["play", "pause", "emptied"]) {
+      video.addEventListener(type, () => {
+        if (!video.error) this.#pausedBeforeError = video.paused;
+      });
+    }
+    for (const type of videoEvents) {
+      video.addEventListener(type, () => {
+        if (!video.error) this.#dispatch({ type });
+      });
+    }
+    setInterval(() => this.#tick(), tickMs);
     this.#dispatch({ type: "pollDue" });
   }
 
@@ -73,18 +86,25 @@ export class Player {
 
   /** Returns the state as of now, without storing it. */
   #observed() {
-    const { currentTime, buffered, readyState, paused, seeking, ended } = this.#video;
+    const { currentTime, buffered, readyState, paused, seeking, ended, error } = this.#video;
     const video = {
       time: currentTime,
       bufferedTo: buffered.length > 0 ? buffered.end(buffered.length - 1) : 0,
       hasMedia: readyState > HTMLMediaElement.HAVE_NOTHING,
-      paused,
+      paused: error ? this.#pausedBeforeError : paused,
       seeking,
       ended,
     };
     const { engine } = this;
-    const playlist = engine?.span && { ...engine.span, offset: engine.offset, livePosition: engine.livePosition };
-    return observe(this.#state, { video, playlist });
+    if (!engine?.span) return observe(this.#state, { video });
+    const { span, offset, livePosition, fetching } = engine;
+    return observe(this.#state, { video, playlist: { ...span, offset, livePosition, fetching } });
+  }
+
+  #tick() {
+    // Browsers hold back a video in a tab that has been opened in the background.
+    const heldBack = document.hidden && this.#video.played.length === 0;
+    if (!heldBack) this.#dispatch({ type: "tick" });
   }
 
   /** @param {import("./machine.js").Event} event */
@@ -107,7 +127,10 @@ export class Player {
         this.#pollIn(effect.ms);
         break;
       case "startEngine":
-        this.#startEngine(effect.url);
+        this.#startEngine(effect);
+        break;
+      case "playOut":
+        this.engine?.playOut();
         break;
       case "stopEngine":
         this.engine?.destroy();
@@ -141,11 +164,14 @@ export class Player {
     this.#pollTimer = setTimeout(() => this.#dispatch({ type: "pollDue" }), ms * jitter);
   }
 
-  /** @param {string} url */
-  #startEngine(url) {
-    /** @param {import("./engine.js").Failure} failure */
-    const failed = (failure) => this.#dispatch({ type: "engineFailed", failure });
-    this.engine = startEngine(this.#video, url, failed, this.#network);
+  /** @param {import("./machine.js").StartEngine} effect */
+  #startEngine(effect) {
+    /** @type {import("./engine.js").Failed} */
+    const failed = (failure, segment) => {
+      if (this.engine === engine) this.#dispatch({ type: "engineFailed", failure, segment });
+    };
+    const engine = startEngine(this.#video, effect, failed, this.#network);
+    this.engine = engine;
   }
 
   /** Browsers let a page start by itself only in silence. */

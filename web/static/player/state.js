@@ -9,16 +9,23 @@ import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
  */
 
 /**
- * @typedef {object} Waiting It loads as soon as the server has the stream.
+ * @typedef {object} Request What to play.
+ * @property {string} query
+ * @property {boolean} [paused] Whether to stay paused once it has come.
+ * @property {number} [from] Where to start, if not where the playlist says.
+ * @property {number} [avoid] The start of a segment to stop before, since the browser has refused it.
+ */
+
+/**
+ * @typedef {object} Waiting It loads as soon as the server has the stream, and has recorded what a retry starts from.
  * @property {"waiting"} name
- * @property {string} [query] Without one it loads the live edge, or the beginning of a stream that has ended.
+ * @property {Request} [request] Without one it loads the live edge, or the beginning of a stream that has ended.
  */
 
 /**
  * @typedef {object} Loading It has asked for a playlist.
  * @property {"loading"} name
- * @property {string} query
- * @property {boolean} paused Whether to stay paused once that has come.
+ * @property {Request} request
  */
 
 /**
@@ -35,6 +42,7 @@ import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
  * @typedef {object} Placement
  * @property {number} offset The second of the recording at the video element's zero.
  * @property {number} [livePosition] Where a live viewer should be.
+ * @property {boolean} [fetching] Whether the engine is waiting for the network.
  */
 
 /** @typedef {import("./engine.js").Span & Placement} Playlist What the engine holds. */
@@ -59,20 +67,25 @@ import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
  * @property {boolean} atLive Whether that is at the live edge.
  * @property {boolean} following Whether the viewer has asked for live, and has neither paused nor gone back since.
  * @property {number} playedTo The video element's time when it last played on, by which a seek back is recognised.
- * @property {{position: number, paused: boolean}} [interrupted] How things stood when the engine failed.
- * @property {number} [resumeAt] Where to seek as soon as there is a picture.
+ * @property {number} [from] Where the engine was told to start.
+ * @property {import("./recovery.js").Fault} [obstacle] What the engine has stopped loading at. It plays up to there.
+ * @property {import("./recovery.js").Retry} [retry] What was done about the last fault in the media.
+ * @property {{time: number, ticks: number}} still For how many ticks the video element has been stuck at a time.
  */
 
 /** A moment this near the start of a sliding window is about to leave it. */
 const slidingMarginSeconds = 30;
+/** The target duration to assume until a playlist gives one. */
+const usualTargetSeconds = 2;
 
 /**
  * @param {string} asked A DVR query, or empty.
  * @returns {State}
  */
 export function initialState(asked) {
+  const query = firstQuery(asked);
   return {
-    phase: { name: "waiting", query: firstQuery(asked) },
+    phase: { name: "waiting", request: query === undefined ? undefined : { query } },
     notice: { reason: "opening" },
     asked,
     loads: 0,
@@ -80,6 +93,7 @@ export function initialState(asked) {
     atLive: true,
     following: false,
     playedTo: 0,
+    still: { time: 0, ticks: 0 },
   };
 }
 
@@ -94,6 +108,8 @@ export function observe(state, { video, playlist }) {
   if (!playlist) return next;
   if (video.hasMedia && video.time > 0) {
     next.position = video.time + playlist.offset;
+  } else if (state.from !== undefined) {
+    next.position = state.from;
   } else if (startsAtEnd(state) && playlist.growing) {
     next.position = playlist.livePosition ?? state.position;
   }
@@ -104,6 +120,23 @@ export function observe(state, { video, playlist }) {
 /** @param {State} state */
 export function positionOf({ position, playlist }) {
   return position ?? playlist?.start ?? 0;
+}
+
+/** @param {State} state */
+export function targetOf({ playlist }) {
+  return playlist?.target ?? usualTargetSeconds;
+}
+
+/**
+ * Whether playback should be moving, and has all that it needs from the network.
+ * @param {State} state
+ */
+export function shouldMove(state) {
+  const { video, playlist } = state;
+  if (!playlist || playlist.fetching) return false;
+  if (video.paused || video.ended) return false;
+  const awaitsNextSegment = playlist.growing && playlist.end - positionOf(state) < playlist.target;
+  return state.obstacle !== undefined || !awaitsNextSegment;
 }
 
 /**

@@ -69,7 +69,7 @@ class PoPLoader {
     }
     stats.loading.end = performance.now();
     stats.total = stats.loaded;
-    const data = context.responseType === "arraybuffer" ? answer.bytes.buffer : withoutSteering(textOf(answer));
+    const data = context.responseType === "arraybuffer" ? answer.bytes.buffer : adapted(textOf(answer));
     const details = new Response(null, { headers: answer.headers });
     this.#end()?.onSuccess({ url: answer.url, data, code: answer.status }, stats, context, details);
   }
@@ -108,6 +108,25 @@ class PoPLoader {
   getResponseHeader(name) {
     return this.#answer?.headers.get(name) ?? null;
   }
+}
+
+/** @param {string} playlist */
+function adapted(playlist) {
+  return withoutCodecs(withoutSteering(playlist));
+}
+
+/**
+ * A recording may change its codecs, so a playlist cannot name those of every segment. hls.js would refuse all of it
+ * for one that the browser lacks, and take MP3 for the AAC that was named. Without CODECS it goes by the segments. They
+ * stay where they tell variants apart, as with one in HEVC and one in H.264.
+ * @param {string} playlist
+ */
+export function withoutCodecs(playlist) {
+  const codecs = /,CODECS="[^"]*"/g;
+  const namesHEVC = (playlist.match(codecs) ?? []).map((attribute) => /hvc1|hev1/.test(attribute));
+  const variantsDiffer = namesHEVC.includes(true) && namesHEVC.includes(false);
+  const hasAlternateSound = playlist.includes("#EXT-X-MEDIA:");
+  return variantsDiffer || hasAlternateSound ? playlist : playlist.replace(codecs, "");
 }
 
 /**
