@@ -79,6 +79,9 @@ const methods = {
     await tab.page.route(glob, (route) => released.then(() => route.continue()));
   },
   release: (tab) => tab.release(),
+  addScript: async ({ page }, path) => {
+    await page.addInitScript({ path });
+  },
   goto: async ({ page }, url) => {
     await page.goto(url);
   },
