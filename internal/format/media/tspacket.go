@@ -5,6 +5,7 @@ import "bytes"
 // The header of an MPEG-TS packet (ISO/IEC 13818-1 §2.4.3.2).
 const (
 	packetHeaderSize = 4
+	maxPayloadSize   = PacketSize - packetHeaderSize
 
 	syncByte           = 0x47
 	startsUnit         = 0x40 // in byte 1: a PES packet or a table begins in this packet
@@ -13,7 +14,9 @@ const (
 	hasPayload         = 0x10 // in byte 3
 	counterMask        = 0x0f // in byte 3: the count of the track's packets
 
-	randomAccess = 0x40 // in the flags of an adaptation field
+	// The flags of an adaptation field (ISO/IEC 13818-1 §2.4.3.5).
+	discontinuity = 0x80 // the count of packets may jump here
+	randomAccess  = 0x40
 )
 
 // The ids in a PES header of the first audio and the first video stream.
@@ -32,6 +35,31 @@ func (p Packet) InSync() bool { return p[0] == syncByte }
 // PID returns the number of the packet's track or table.
 func (p Packet) PID() int { return int(p[1]&pidHighMask)<<8 | int(p[2]) }
 
+// payload returns what follows the packet's header and adaptation field.
+func (p Packet) payload() []byte {
+	rest := p[packetHeaderSize:]
+	if p[3]&hasAdaptationField != 0 {
+		return rest[min(1+int(rest[0]), len(rest)):]
+	}
+	return rest
+}
+
+// newPacket returns a packet that goes on with a frame. flags are for its adaptation field, which fills whatever room
+// the payload leaves. Its PID and its count are left at zero.
+func newPacket(payload []byte, flags byte) Packet {
+	const stuffing = 0xff
+	p := Packet{syncByte, 0, 0, 0}
+	if len(payload) > 0 {
+		p[3] |= hasPayload
+	}
+	if room := maxPayloadSize - len(payload); room > 0 {
+		p[3] |= hasAdaptationField
+		field := append([]byte{byte(room - 1), flags}, bytes.Repeat([]byte{stuffing}, room)...)
+		p = append(p, field[:room]...)
+	}
+	return append(p, payload...)
+}
+
 // FrameStart is what the first packet of a frame says of it. The times are Ticks.
 type FrameStart struct {
 	PTS, DTS int64
@@ -43,12 +71,11 @@ func (p Packet) FrameStart() (start FrameStart, ok bool) {
 	if p[1]&startsUnit == 0 {
 		return start, false
 	}
-	pes := p[packetHeaderSize:]
 	if p[3]&hasAdaptationField != 0 {
-		fieldLength := int(pes[0])
-		start.Key = fieldLength > 0 && pes[1]&randomAccess != 0
-		pes = pes[min(1+fieldLength, len(pes)):]
+		field := p[packetHeaderSize:]
+		start.Key = field[0] > 0 && field[1]&randomAccess != 0
 	}
+	pes := p.payload()
 	// A PES header has a start code, flags that say which times follow, and then those (ISO/IEC 13818-1 §2.4.3.6).
 	const flagsAt, ptsAt, dtsAt, end = 7, 9, 14, 19
 	const hasPTS, hasDTS = 0x80, 0x40

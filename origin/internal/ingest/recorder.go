@@ -26,7 +26,7 @@ type recorder struct {
 	// These are of the running stretch.
 	stretch   stretch
 	zero      time.Duration // the source's time at which it began
-	trimSound bool          // drop sound from before zero, where the recording already has some
+	soundFrom time.Duration // sound from before this is dropped
 	filler    *fill.Filler
 	segmenter *segmenter
 	collector *collector
@@ -52,7 +52,10 @@ func (r *recorder) begin(b beginning) error {
 	r.Log.Info("recording",
 		"video", b.tracks.Video, "audio", b.tracks.Audio, "renditions", r.stretch.names, "from", start)
 	r.zero = b.zero
-	r.trimSound = start > 0
+	r.soundFrom = b.zero
+	if start == 0 { // otherwise the recording already has sound for that time
+		r.soundFrom = min(b.zero, b.firstPicture.DTS) - soundLead
+	}
 	r.arrivals = &arrivals{}
 	r.filler = fill.New(fill.Options{
 		Tracks: b.tracks,
@@ -80,13 +83,18 @@ func (r *recorder) still(pictures []media.Frame, at time.Duration) []media.Frame
 }
 
 func (r *recorder) write(f media.Frame) error {
-	if !f.Codec.IsVideo() && r.trimSound && f.PTS < r.zero {
+	if !f.Codec.IsVideo() && f.PTS < r.soundFrom {
 		return nil
 	}
 	if f.Codec.IsVideo() && !r.captions.Load() && media.HasCaptions(f) {
 		r.captions.Store(true)
 	}
 	return r.send(r.filler.Add(f))
+}
+
+func (r *recorder) soundIsAstray() {
+	r.Notices.Warn("sound astray", fmt.Sprintf("The sound's timestamps are over %s from the video's, so it is left "+
+		"out. Set the encoder to time both by one clock, or take away its audio delay.", maxSkew))
 }
 
 func (r *recorder) send(frames []media.Frame) error {

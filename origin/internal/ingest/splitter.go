@@ -18,6 +18,8 @@ type sink interface {
 	begin(beginning) error
 	write(media.Frame) error
 	end() error
+	// soundIsAstray says that sound is being left out, because its clock is not the pictures'.
+	soundIsAstray()
 }
 
 // beginning describes a stretch.
@@ -46,6 +48,8 @@ func (s *splitter) push(f media.Frame) error {
 		case fits:
 			if !f.Codec.IsVideo() {
 				s.opening = opening{follows: true} // what was set aside was a stray frame, not a change
+			} else if f.Key && span(s.opening.audio.frames) >= withOneTrack {
+				s.out.soundIsAstray()
 			}
 			return s.write(f)
 		case waits:
@@ -148,7 +152,7 @@ func (s *splitter) start() error {
 	s.running = true
 	s.tracks = b.tracks
 	s.lastVideo = frames[0].DTS - time.Millisecond
-	s.lastAudio = s.lastVideo
+	s.lastAudio = s.lastVideo - maxSkew + maxStepBack // its first sound may be that far behind
 	s.soundWaiting = 0
 	for _, f := range frames {
 		if err := s.write(f); err != nil {

@@ -42,6 +42,14 @@ func frames(from, to float64, picture, sound []byte) (list []media.Frame) {
 	return list
 }
 
+// arriveTogether takes frames from two lists in turn, whatever their times.
+func arriveTogether(a, b []media.Frame) (list []media.Frame) {
+	for i := range a {
+		list = append(list, a[i], b[i])
+	}
+	return list
+}
+
 // stretches is a sink that checks what it is promised, and sums each stretch up.
 type stretches struct {
 	t      require.TestingT
@@ -78,6 +86,12 @@ func (s *stretches) write(f media.Frame) error {
 	s.last[video] = f.DTS
 	s.count[video]++
 	return nil
+}
+
+func (s *stretches) soundIsAstray() {
+	if !slices.Contains(s.got, "sound is astray") {
+		s.got = append(s.got, "sound is astray")
+	}
 }
 
 func (s *stretches) end() error {
@@ -157,6 +171,14 @@ func TestSplitter(t *testing.T) {
 		"a new resolution, and a new sample rate just after": {
 			[][]media.Frame{both(0, 4), frames(4, 4.2, large, mp3At44), frames(4.2, 8, large, mp3At48)},
 			[]string{"0s: 40 at 90p, 40 at 44100 Hz", "4s: 40 at 1080p, 38 at 48000 Hz"},
+		},
+		"sound that is always 5 s behind": {
+			[][]media.Frame{both(50, 52), arriveTogether(frames(10, 20, small, nil), frames(5, 15, nil, mp3At44))},
+			[]string{"50s: 20 at 90p, 20 at 44100 Hz", "10s: 100 at 90p, 85 at 44100 Hz"},
+		},
+		"sound on a clock of its own": {
+			[][]media.Frame{arriveTogether(frames(0, 10, small, nil), frames(500, 510, nil, mp3At44))},
+			[]string{"sound is astray", "0s: 100 at 90p, 0 at 44100 Hz"},
 		},
 		"one stray frame": {
 			[][]media.Frame{both(0, 1), frames(1, 1.1, small, mp3At48), both(1.1, 4)},
