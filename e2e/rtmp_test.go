@@ -1,10 +1,14 @@
 package e2e
 
 import (
+	"fmt"
+	"os/exec"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	"reeltree/internal/testkit"
 )
 
 func TestAPublisherWithAnEmptyFirstHeader(t *testing.T) {
@@ -17,6 +21,18 @@ func TestAPublisherWithAnEmptyFirstHeader(t *testing.T) {
 	assert.Len(t, pictures(t, playlist.URL.String()), 40)
 	assert.Contains(t, origin.get("/hls/s.m3u8").Body, "mp4a.40.2")
 	assert.NotContains(t, origin.log.String(), "level=WARN")
+}
+
+func TestGStreamerThatIsSlowToCloseSucceeds(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t)
+	// The last branch keeps the pipeline running for a while after rtmp2sink has closed its stream.
+	pipeline := fmt.Sprintf(`-q filesrc location=%s ! flvdemux ! h264parse ! flvmux streamable=true
+		! rtmp2sink sync=false location=%ss
+		fakesrc num-buffers=20 ! identity sleep-time=100000 ! fakesink async=false`,
+		clip{seconds: 4}.file(t), origin.rtmp)
+	start(t, exec.Command("gst-launch-1.0", strings.Fields(pipeline)...)).succeeds()
+	origin.log.Await(t, "publisher left")
 }
 
 func TestAPublishersSoundIsConverted(t *testing.T) {
@@ -41,6 +57,18 @@ func TestAPublishersSoundIsConverted(t *testing.T) {
 			assert.NotContains(t, origin.log.String(), "level=WARN")
 		})
 	}
+}
+
+func TestANewcomerWaitsForABacklogThatIsBeingConverted(t *testing.T) {
+	t.Parallel()
+	origin := startOrigin(t, "--publish-key", "k")
+	file := clip{seconds: 6, options: "-c:a pcm_alaw -ar 8000"}.file(t)
+	publish(t, file, origin.rtmp+"s?key=k", "-stream_loop 4").succeeds()
+	publish(t, file, origin.rtmp+"s?key=k", "").succeeds()
+	testkit.Eventually(t, "both have gone", func() bool {
+		return strings.Count(origin.log.String(), `msg="publisher `) == 4
+	})
+	assert.InDelta(t, 36, total(durationsOf(t, origin.get("/dvr/s"))), 1)
 }
 
 func TestAnOriginThatIsStoppedRecordsWhatWasSent(t *testing.T) {

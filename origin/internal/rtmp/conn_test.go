@@ -70,7 +70,7 @@ func connected(t *testing.T, test func(*testing.T, *Publisher, *peer)) {
 // readAll returns how many frames a publisher gives, and why it ends.
 func readAll(p *Publisher) (frames int, err error) {
 	for {
-		f, err := p.ReadFrame()
+		f, err := p.ReadPacket()
 		if err != nil {
 			return frames, err
 		}
@@ -82,7 +82,7 @@ func readAll(p *Publisher) (frames int, err error) {
 
 func TestRepliesWaitUntilWeHaveCaughtUp(t *testing.T) {
 	connected(t, func(t *testing.T, p *Publisher, e *peer) {
-		go readAll(p)
+		go func() { _, _ = readAll(p) }()
 		e.send(message(chunk.UserControl, 0, "0006 00000009"))
 		for range 10 {
 			time.Sleep(caughtUp / 2)
@@ -95,7 +95,7 @@ func TestRepliesWaitUntilWeHaveCaughtUp(t *testing.T) {
 
 func TestAnAcknowledgementComesInMidMessage(t *testing.T) {
 	connected(t, func(t *testing.T, p *Publisher, e *peer) {
-		go readAll(p)
+		go func() { _, _ = readAll(p) }()
 		e.send(message(chunk.WindowSize, 0, "00002000"))
 		_, err := e.Write(wire(video(0, strings.Repeat("27", 20_000)))[:10_000])
 		require.NoError(t, err)
@@ -172,7 +172,7 @@ func TestRTMPE(t *testing.T) {
 	defer ours.Close()
 	go func() {
 		_, outKey, _ := handshake.DoClient(theirs, true, false)
-		go io.Copy(io.Discard, theirs)
+		go func() { _, _ = io.Copy(io.Discard, theirs) }()
 		commands := wire(opening...)
 		rtmpeCipher(outKey).XORKeyStream(commands, commands)
 		_, _ = theirs.Write(commands)

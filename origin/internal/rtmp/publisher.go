@@ -9,7 +9,6 @@ import (
 	"syscall"
 	"time"
 
-	"reeltree/internal/format/media"
 	"reeltree/origin/internal/notice"
 	"reeltree/origin/internal/sound"
 )
@@ -31,9 +30,7 @@ type Publisher struct {
 	link    *link
 	request request
 
-	// These are nil until it is accepted.
-	receiver *receiver
-	frames   *sound.Converter
+	receiver *receiver // nil until it is accepted
 }
 
 // contain turns a panic in a parser into an error, so that malformed input costs only its connection.
@@ -49,7 +46,6 @@ func (p *Publisher) Accept(notices *notice.Board) error {
 	p.link.acceptPublish(p.request.command)
 	p.conn.flush()
 	p.receiver = newReceiver(p.conn, p.link, p.request, notices)
-	p.frames = sound.NewConverter(p.receiver, notices)
 	return nil
 }
 
@@ -61,35 +57,31 @@ func (p *Publisher) Refuse(why error) {
 	p.conn.awaitClose(refusalWait)
 }
 
-// Finish has ReadFrame return io.EOF after what the encoder has already sent.
+// Finish has ReadPacket return io.EOF after what the encoder has already sent.
 func (p *Publisher) Finish() { p.conn.finish() }
 
 // HangUp closes the connection.
 func (p *Publisher) HangUp() { _ = p.conn.socket.Close() }
 
-// Close releases all that the publisher holds, once nothing reads from it.
+// Close is HangUp for when nothing reads any more. It lets an encoder that has closed its stream go first.
 func (p *Publisher) Close() {
-	defer p.HangUp()
-	if !p.conn.accepted {
-		return
-	}
-	p.frames.Close()
-	if p.receiver.saidGoodbye {
+	if p.conn.accepted && p.receiver.saidGoodbye {
 		p.conn.awaitClose(goodbyeWait)
 	}
+	p.HangUp()
 }
 
-// ReadFrame returns the next frame, or io.EOF once the encoder has finished.
-func (p *Publisher) ReadFrame() (f media.Frame, err error) {
+// ReadPacket returns the next frame or announcement, or io.EOF once the encoder has finished.
+func (p *Publisher) ReadPacket() (packet sound.Packet, err error) {
 	defer contain(&err)
-	f, err = p.frames.ReadFrame()
+	packet, err = p.receiver.readPacket()
 	switch {
 	case err == nil:
-		return f, nil
+		return packet, nil
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET): // only the socket gives these
-		return f, io.EOF
+		return packet, io.EOF
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return f, fmt.Errorf("the encoder sent nothing for %s, or no frame for %s", silenceTimeout, frameTimeout)
+		return packet, fmt.Errorf("the encoder sent nothing for %s, or no frame for %s", silenceTimeout, frameTimeout)
 	}
-	return f, err
+	return packet, err
 }

@@ -13,7 +13,7 @@ import (
 
 var errSecondStream = errors.New("this connection is already publishing; open another for each stream")
 
-// receiver reads the messages of a publisher that has been accepted. It is a sound.Source.
+// receiver reads the messages of a publisher that has been accepted.
 type receiver struct {
 	conn    *conn
 	link    *link
@@ -43,8 +43,8 @@ func newReceiver(c *conn, l *link, r request, notices *notice.Board) *receiver {
 	}
 }
 
-// ReadPacket returns the next frame or announcement.
-func (r *receiver) ReadPacket() (sound.Packet, error) {
+// readPacket returns the next frame or announcement.
+func (r *receiver) readPacket() (sound.Packet, error) {
 	r.conn.expectFrame()
 	for len(r.packets) == 0 {
 		m, err := r.nextMessage()

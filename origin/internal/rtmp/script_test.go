@@ -106,7 +106,7 @@ type outcome struct {
 	log     string
 }
 
-// receive reads a connection to its end. Sound is not converted.
+// receive reads a connection to its end.
 func receive(t require.TestingT, chunks []byte) (o outcome) {
 	p, err := Handshake(&scripted{sent: bytes.NewReader(slices.Concat(greeting, chunks))})
 	require.NoError(t, err)
@@ -114,7 +114,7 @@ func receive(t require.TestingT, chunks []byte) (o outcome) {
 	var log strings.Builder
 	require.NoError(t, p.Accept(notice.NewBoard(slog.New(slog.NewTextHandler(&log, nil)))))
 	for {
-		packet, err := p.receiver.ReadPacket()
+		packet, err := p.ReadPacket()
 		if err != nil {
 			if !errors.Is(err, io.EOF) {
 				o.err = err

@@ -7,6 +7,7 @@ import (
 
 	"reeltree/internal/format/media"
 	"reeltree/origin/internal/notice"
+	"reeltree/origin/internal/sound"
 )
 
 // backlogTimeout is how long an origin that is stopping goes on reading what a publisher has already sent. With the
@@ -22,13 +23,13 @@ var (
 type Publisher interface {
 	// Accept tells it to begin. What it drops or converts from then on, it says on the board.
 	Accept(notices *notice.Board) error
-	// Source gives its frames once it is accepted, and io.EOF when it has finished.
-	media.Source
+	// Source gives its frames once it is accepted, and io.EOF when it has finished. Its sound may be in any codec.
+	sound.Source
 	// Refuse tells it why it is turned away or cut off.
 	Refuse(why error)
-	// Finish makes ReadFrame give what has already been sent, and then io.EOF. It may be called from any goroutine.
+	// Finish makes ReadPacket give what has already been sent, and then io.EOF. It may be called from any goroutine.
 	Finish()
-	// HangUp makes a ReadFrame under way fail, and all later ones. It may be called from any goroutine.
+	// HangUp makes a ReadPacket under way fail, and all later ones. It may be called from any goroutine.
 	HangUp()
 }
 
@@ -51,7 +52,7 @@ func (m *Manager) Serve(ctx context.Context, r Request, p Publisher) {
 	cancelFinish := context.AfterFunc(ctx, p.Finish)
 	cancelHangUp := context.AfterFunc(s.ctx, p.HangUp)
 	if err = p.Accept(s.notices); err == nil {
-		err = s.record(p)
+		err = s.recordPublisher(p)
 	}
 	stoppedByUs := !cancelHangUp()
 	finished := !cancelFinish()
@@ -70,6 +71,37 @@ func (m *Manager) Serve(ctx context.Context, r Request, p Publisher) {
 	default:
 		s.log.Info("publisher left", "from", r.From)
 	}
+}
+
+// recordPublisher records a publisher, and converts its sound if browsers cannot play that.
+func (s *session) recordPublisher(p Publisher) error {
+	converter := sound.NewConverter(awaited{publisher: p, session: s}, s.notices)
+	defer converter.Close()
+	return s.record(converted{converter: converter, session: s})
+}
+
+// converted is a publisher's frames after conversion. A wait for the converter is no silence of the publisher's: if it
+// counted as one, a newcomer would take over before the backlog had been read.
+type converted struct {
+	converter *sound.Converter
+	session   *session
+}
+
+func (c converted) ReadFrame() (media.Frame, error) {
+	c.session.waitingSince.Store(nil)
+	return c.converter.ReadFrame()
+}
+
+// awaited is a publisher whose session notes how long it is waited for.
+type awaited struct {
+	publisher Publisher
+	session   *session
+}
+
+func (a awaited) ReadPacket() (sound.Packet, error) {
+	a.session.waitingSince.Store(new(time.Now()))
+	defer a.session.waitingSince.Store(nil)
+	return a.publisher.ReadPacket()
 }
 
 // outlast returns a context that ends, with a cause, some time after its parent.

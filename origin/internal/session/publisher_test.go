@@ -9,11 +9,16 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"reeltree/internal/format/media"
+	"reeltree/origin/internal/sound"
 )
 
 // Finish does nothing: this encoder's backlog ends only when a test says so.
 func (e *encoder) Finish() {}
+
+func (e *encoder) ReadPacket() (sound.Packet, error) {
+	f, err := e.ReadFrame()
+	return sound.Packet{Frame: f}, err
+}
 
 // backlogged is an encoder with frames that have yet to be read.
 type backlogged struct {
@@ -24,18 +29,18 @@ type backlogged struct {
 
 func (b *backlogged) Finish() { close(b.finished) }
 
-func (b *backlogged) ReadFrame() (media.Frame, error) {
+func (b *backlogged) ReadPacket() (sound.Packet, error) {
 	select {
 	case <-b.hungUp:
-		return media.Frame{}, io.ErrClosedPipe
+		return sound.Packet{}, io.ErrClosedPipe
 	default:
 	}
 	if b.left == 0 {
 		<-b.finished
-		return media.Frame{}, io.EOF
+		return sound.Packet{}, io.EOF
 	}
 	b.left--
-	return media.Frame{}, nil
+	return sound.Packet{}, nil
 }
 
 func TestStoppingRecordsWhatHasBeenSent(t *testing.T) {

@@ -256,6 +256,32 @@ func TestEachCodec(t *testing.T) {
 	}
 }
 
+func TestChannelsChangeMidwayWithNoHeaderToSaySo(t *testing.T) {
+	testkit.Slow(t, "runs ffmpeg ten times")
+	t.Parallel()
+	for codec, options := range map[Codec]string{AC3: "-c:a ac3 -ac 6", Opus: "-c:a libopus -ac 2"} {
+		encoder, _, _ := strings.Cut(options, " -ac")
+		packets := tone(t, Format{}, encoder+" -f nut")
+		for _, p := range tone(t, Format{}, options+" -f nut") {
+			p.DTS += 2 * time.Second
+			packets = append(packets, p)
+		}
+		for i := range packets {
+			packets[i].Foreign = Format{Codec: codec}
+		}
+		got := convert(t, packets)
+		assert.InDelta(t, 4, Converted.SoundLength(int64(len(got.sounds))).Seconds(), 0.1, codec)
+		assert.InDelta(t, 4, got.sounds[len(got.sounds)-1].DTS.Seconds(), 0.1, codec)
+	}
+}
+
+func TestEachFormOfFLACHeader(t *testing.T) {
+	info := strings.Repeat("i", 34)
+	for _, config := range []string{info, "\x00\x00\x00\x22" + info, "fLaC\x00\x00\x00\x22" + info + "more"} {
+		assert.Equal(t, "fLaC\x80\x00\x00\x22"+info, string(flacHeader([]byte(config))))
+	}
+}
+
 func TestSpeexFramesAreFoundAtAnyBit(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		packet := make([]byte, 1024)

@@ -232,8 +232,9 @@ func (r *Reader) extend(s *stream, data []byte) {
 		body = r.spare
 		r.spare = nil
 	}
-	s.message.Body = append(body, data...)
-	r.unfinished += cap(s.message.Body)
+	body = append(body, data...)
+	r.unfinished += cap(body)
+	s.message.Body = body
 }
 
 // release takes its buffer from a stream, which is then between messages.
