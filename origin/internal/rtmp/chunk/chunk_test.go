@@ -78,10 +78,12 @@ func TestChunks(t *testing.T) {
 }
 
 func TestWhatCannotBeFollowedIsMalformed(t *testing.T) {
-	hoard := unhex("02 000000 000004 01 00000000 00100000")
-	for id := range byte(60) {
-		hoard = append(hoard, unhex(hex.EncodeToString([]byte{id + 3})+"000000 ffffff 09 01000000")...)
-		hoard = append(hoard, make([]byte, 1<<20)...)
+	hoard := unhex("02 000000 000004 01 00000000 00008000")
+	hoard = slices.Grow(hoard, maxUnfinished)
+	for id := range uint16(1000) {
+		hoard = binary.LittleEndian.AppendUint16(append(hoard, 1), id)
+		hoard = append(hoard, unhex("000000 ffffff 09 01000000")...)
+		hoard = append(hoard, make([]byte, 0x8000)...)
 	}
 	for _, wire := range [][]byte{unhex("c4 00"), unhex("02 000000 000004 01 00000000 00000000"), hoard} {
 		_, err := readAll(bytes.NewReader(wire))
@@ -171,7 +173,7 @@ func TestTheLongestMessage(t *testing.T) {
 	wire := Append(unhex("02 000000 000004 01 00000000 7fffffff"), 3, m, 1<<31-1)
 	got, _ := readAll(bytes.NewReader(wire))
 	require.Len(t, got, 1)
-	assert.True(t, slices.Equal(m.Body, got[0].Body))
+	assert.True(t, bytes.Equal(m.Body, got[0].Body))
 }
 
 func FuzzReader(f *testing.F) {

@@ -232,6 +232,10 @@ func (r *Reader) extend(s *stream, data []byte) {
 		body = r.spare
 		r.spare = nil
 	}
+	needed := len(body) + len(data)
+	if needed > cap(body) {
+		body = append(make([]byte, 0, min(2*needed, s.length)), body...)
+	}
 	body = append(body, data...)
 	r.unfinished += cap(body)
 	s.message.Body = body
