@@ -52,16 +52,19 @@ func retry(ctx context.Context, attempt func() error, report func(error)) {
 func (o *Origin) pull(ctx context.Context, stream, url string) {
 	remote, _ := feed.NewRemote(url) // Validate has checked it
 	log := o.config.Log.With("stream", stream, "source", remote.String())
-	remote.Played = o.store.Bookmark(stream)
-	retry(ctx, func() error {
-		defer func() { o.store.SetBookmark(stream, remote.Played) }()
-		return remote.Read(ctx, o.config.Segment, func(source media.Source) error {
-			return o.sessions.RecordOwn(ctx, stream, source)
-		})
-	}, func(err error) {
-		if errors.Is(err, feed.ErrEnded) || errors.Is(err, feed.ErrConverting) {
+	pull := feed.NewPull(remote, feed.PullOptions{
+		Segment:      o.config.Segment,
+		Log:          log,
+		Record:       func(source media.Source) error { return o.sessions.RecordOwn(ctx, stream, source) },
+		Bookmark:     o.store.Bookmark(stream),
+		SaveBookmark: func(text string) { o.store.SetBookmark(stream, text) },
+	})
+	retry(ctx, func() error { return pull.Read(ctx) }, func(err error) {
+		switch {
+		case errors.Is(err, feed.ErrReconnect): // the pull has said why
+		case errors.Is(err, feed.ErrEnded):
 			log.Info(err.Error())
-		} else {
+		default:
 			log.Warn("cannot pull the source; trying again", "err", err)
 		}
 	})
@@ -77,7 +80,7 @@ func (o *Origin) playMedia(ctx context.Context) {
 
 func (o *Origin) playFile(ctx context.Context, stream, path string) {
 	log := o.config.Log.With("stream", stream, "file", path)
-	file, err := feed.Probe(ctx, path)
+	file, err := feed.Probe(ctx, path, o.config.Segment, log)
 	if err != nil {
 		if ctx.Err() == nil {
 			log.Warn("cannot play the file; it is left until it changes", "err", err)
@@ -86,8 +89,8 @@ func (o *Origin) playFile(ctx context.Context, stream, path string) {
 	}
 	log.Info("playing the file as a channel", "converting", file.Converts())
 	retry(ctx, func() error {
-		loop := feed.NewLoop(ctx, file, o.config.Segment)
-		defer loop.Close()
-		return o.sessions.RecordOwn(ctx, stream, loop)
+		playing, stop := context.WithCancel(ctx)
+		defer stop()
+		return o.sessions.RecordOwn(ctx, stream, file.Play(playing))
 	}, func(err error) { log.Warn("the channel has failed; trying again", "err", err) })
 }

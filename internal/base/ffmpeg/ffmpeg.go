@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os/exec"
 	"regexp"
 	"runtime"
@@ -45,8 +46,14 @@ func Command(ctx context.Context, args ...string) *Process {
 
 // Probe runs ffprobe, which is installed with ffmpeg, and returns its output.
 func Probe(ctx context.Context, args ...string) ([]byte, error) {
+	return ProbeReader(ctx, nil, args...)
+}
+
+// ProbeReader is Probe with something to read as "pipe:0".
+func ProbeReader(ctx context.Context, stdin io.Reader, args ...string) ([]byte, error) {
 	var out bytes.Buffer
 	p := command(ctx, "ffprobe", args)
+	p.Stdin = stdin
 	p.Stdout = &out
 	err := p.Run()
 	return out.Bytes(), err

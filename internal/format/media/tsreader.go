@@ -16,7 +16,7 @@ type Demuxer struct {
 	ts          *astits.Demuxer
 	codecs      map[uint16]Codec // of the tracks that it reads, by PID
 	unannounced []Codec          // the tracks that ReadFrame has yet to announce
-	others      bool             // there are tracks that it does not read
+	listed      []Codec          // of all tracks
 	last        int64            // the latest decode time, unwrapped
 	timeKnown   bool             // last is set
 }
@@ -60,31 +60,33 @@ func (d *Demuxer) ReadFrame() (f Frame, err error) {
 func (d *Demuxer) chooseTracks(pmt *astits.PMTData) {
 	d.codecs = map[uint16]Codec{}
 	for _, stream := range pmt.ElementaryStreams {
-		if stream.StreamType == astits.StreamTypeMPEG2Audio {
-			stream.StreamType = astits.StreamTypeMPEG1Audio
-		}
-		for codec, streamType := range streamTypes {
-			sameKind := func(c Codec) bool { return c.IsVideo() == codec.IsVideo() }
-			if streamType == stream.StreamType && !slices.ContainsFunc(d.unannounced, sameKind) {
-				d.codecs[stream.ElementaryPID] = codec
-				d.unannounced = append(d.unannounced, codec)
-			}
+		codec := codecOf(stream.StreamType)
+		d.listed = append(d.listed, codec)
+		sameKind := func(c Codec) bool { return c.IsVideo() == codec.IsVideo() }
+		if codec != 0 && !slices.ContainsFunc(d.unannounced, sameKind) {
+			d.codecs[stream.ElementaryPID] = codec
+			d.unannounced = append(d.unannounced, codec)
 		}
 	}
-	d.others = len(pmt.ElementaryStreams) > len(d.codecs)
 }
 
-// Found reports which tracks are being read, and whether the stream has any others.
-func (d *Demuxer) Found() (video, audio, others bool) {
-	for _, codec := range d.codecs {
-		if codec.IsVideo() {
-			video = true
-		} else {
-			audio = true
+// codecOf returns 0 for a type of stream that HLS does not carry. MP3 stands for all MPEG audio, since only the frames
+// tell its layers apart.
+func codecOf(wanted astits.StreamType) Codec {
+	if wanted == astits.StreamTypeMPEG2Audio {
+		return MP3
+	}
+	for codec, streamType := range streamTypes {
+		if streamType == wanted {
+			return codec
 		}
 	}
-	return video, audio, d.others
+	return 0
 }
+
+// Listed returns the codec of each track that the stream declares, read or not, and 0 for each that is unknown. It no
+// longer changes once ReadFrame has returned.
+func (d *Demuxer) Listed() []Codec { return d.listed }
 
 func (d *Demuxer) frame(data *astits.DemuxerData) Frame {
 	h := data.PES.Header.OptionalHeader

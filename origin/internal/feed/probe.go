@@ -1,9 +1,9 @@
 package feed
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,102 +12,185 @@ import (
 	"reeltree/internal/base/ffmpeg"
 )
 
-const probeTimeout = 30 * time.Second
-
-// File is a media file that ffmpeg can read.
-type File struct {
-	path    string
-	convert conversion
-}
-
-// input returns the options that open the file. Some formats are lists of other inputs, which must not be URLs.
-func (f File) input() []string {
-	return []string{"-protocol_whitelist", "file", "-i", "file:" + f.path}
-}
-
-// Converts reports whether the file's video has to be encoded as it plays.
-func (f File) Converts() bool { return f.convert.video }
-
 // probed is ffprobe's answer.
 type probed struct {
 	Format struct {
-		Name string `json:"format_name"`
+		Name     string  `json:"format_name"`
+		Start    seconds `json:"start_time"`
+		Duration seconds
 	}
-	Streams []probedStream
+	Streams  []probedStream
+	Programs []probedProgram
+}
+
+type probedProgram struct {
+	Streams []struct{ Index int }
 }
 
 type probedStream struct {
+	Index       int
+	ID          string // in MPEG-TS, the PID
 	Kind        string `json:"codec_type"`
 	Codec       string `json:"codec_name"`
+	Profile     string
+	Start       *seconds `json:"start_time"` // nil if no packet was seen
+	Duration    seconds
+	Bitrate     number `json:"bit_rate"`
+	Width       int
 	Pixels      string `json:"pix_fmt"`
+	PixelShape  string `json:"sample_aspect_ratio"`
+	Transfer    string `json:"color_transfer"`
 	Channels    int
-	Rate        string `json:"sample_rate"`
+	Rate        number `json:"sample_rate"`
 	Disposition struct {
-		Cover int `json:"attached_pic"`
+		Default int
+		Cover   int `json:"attached_pic"`
 	}
 	SideData []sideData `json:"side_data_list"`
 }
 
-type sideData struct{ Rotation float64 }
-
-// probedEntries asks ffprobe for the fields of probed.
-const probedEntries = "format=format_name" +
-	":stream=codec_type,codec_name,pix_fmt,channels,sample_rate" +
-	":stream_disposition=attached_pic" +
-	":stream_side_data=rotation"
-
-// Probe finds out whether a file can be played, and what of it can be copied.
-func Probe(ctx context.Context, path string) (File, error) {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
-	defer cancel()
-	f := File{path: path}
-	out, err := ffmpeg.Probe(ctx, append(f.input(), "-of", "json", "-show_entries", probedEntries)...)
-	if err != nil {
-		return f, err
-	}
-	var p probed
-	if err := json.Unmarshal(out, &p); err != nil {
-		return f, err
-	}
-	video := p.first("video")
-	audio := p.first("audio")
-	noTracks := video == nil && audio == nil
-	if noTracks || p.isStill() {
-		return f, errors.New("it has no video or audio")
-	}
-	f.convert = conversion{
-		video: video != nil && !video.canCopyVideo(p.Format.Name),
-		audio: audio != nil && !audio.canCopyAudio(),
-	}
-	return f, nil
+type sideData struct {
+	Kind   string `json:"side_data_type"`
+	Matrix string `json:"displaymatrix"`
 }
 
-// first returns the first stream of a kind that is not cover art, or nil.
-func (p *probed) first(kind string) *probedStream {
-	for i, s := range p.Streams {
-		if s.Kind == kind && s.Disposition.Cover == 0 {
-			return &p.Streams[i]
-		}
-	}
+// probedEntries asks ffprobe for the fields of probed.
+const probedEntries = "format=format_name,start_time,duration" +
+	":stream=index,id,codec_type,codec_name,profile,start_time,duration,bit_rate" +
+	",width,pix_fmt,sample_aspect_ratio,color_transfer,channels,sample_rate" +
+	":stream_disposition=default,attached_pic" +
+	":stream_side_data=side_data_type,displaymatrix" +
+	":program_stream=index"
+
+// number and seconds are values that ffprobe writes as strings. What is no number, such as "N/A", reads as 0.
+type (
+	number  int
+	seconds time.Duration
+)
+
+func (n *number) UnmarshalText(text []byte) error {
+	value, _ := strconv.Atoi(string(text))
+	*n = number(value)
 	return nil
 }
 
-// isStill reports whether the file is an image or a text, which ffmpeg also takes for video.
+func (s *seconds) UnmarshalText(text []byte) error {
+	value, _ := time.ParseDuration(string(text) + "s")
+	*s = seconds(value)
+	return nil
+}
+
+// ffprobe reads an answer in JSON. The options may name stdin as the input.
+func ffprobe(ctx context.Context, answer any, stdin []byte, options ...[]string) error {
+	ctx, cancel := context.WithTimeout(ctx, busyTimeout)
+	defer cancel()
+	out, err := ffmpeg.ProbeReader(ctx, bytes.NewReader(stdin), append(slices.Concat(options...), "-of", "json")...)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(out, answer)
+}
+
+// probe describes an input.
+func probe(ctx context.Context, input []string, stdin []byte) (*probed, error) {
+	var p probed
+	err := ffprobe(ctx, &p, stdin, input, []string{"-show_entries", probedEntries})
+	return &p, err
+}
+
+// isFormat reports whether the container is one of those named.
+func (p *probed) isFormat(names ...string) bool {
+	first, _, _ := strings.Cut(p.Format.Name, ",")
+	return slices.Contains(names, first)
+}
+
+// isStill reports whether the input is an image or a text, which ffmpeg also takes for video.
 func (p *probed) isStill() bool {
-	return p.Format.Name == "image2" || p.Format.Name == "tty" || strings.HasSuffix(p.Format.Name, "_pipe")
+	return p.isFormat("image2", "tty") || strings.HasSuffix(p.Format.Name, "_pipe")
 }
 
-func (s *probedStream) canCopyVideo(container string) bool {
-	playable := s.Codec == "h264" && (s.Pixels == "yuv420p" || s.Pixels == "yuvj420p")
-	// MPEG-TS cannot say that a picture is to be turned, as a phone's often is.
-	turned := slices.ContainsFunc(s.SideData, func(d sideData) bool { return d.Rotation != 0 })
-	// AVI and raw streams have no presentation times, which reordered frames need.
-	untimed := container == "avi" || container == "h264"
-	return playable && !turned && !untimed
+// filter returns the streams for which a function holds.
+func (p *probed) filter(wanted func(probedStream) bool) (streams []probedStream) {
+	for _, s := range p.Streams {
+		if wanted(s) {
+			streams = append(streams, s)
+		}
+	}
+	return streams
 }
 
-func (s *probedStream) canCopyAudio() bool {
-	rate, _ := strconv.Atoi(s.Rate)
-	playable := s.Codec == "aac" || (s.Codec == "mp3" && rate >= 16000)
-	return playable && s.Channels <= 2
+// preferred returns the stream that is flagged as the default, or else the first. It is nil if there are none.
+func preferred(streams []probedStream) *probedStream {
+	if len(streams) == 0 {
+		return nil
+	}
+	i := slices.IndexFunc(streams, func(s probedStream) bool { return s.Disposition.Default != 0 })
+	return &streams[max(0, i)]
+}
+
+// soundFor returns the sound that a player would choose beside a video, which may be nil. MPEG-TS may hold several
+// programmes, each with its own.
+func (p *probed) soundFor(video *probedStream) *probedStream {
+	for _, program := range p.Programs {
+		if video != nil && program.has(*video) {
+			return preferred(p.filter(func(s probedStream) bool { return s.isSound() && program.has(s) }))
+		}
+	}
+	return preferred(p.filter(probedStream.isSound))
+}
+
+func (p probedProgram) has(s probedStream) bool {
+	return slices.Contains(p.Streams, struct{ Index int }{s.Index})
+}
+
+// lacksDeclaredTrack reports whether the container declares video or sound of which nothing usable was seen.
+func (p *probed) lacksDeclaredTrack() bool {
+	lacksVideo := len(p.filter(probedStream.isVideo)) == 0 && len(p.filter(probedStream.isEmptyVideo)) > 0
+	lacksSound := len(p.filter(probedStream.isSound)) == 0 && len(p.filter(probedStream.isEmptySound)) > 0
+	return lacksVideo || lacksSound
+}
+
+func (s probedStream) isCover() bool { return s.Disposition.Cover != 0 && s.Width > 0 }
+
+// isVideo holds also for video whose size is not known yet, since no keyframe has come.
+func (s probedStream) isVideo() bool {
+	return s.Kind == "video" && s.Disposition.Cover == 0 && !s.isEmptyVideo()
+}
+
+func (s probedStream) isEmptyVideo() bool { return s.Kind == "video" && s.Width == 0 && s.Start == nil }
+
+func (s probedStream) isSound() bool {
+	return s.Kind == "audio" && s.Codec != "" && !s.isEmptySound()
+}
+
+func (s probedStream) isEmptySound() bool {
+	return s.Kind == "audio" && (s.Rate == 0 || s.Channels == 0)
+}
+
+func (s probedStream) isSubtitles() bool { return s.Kind == "subtitle" }
+
+func (s probedStream) isHDR() bool { return s.Transfer == "smpte2084" || s.Transfer == "arib-std-b67" }
+
+func (s probedStream) isRGB() bool {
+	families := []string{"rgb", "bgr", "gbr", "pal8"}
+	return slices.ContainsFunc(families, func(family string) bool { return strings.Contains(s.Pixels, family) })
+}
+
+// isReframed reports whether the container has the picture turned, flipped or cropped, which MPEG-TS cannot say.
+func (s probedStream) isReframed() bool {
+	return slices.ContainsFunc(s.SideData, func(d sideData) bool {
+		return d.Kind == "Frame Cropping" || turnsOrFlips(d.Matrix)
+	})
+}
+
+// turnsOrFlips reads a display matrix, which ffprobe writes as three rows of a label and three numbers. One that only
+// scales or moves the picture has positive numbers on its diagonal, and zeros beside them.
+func turnsOrFlips(matrix string) bool {
+	fields := strings.Fields(matrix)
+	if len(fields) != 12 {
+		return false
+	}
+	turns := fields[2] != "0" || fields[5] != "0"
+	flips := fields[1][0] == '-' || fields[6][0] == '-'
+	return turns || flips
 }

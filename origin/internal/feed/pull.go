@@ -4,34 +4,31 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"reeltree/internal/format/media"
-)
-
-const (
-	// How long a source may send no frame.
-	streamTimeout = 15 * time.Second
-	hlsTimeout    = 45 * time.Second // it arrives a whole segment at a time
-
-	// protocols leaves out files and pipes, which a playlist could otherwise name.
-	protocols = "http,https,httpproxy,tcp,tls,crypto,data,rtmp,rtmps,rtsp,rtsps,rtp,srtp,udp,srt"
+	"reeltree/origin/internal/notice"
 )
 
 var schemes = []string{"http", "https", "rtmp", "rtmps", "rtsp", "rtsps", "srt"}
 
-// Remote is a stream on another server.
-type Remote struct {
-	url     *url.URL
-	raw     string
-	convert conversion // learned from earlier connections
+var (
+	// ErrEnded says that the source has ended, and has all been recorded.
+	ErrEnded = errors.New("the source has ended")
+	// ErrReconnect says that the source has a track which only a new connection can take. Nothing has failed.
+	ErrReconnect = errors.New("connecting to the source again")
+)
 
-	// Played is a digest of an HLS source's playlist as it was when it had last been read to its end.
-	Played string
+// Remote is the address of a stream on another server.
+type Remote struct {
+	url *url.URL
+	raw string
 }
 
 // NewRemote checks a URL. Its error does not repeat it, since it may hold a password.
@@ -48,77 +45,67 @@ func NewRemote(raw string) (*Remote, error) {
 // String leaves out all but the server, since a key may be anywhere else in the URL.
 func (r *Remote) String() string { return r.url.Scheme + "://" + r.url.Host }
 
-func (r *Remote) isHLS() bool { return strings.HasPrefix(r.url.Scheme, "http") }
+// PullOptions is what a Pull is made of.
+type PullOptions struct {
+	Segment time.Duration // between the keyframes of converted video
+	Log     *slog.Logger
+	// Record reads one connection's frames until they end.
+	Record func(media.Source) error
 
-var (
-	// ErrEnded says that the source has ended, and has all been recorded.
-	ErrEnded = errors.New("the source has ended")
-	// ErrConverting says that the source has a codec that must be converted, which the next connection will do.
-	ErrConverting = errors.New("the source has a codec that HLS cannot carry; converting it")
-)
+	// Bookmark is how far an HLS source had been recorded, as SaveBookmark was last told.
+	Bookmark     string
+	SaveBookmark func(string)
+}
 
-// Read connects, and hands the frames to record until the source fails or ctx ends. It always returns why.
-func (r *Remote) Read(ctx context.Context, segment time.Duration, record func(media.Source) error) error {
-	input := []string{"-protocol_whitelist", protocols, "-analyzeduration", "2M"}
-	timeout := streamTimeout
+// Pull records a remote stream, one connection after another. What it converts or leaves out, it logs once.
+type Pull struct {
+	settings
+	remote   *Remote
+	log      *slog.Logger
+	record   func(media.Source) error
+	bookmark *bookmark
+
+	// What earlier connections have shown.
+	convert      directConversion
+	hasLateTrack atomic.Bool
+}
+
+// NewPull returns a pull that has yet to connect.
+func NewPull(remote *Remote, o PullOptions) *Pull {
+	return &Pull{
+		settings: settings{segment: o.Segment, notices: notice.NewBoard(o.Log)},
+		remote:   remote,
+		log:      o.Log,
+		record:   o.Record,
+		bookmark: newBookmark(o.Bookmark, o.SaveBookmark),
+	}
+}
+
+// Read connects, and records until the source fails or ctx ends. It always returns why.
+func (p *Pull) Read(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var err error
+	if strings.HasPrefix(p.remote.url.Scheme, "http") {
+		err = p.readHTTP(ctx)
+	} else {
+		err = p.readDirect(ctx, firstTracks, streamTimeout)
+	}
 	switch {
-	case r.isHLS():
-		// ffmpeg would read an ended playlist, or the tail of one that has stalled, again and again.
-		if r.Played != "" && r.Played == playlistDigest(ctx, r.url) {
-			return ErrEnded
-		}
-		timeout = hlsTimeout
-	case strings.HasPrefix(r.url.Scheme, "rtsp"):
-		input = append(input, "-rtsp_transport", "tcp")
+	case err == nil, errors.Is(err, ErrEnded):
+		return ErrEnded
+	case errors.Is(err, ErrReconnect):
+		return ErrReconnect
+	case errors.Is(err, io.EOF):
+		return errors.New("the server closed the connection")
 	}
-	p, err := start(ctx, timeout, input, []string{"-i", r.raw}, r.convert.options(segment))
-	if err != nil {
-		return err
-	}
-	defer p.close()
-	err = record(&connection{process: p, remote: r})
-	video, audio, _ := p.Found()
-	hadTracks := video || audio
-	readToEnd := err == nil || errors.Is(err, errSilent)
-	if r.isHLS() && hadTracks && readToEnd {
-		r.Played = playlistDigest(ctx, r.url)
-	}
-	if err != nil {
-		return r.redact(err)
-	}
-	return ErrEnded
-}
-
-// connection notices tracks that were left out for their codec.
-type connection struct {
-	*process
-	remote *Remote
-}
-
-func (c *connection) ReadFrame() (media.Frame, error) {
-	f, err := c.process.ReadFrame()
-	video, audio, others := c.Found()
-	if !others {
-		return f, err
-	}
-	needed := conversion{
-		video: c.remote.convert.video || !video,
-		audio: c.remote.convert.audio || !audio,
-	}
-	if needed != c.remote.convert {
-		c.remote.convert = needed
-		return media.Frame{}, ErrConverting
-	}
-	return f, err
+	return p.remote.redact(err)
 }
 
 var anyURL = regexp.MustCompile(`[a-z]+://\S*`)
 
 // redact takes URLs and their parts out of what ffmpeg said.
 func (r *Remote) redact(err error) error {
-	if errors.Is(err, ErrConverting) || errors.Is(err, io.EOF) {
-		return err
-	}
 	text := anyURL.ReplaceAllString(strings.ReplaceAll(err.Error(), r.raw, "[URL]"), "[URL]")
 	password, _ := r.url.User.Password()
 	parts := append(strings.Split(r.url.Path, "/"), password)
