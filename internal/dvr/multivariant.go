@@ -76,8 +76,8 @@ func RenderMultivariant(
 	for n, x := range variants {
 		infos[n] = describe(ctx, x)
 	}
-	captions := captionsOf(infos)
-	if captions == timeline.CaptionsCarried {
+	all := commonTo(infos)
+	if all.captions == timeline.CaptionsCarried {
 		b = append(b, captionsTag...)
 	}
 	for i, recording := range recordings {
@@ -86,7 +86,7 @@ func RenderMultivariant(
 				continue
 			}
 			// Players take variants for copies of each other only if all that is said of them is the same.
-			b = infos[n].appendTag(b, captions)
+			b = infos[n].appendTag(b, all)
 			if steered {
 				b = fmt.Appendf(b, ",STABLE-VARIANT-ID=%q,PATHWAY-ID=%q", x.Name, basePathway(i))
 			}

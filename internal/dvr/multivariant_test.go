@@ -118,3 +118,12 @@ s.m3u8?live&recording=rec&rendition=sound
 s.m3u8?live&recording=other&rendition=cc
 `, multivariant(t, r, "live"))
 }
+
+func TestTheVideoRangeIsDeclaredUnlessAllAreSDR(t *testing.T) {
+	pq := hd
+	pq.Range = "PQ"
+	sdr := record(rendition("sdr", hd), 3, 1000)
+	assert.NotContains(t, multivariant(t, recordingOf(sdr), "live"), "VIDEO-RANGE")
+	both := multivariant(t, recordingOf(sdr, record(rendition("pq", pq), 3, 2000)), "live")
+	assert.Regexp(t, "VIDEO-RANGE=PQ.*\n.*=pq\n.*VIDEO-RANGE=SDR.*\n.*=sdr\n", both)
+}

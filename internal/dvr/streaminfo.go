@@ -1,6 +1,7 @@
 package dvr
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -68,22 +69,28 @@ func usualBitRate(f timeline.Format) int {
 	return int(rateOf720p30 * math.Pow(pixels, 0.85) * math.Sqrt(f.FrameRate/30))
 }
 
-// captionsOf returns what is known of the captions of all the variants, and CaptionsUnknown if none has pictures.
-func captionsOf(infos []streamInfo) timeline.Captions {
-	all := timeline.CaptionsAbsent
+// common is what a playlist's variants have to agree on.
+type common struct {
+	captions timeline.Captions // of them all; CaptionsUnknown if none has pictures
+	someHDR  bool
+}
+
+func commonTo(infos []streamInfo) common {
+	all := common{captions: timeline.CaptionsAbsent}
 	hasPictures := false
 	for _, s := range infos {
-		all = all.And(s.Captions)
+		all.captions = all.captions.And(s.Captions)
+		all.someHDR = all.someHDR || s.Range != ""
 		hasPictures = hasPictures || s.Height > 0
 	}
 	if !hasPictures {
-		return timeline.CaptionsUnknown
+		return common{}
 	}
 	return all
 }
 
-// appendTag begins the variant's tag, and leaves its line open for more attributes. all is captionsOf the playlist.
-func (s *streamInfo) appendTag(b []byte, all timeline.Captions) []byte {
+// appendTag begins the variant's tag, and leaves its line open for more attributes.
+func (s *streamInfo) appendTag(b []byte, all common) []byte {
 	b = fmt.Appendf(b, "#EXT-X-STREAM-INF:BANDWIDTH=%d", s.Bandwidth)
 	if s.average > 0 {
 		b = fmt.Appendf(b, ",AVERAGE-BANDWIDTH=%d", s.average)
@@ -97,10 +104,13 @@ func (s *streamInfo) appendTag(b []byte, all timeline.Captions) []byte {
 	if s.Height > 0 && s.FrameRate > 0 {
 		b = fmt.Appendf(b, ",FRAME-RATE=%.3f", s.FrameRate)
 	}
+	if s.Height > 0 && all.someHDR {
+		b = fmt.Appendf(b, ",VIDEO-RANGE=%s", cmp.Or(s.Range, "SDR"))
+	}
 	switch {
-	case all == timeline.CaptionsAbsent: // NONE goes on every variant or on none (RFC 8216 §4.3.4.2)
+	case all.captions == timeline.CaptionsAbsent: // NONE goes on every variant or on none (RFC 8216 §4.3.4.2)
 		b = append(b, ",CLOSED-CAPTIONS=NONE"...)
-	case all == timeline.CaptionsCarried && s.Captions == timeline.CaptionsCarried:
+	case all.captions == timeline.CaptionsCarried && s.Captions == timeline.CaptionsCarried:
 		b = append(b, `,CLOSED-CAPTIONS="cc"`...)
 	}
 	return b

@@ -13,16 +13,18 @@ type dater struct {
 	arrived  time.Time
 }
 
+// started reports whether the stretch has had a segment.
+func (d *dater) started() bool { return d.duration > 0 }
+
 // next returns the date of the next segment, given when its first frame arrived.
 func (d *dater) next(arrived time.Time, duration time.Duration) time.Time {
 	wall := arrived.UTC().Truncate(time.Millisecond)
 	date := d.end
 	drift := wall.Sub(d.end)
-	startsStretch := d.duration == 0
 	switch {
 	case arrived.Sub(d.arrived) < d.duration/2:
 		// A file, or a backlog, is arriving faster than it plays: the moment of arrival says nothing.
-	case drift > maxDrift, drift > 0 && startsStretch:
+	case drift > maxDrift, drift > 0 && !d.started():
 		date = wall
 	case drift < -maxDrift:
 		// Dates are ahead of the clock. They fall back by at most a quarter of a segment at a time.

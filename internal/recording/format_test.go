@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/recording"
+	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
 )
 
@@ -52,4 +53,22 @@ func TestNothingIsClaimedOfTheCaptionsOfAnOlderRecording(t *testing.T) {
 	f.publish().Grow(1)
 	assert.Equal(t, timeline.CaptionsUnknown, f.rendition("main").Between(1000, 1002).Captions)
 	assert.Equal(t, timeline.CaptionsAbsent, f.rendition("main").Between(1001, 1002).Captions)
+}
+
+func TestTheDynamicRangeIsReadFromEachStretch(t *testing.T) {
+	f := newFolder(t)
+	transfers := []string{"smpte2084", "bt709", "arib-std-b67"}
+	for _, transfer := range transfers {
+		segment := testkit.FFmpeg(t, "-f lavfi -i color=s=32x32:d=0.1 -c:v libx264 -color_trc "+transfer+" -f mpegts -")
+		s := f.publish()
+		first := recording.Slice{Data: [][]byte{[]byte(segment)}, Duration: length, Arrived: testkit.Epoch}
+		require.NoError(t, s.Append(first))
+		s.Grow(1).Close()
+	}
+	f.reopen()
+	x := f.rendition("main")
+	assert.EqualValues(t, "PQ", x.Between(1, 2).Range)
+	assert.EqualValues(t, "PQ", x.Between(0, 4).Range)
+	assert.Empty(t, x.Between(2, 4).Range)
+	assert.EqualValues(t, "HLG", x.Between(4, 6).Range)
 }

@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -17,9 +18,10 @@ type Format struct {
 	Height    int    `json:"height,omitempty"`
 
 	// Recordings and parents of the first release have none of these.
-	Declared  int      `json:"declared,omitempty"`  // the bit rate that the source is meant to peak at
-	FrameRate float64  `json:"frameRate,omitempty"` // the highest
-	Captions  Captions `json:"captions,omitempty"`
+	Declared  int            `json:"declared,omitempty"`  // the bit rate that the source is meant to peak at
+	FrameRate float64        `json:"frameRate,omitempty"` // the highest
+	Captions  Captions       `json:"captions,omitempty"`
+	Range     media.HDRRange `json:"range,omitempty"`
 }
 
 // Captions is what is known of closed captions in a rendition's pictures.
@@ -102,7 +104,7 @@ func (f *Formats) Change(first, number int64, next Format) {
 }
 
 // Between returns every codec, the largest picture and the highest frame rate of the segments from first up to next,
-// and what is known of their captions.
+// what is known of their captions, and their range if any are HDR.
 func (f *Formats) Between(first, next int64) Format {
 	all := Format{Bandwidth: f.Bandwidth, Declared: f.Declared, Captions: CaptionsAbsent}
 	var codecs []string
@@ -119,6 +121,7 @@ func (f *Formats) Between(first, next int64) Format {
 				all.Height = era.Height
 			}
 			all.FrameRate = max(all.FrameRate, era.FrameRate)
+			all.Range = cmp.Or(era.Range, all.Range)
 			all.Captions = all.Captions.And(era.Captions)
 		}
 		from = era.Until

@@ -111,6 +111,7 @@ func (m *meter) probe(p *playlist, segment io.Reader) timeline.Format {
 	if m.init == "" {
 		format := timeline.FormatOf(media.Probe(bytes.NewReader(head)))
 		format.NotePictures(media.SurveyTS(head))
+		format.Range = media.ProbeRange(head)
 		return format
 	}
 	file, _, err := p.folder.openFile(p.resolve(hls.Attribute(m.init, "URI")))
