@@ -18,6 +18,8 @@ const (
 	samples = 16
 	// probeSize is enough of a segment for its first keyframe and its first sound.
 	probeSize = 2 << 20
+	// maxMP4Size is the largest fMP4 segment whose frame rate is found, for which all of it must be read.
+	maxMP4Size = 32 << 20
 	// nominalBandwidth stands in when no segment is in the folder. It sways no player: the stream has one variant.
 	nominalBandwidth = 1_000_000
 )
@@ -74,7 +76,7 @@ func (m *meter) measure(p *playlist, target time.Duration) timeline.Format {
 		}
 		if !m.probed {
 			peak := m.format.Bandwidth
-			m.format = m.probe(p, io.NewSectionReader(file, s.Offset, min(s.Length, probeSize)))
+			m.format = m.probe(p, io.NewSectionReader(file, s.Offset, s.Length))
 			m.format.Bandwidth = peak
 			m.probed = true
 		}
@@ -107,8 +109,8 @@ func (m *meter) rewritten(p *playlist) bool {
 
 // probe reads the format from a segment, and from its init section if it has one. It finds none in what is encrypted.
 func (m *meter) probe(p *playlist, segment io.Reader) timeline.Format {
-	head, _ := io.ReadAll(segment)
 	if m.init == "" {
+		head, _ := io.ReadAll(io.LimitReader(segment, probeSize))
 		format := timeline.FormatOf(media.Probe(bytes.NewReader(head)))
 		format.NotePictures(media.SurveyTS(head))
 		format.Range = media.ProbeRange(head)
@@ -123,6 +125,7 @@ func (m *meter) probe(p *playlist, segment io.Reader) timeline.Format {
 	from, _ := strconv.ParseInt(offset, 10, 64)
 	section, _ := io.ReadAll(io.NewSectionReader(file, from, probeSize))
 	format := timeline.FormatOf(media.ProbeInit(bytes.NewReader(section)))
-	format.NotePictures(media.SurveyMP4(section, head))
+	whole, _ := io.ReadAll(io.LimitReader(segment, maxMP4Size))
+	format.NotePictures(media.SurveyMP4(section, whole))
 	return format
 }
