@@ -77,6 +77,7 @@ func TestAClipHidesWholeSegmentsThatLeadUpToIt(t *testing.T) {
 }
 
 func TestPicturesCarryTheirParameterSetsOnlyWhereThoseChange(t *testing.T) {
+	testkit.Slow(t, "it runs ffmpeg some thirty times")
 	const (
 		x264 = "-c:v libx264 -qp 0"
 		x265 = "-c:v libx265 -preset ultrafast -x265-params log-level=none:lossless=1:bframes=0"
