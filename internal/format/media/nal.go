@@ -3,7 +3,6 @@ package media
 import (
 	"bytes"
 	"iter"
-	"slices"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
@@ -58,20 +57,6 @@ func (c Codec) isSEI(unit []byte) bool {
 		return h264Type(unit) == h264.NALUTypeSEI
 	}
 	return hevcType(unit) == h265.NALUType_PREFIX_SEI_NUT
-}
-
-// parameterSets returns those that a picture begins with, in Annex B.
-func (c Codec) parameterSets(picture []byte) (sets []byte) {
-	for unit := range c.leadingUnits(picture) {
-		isSet := c.IsSPS(unit) || h264Type(unit) == h264.NALUTypePPS
-		if c == HEVC {
-			isSet = hevcType(unit) >= h265.NALUType_VPS_NUT && hevcType(unit) <= h265.NALUType_PPS_NUT
-		}
-		if isSet {
-			sets = slices.Concat(sets, []byte{0}, startCode, unit)
-		}
-	}
-	return sets
 }
 
 // IsSPS reports whether a NAL unit, which must not be empty, is a sequence parameter set.

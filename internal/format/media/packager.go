@@ -71,7 +71,10 @@ func (p *Packager) addWithParameterSets(packet Packet) {
 	picture := pesBody(payload)
 	_, afterStartCode, _ := bytes.Cut(picture, startCode)
 	afterDelimiter := len(payload) - max(0, len(afterStartCode)-len(p.codec.Delimiter()))
-	sets := p.codec.parameterSets(pesBody(p.keyframe))
+	var sets []byte
+	for _, unit := range ParameterSets(Frame{Codec: p.codec, Data: pesBody(p.keyframe)}) {
+		sets = slices.Concat(sets, []byte{0}, startCode, unit)
+	}
 	longer := slices.Concat(payload[:afterDelimiter], sets, payload[afterDelimiter:])
 	p.add(&p.video, slices.Concat(packet[:PacketSize-len(payload)], longer[:len(payload)]))
 	for rest := range slices.Chunk(longer[len(payload):], maxPayloadSize) {

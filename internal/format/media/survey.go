@@ -56,21 +56,24 @@ func SurveyMP4(initSection, segment []byte) (frameRate float64, captions bool) {
 // usualFrameRates are those that encoders are set to.
 var usualFrameRates = []float64{24000.0 / 1001, 24, 25, 30000.0 / 1001, 30, 50, 60000.0 / 1001, 60}
 
-// rateOfPictures returns the frame rate of pictures with these decode times, or 0. The times may have been rounded
-// to milliseconds, so the nearest usual rate is taken if it fits them as well as that allows.
+// FrameRate returns the rate of a number of pictures that last so long. Timestamps waver, and are
+// often whole milliseconds, so a rate within 2% of a usual one is taken for the nearest of those.
+func FrameRate(pictures int, length time.Duration) float64 {
+	measured := float64(pictures) / length.Seconds()
+	rate := measured
+	nearest := 0.02 * measured
+	for _, usual := range usualFrameRates {
+		if distance := math.Abs(usual - measured); distance < nearest {
+			rate, nearest = usual, distance
+		}
+	}
+	return rate
+}
+
+// rateOfPictures returns the frame rate of pictures with these decode times, or 0.
 func rateOfPictures(times []time.Duration) float64 {
 	if len(times) < 2 || times[len(times)-1] <= times[0] {
 		return 0
 	}
-	steps := float64(len(times) - 1)
-	span := (times[len(times)-1] - times[0]).Seconds()
-	rate := steps / span
-	misfit := time.Millisecond.Seconds()
-	for _, usual := range usualFrameRates {
-		if own := math.Abs(steps/usual - span); own < misfit {
-			rate = usual
-			misfit = own
-		}
-	}
-	return rate
+	return FrameRate(len(times)-1, times[len(times)-1]-times[0])
 }

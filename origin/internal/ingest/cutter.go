@@ -1,8 +1,9 @@
 package ingest
 
 import (
-	"math"
 	"time"
+
+	"reeltree/internal/format/media"
 )
 
 const (
@@ -151,22 +152,11 @@ func (c *cutter) last() (done cut, ok bool) {
 	return c.close(end), true
 }
 
-var usualRates = []float64{24000.0 / 1001, 24, 25, 30000.0 / 1001, 30, 50, 60000.0 / 1001, 60}
-
-// frameRate returns the pictures a second to three places, or 0 for a segment that is too short to tell. RTMP's times
-// are whole milliseconds, so a rate that is near a usual one is taken for that.
+// frameRate returns the pictures a second, or 0 for a segment that is too short to tell.
 func (c cut) frameRate() float64 {
 	length := c.end - c.start
 	if length < 2*minSegment {
 		return 0
 	}
-	measured := float64(c.frames) / length.Seconds()
-	rate := measured
-	nearest := 0.02 * measured
-	for _, usual := range usualRates {
-		if distance := math.Abs(usual - measured); distance < nearest {
-			rate, nearest = usual, distance
-		}
-	}
-	return math.Round(rate*1000) / 1000
+	return media.FrameRate(c.frames, length)
 }

@@ -143,6 +143,6 @@ func TestFrameRate(t *testing.T) {
 		12.5:   {end: seconds(2), frames: 25},
 		0:      {end: seconds(0.1), frames: 3},
 	} {
-		assert.InDelta(t, want, c.frameRate(), 0)
+		assert.InDelta(t, want, c.frameRate(), 0.0005)
 	}
 }
