@@ -14,22 +14,16 @@ const converterStart = 10 * time.Second
 
 var errNoParameterSets = errors.New("the video does not say what its format is")
 
-// conversion is the encoding anew of one track of a source that is under way.
-type conversion struct {
-	first   []media.Frame // the frames to begin with, which have been read from the source already
-	tracks  media.Tracks  // the one track
-	options []string
-}
-
-// convert returns the rest of a source, with one track sent through an ffmpeg of its own.
-func convert(ctx context.Context, source media.Source, c conversion) (media.Source, error) {
+// convertVideo returns the rest of a source, with its pictures sent through an ffmpeg of their own. That is first
+// given some pictures which have been read from the source already.
+func convertVideo(ctx context.Context, source media.Source, first []media.Frame, e encoding) (media.Source, error) {
 	p, err := start(ctx, job{
 		input: []string{
 			"-copyts", "-protocol_whitelist", "pipe", "-analyzeduration", "500000",
 			"-threads", "4", // each thread of a decoder holds back a picture
 			"-f", "mpegts", "-i", "pipe:0",
 		},
-		tracks:     c.options,
+		tracks:     append(e.videoOptions(), "-enc_time_base", "1:90000"),
 		interleave: liveInterleave,
 		timeout:    24 * time.Hour, // a track may pause; the source has its own timeout
 	})
@@ -38,10 +32,9 @@ func convert(ctx context.Context, source media.Source, c conversion) (media.Sour
 	}
 	d := &diverter{
 		source:    source,
-		pending:   c.first,
-		isVideo:   c.tracks.Video.Present(),
-		shift:     converterStart - c.first[0].DTS,
-		muxer:     media.NewMuxer(c.tracks),
+		pending:   first,
+		shift:     converterStart - first[0].DTS,
+		muxer:     media.NewMuxer(media.Tracks{Video: media.Track{Codec: first[0].Codec}}),
 		converter: p,
 	}
 	converted := sourceFunc(func() (media.Frame, error) {
@@ -55,11 +48,10 @@ func convert(ctx context.Context, source media.Source, c conversion) (media.Sour
 	return newMerger(ctx, newLane(ctx, d, readAhead, nil), newLane(ctx, converted, readAhead, owed)), nil
 }
 
-// diverter writes one track's frames to a converter. It returns the other track's, and a tick for each that it wrote.
+// diverter writes a source's pictures to a converter. It returns a tick in place of each, and all other frames.
 type diverter struct {
 	source    media.Source
 	pending   []media.Frame
-	isVideo   bool
 	shift     time.Duration
 	muxer     *media.Muxer
 	converter *process
@@ -72,7 +64,7 @@ func (d *diverter) ReadFrame() (media.Frame, error) {
 		_ = d.converter.stdin.Close() // it finishes what it has
 		return f, err
 	}
-	if f.Data == nil || f.Codec.IsVideo() != d.isVideo {
+	if !isPicture(f) {
 		return f, nil
 	}
 	packets, err := d.muxer.Pack(shifted(f, d.shift))

@@ -8,12 +8,13 @@ import (
 	"reeltree/internal/format/hls"
 	"reeltree/internal/format/media"
 	"reeltree/origin/internal/filter"
+	"reeltree/origin/internal/sound"
 )
 
 // encodeSound is ffmpeg's options for converting the first sound track, and convertedSound is what they make.
 var (
 	encodeSound    = []string{"-c:a:0", "aac", "-b:a:0", "128k", "-ac:a:0", "2", "-ar:a:0", "48000"}
-	convertedSound = media.Announcement{Sound: media.AACTrack(48000, 2), Bitrate: 128_000}
+	convertedSound = media.Announcement{Sound: sound.Converted, Bitrate: 128_000}
 )
 
 // encoding is how video is converted: to progressive 8-bit 4:2:0 H.264 in standard dynamic range.

@@ -97,7 +97,7 @@ func (f *File) checkTiming(ctx context.Context, p *probed) error {
 	if s.hidden {
 		f.plan.videoReason = cmp.Or(f.plan.videoReason, editedOut)
 	}
-	f.plan.slides = s.slides(p)
+	f.plan.slides = s.slides(p, f.plan.length(p))
 	if f.plan.slides == nil {
 		return err
 	}
@@ -106,6 +106,21 @@ func (f *File) checkTiming(ctx context.Context, p *probed) error {
 		f.plan.slides.until = max(f.plan.slides.until, trialLength) // every pass is alike, so there may be few
 	}
 	return err
+}
+
+// length returns when the last of the chosen tracks ends, or the whole file if they do not say.
+func (pl plan) length(p *probed) time.Duration {
+	var end seconds
+	for _, s := range []*probedStream{pl.video, pl.sound} {
+		if s == nil {
+			continue
+		}
+		if s.Start == nil || s.Duration == 0 {
+			return time.Duration(p.Format.Duration)
+		}
+		end = max(end, *s.Start+s.Duration)
+	}
+	return time.Duration(end - p.Format.Start)
 }
 
 // checkEdits converts the tracks of an MP4 or QuickTime file that its edit lists shorten. A copy would show the hidden

@@ -133,7 +133,7 @@ func TestHDRIsToneMapped(t *testing.T) {
 	testkit.Slow(t, "it encodes a file twice")
 	t.Parallel()
 	dir := t.TempDir()
-	const pq = "-pix_fmt yuv420p10le -color_trc smpte2084 -color_primaries bt2020 -colorspace bt2020nc "
+	const pq = "-pix_fmt yuv420p10le -color_trc smpte2084 " // with no word of its colours
 	generate(t, dir, picture+"-t 0.5 "+x264+pq+"DIR/f.mp4")
 	source, _ := channel(t, filepath.Join(dir, "f.mp4"))
 	frames := onePass(t, source)

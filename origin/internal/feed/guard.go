@@ -2,9 +2,11 @@ package feed
 
 import (
 	"context"
-	"slices"
+	"sync"
 
 	"reeltree/internal/format/media"
+	"reeltree/origin/internal/notice"
+	"reeltree/origin/internal/sound"
 )
 
 // The pictures since the last IDR are kept up to these bounds: two minutes at 60 a second, or 10 s at 50 Mbit/s.
@@ -18,15 +20,14 @@ const (
 type guarded struct {
 	media.Source
 	pictures *pictureGuard
-	sound    *soundGuard
 }
 
 func guard(ctx context.Context, source media.Source, s settings) *guarded {
 	pictures := &pictureGuard{ctx: ctx, settings: s, source: source}
-	sound := &soundGuard{ctx: ctx, settings: s, source: pictures}
-	return &guarded{Source: sound, pictures: pictures, sound: sound}
+	return &guarded{Source: convertSound(ctx, pictures, s.notices), pictures: pictures}
 }
 
+// pictureGuard is the half of that which sees to the video.
 type pictureGuard struct {
 	settings
 	ctx    context.Context
@@ -56,7 +57,7 @@ func (g *pictureGuard) ReadFrame() (media.Frame, error) {
 	if !g.judge.track.Present() {
 		return media.Frame{}, errNoParameterSets
 	}
-	converted, err := convert(g.ctx, g.source, g.conversion())
+	converted, err := convertVideo(g.ctx, g.source, g.kept, g.encoding())
 	if err != nil {
 		return media.Frame{}, err
 	}
@@ -75,83 +76,38 @@ func (g *pictureGuard) keep(f media.Frame) {
 	g.keptBytes += len(f.Data)
 }
 
-// conversion has the decoder begin at the last IDR, and the encoder after the last picture that was passed on.
-func (g *pictureGuard) conversion() conversion {
+// encoding begins after the last picture that was passed on, although decoding begins at the last IDR.
+func (g *pictureGuard) encoding() encoding {
 	e := encoding{segment: g.segment, live: true, hdr: g.judge.track.HDR}
 	if g.shown != nil && len(g.kept) > 1 {
 		e.from = g.shown.PTS - g.kept[0].DTS + converterStart + 2*media.Tick
 	}
-	return conversion{
-		first:   g.kept,
-		tracks:  media.Tracks{Video: g.judge.track},
-		options: append(e.videoOptions(), "-enc_time_base", "1:90000"),
-	}
+	return e
 }
 
-type soundGuard struct {
-	settings
-	ctx    context.Context
-	source media.Source
-	judge  soundJudge
-	reason string // why the sound is being converted; "" while it is copied
-
-	suspect []media.Frame // unplayable frames that are too few yet to judge by
-}
-
-func (g *soundGuard) ReadFrame() (media.Frame, error) {
-	for {
-		f, err := g.source.ReadFrame()
-		if err != nil || !isSound(f) || g.reason != "" {
-			return f, err
-		}
-		fault := g.judge.fault(f)
-		if g.judge.bad == 0 {
-			g.suspect = nil
-			return f, nil
-		}
-		g.suspect = append(g.suspect[max(0, len(g.suspect)+1-badSoundFrames):], f)
-		if fault == "" {
-			continue
-		}
-		if !slices.ContainsFunc(g.suspect, canBeginDecoding) {
-			noteDropped(g.notices, emptyTrack)
-			continue
-		}
-		if err := g.beginConverting(fault); err != nil {
-			return media.Frame{}, err
-		}
-	}
-}
-
-func (g *soundGuard) beginConverting(reason string) error {
-	noteConversion(g.notices, "sound", reason)
-	converted, err := convert(g.ctx, g.source, conversion{
-		first:   g.suspect,
-		tracks:  media.Tracks{Audio: media.Track{Codec: g.suspect[0].Codec}},
-		options: encodeSound,
+// convertSound passes a source through the converter that publishers' sound goes through.
+func convertSound(ctx context.Context, source media.Source, notices *notice.Board) media.Source {
+	converter := sound.NewConverter(packets{source}, notices)
+	var reading sync.Mutex // the converter must not be closed during a read
+	context.AfterFunc(ctx, func() {
+		reading.Lock()
+		defer reading.Unlock()
+		converter.Close()
 	})
-	if err != nil {
-		return err
-	}
-	g.source = converted
-	g.reason = reason
-	return nil
+	return sourceFunc(func() (media.Frame, error) {
+		reading.Lock()
+		defer reading.Unlock()
+		if ctx.Err() != nil {
+			return media.Frame{}, context.Cause(ctx)
+		}
+		return converter.ReadFrame()
+	})
 }
 
-// canBeginDecoding reports false for AAC whose header leaves the layout to a program config element, unless the frame
-// begins with one. Some encoders send it only once, so that nobody who joins later can decode the sound.
-func canBeginDecoding(f media.Frame) bool {
-	const headerSize, crcSize, programConfig = 7, 2, 5
-	if f.Codec != media.AAC {
-		return true
-	}
-	if len(f.Data) <= headerSize+crcSize {
-		return false
-	}
-	hasStandardLayout := f.Data[2]&1 != 0 || f.Data[3]>>6 != 0
-	payload := f.Data[headerSize:]
-	if hasCRC := f.Data[1]&1 == 0; hasCRC {
-		payload = payload[crcSize:]
-	}
-	return hasStandardLayout || payload[0]>>5 == programConfig
+// packets is a media.Source as a sound.Source.
+type packets struct{ media.Source }
+
+func (p packets) ReadPacket() (sound.Packet, error) {
+	f, err := p.ReadFrame()
+	return sound.Packet{Frame: f}, err
 }

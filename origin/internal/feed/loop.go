@@ -81,11 +81,10 @@ func (p *passes) ReadFrame() (media.Frame, error) {
 	}
 }
 
-// finish ends a pass. What it had to convert midway, later passes convert from their beginning.
+// finish ends a pass. Video that it had to convert midway, later passes convert from their beginning.
 func (p *passes) finish() error {
 	pl := &p.file.plan
 	pl.videoReason = cmp.Or(pl.videoReason, p.pass.pictures.reason)
-	pl.soundReason = cmp.Or(pl.soundReason, p.pass.sound.reason)
 	// Where there is sound, the recorder goes by it to carry a picture over a pause.
 	if p.paused && pl.sound == nil && pl.slides == nil {
 		pl.slides = &slides{rate: maxSlideRate}

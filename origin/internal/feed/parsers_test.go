@@ -71,7 +71,6 @@ func FuzzWhatASourceSends(f *testing.F) {
 		rest, _ := stripID3(data)
 		assert.True(t, bytes.HasSuffix(data, rest))
 		assert.LessOrEqual(t, flvTracks(data), 2)
-		canBeginDecoding(media.Frame{Codec: media.AAC, Data: data})
 		media.HasShapedPixels(media.Frame{Codec: media.H264, Data: data})
 		media.TrackPIDs(data)
 		turnsOrFlips(string(data))

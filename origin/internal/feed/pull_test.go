@@ -91,7 +91,7 @@ func TestAPullRecordsWhatAPlayerPlays(t *testing.T) {
 	}{
 		"an open GOP, and 5.1(side)": {
 			options: show + openGOP + "-ar 16000 -af aformat=channel_layouts=5.1(side) ",
-			said:    []string{"has an open GOP", "a layout of its own"},
+			said:    []string{"has an open GOP", "converted to AAC"},
 		},
 		"4:2:2 and MP2": {
 			options: show + "-pix_fmt yuv422p -c:a mp2 ",

@@ -83,8 +83,8 @@ func surveyPictures(ctx context.Context, input []string, p *probed, video *probe
 	return s, err
 }
 
-// slides returns how to even out the pictures, or nil if they come often enough.
-func (s survey) slides(p *probed) *slides {
+// slides returns how to even out the pictures of a file of some length, or nil if they come often enough.
+func (s survey) slides(p *probed, length time.Duration) *slides {
 	if len(s.times) == 0 {
 		return nil
 	}
@@ -99,8 +99,8 @@ func (s survey) slides(p *probed) *slides {
 	even := &slides{rate: minSlideRate}
 	last := s.times[len(s.times)-1]
 	sawAll := len(s.times) < surveyedPackets && len(steps) == len(s.times)-1
-	if sawAll && time.Duration(p.Format.Duration) > last {
-		even.until = time.Duration(p.Format.Duration)
+	if sawAll && length > last {
+		even.until = length
 	}
 	if len(s.times) == 1 {
 		return even

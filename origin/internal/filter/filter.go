@@ -15,8 +15,10 @@ import (
 const Deinterlace = "yadif=deint=interlaced"
 
 const (
-	// toneMap turns the picture into linear light, compresses its highlights, and encodes it as BT.709.
-	toneMap = "zscale=transfer=linear:npl=100,format=gbrpf32le,zscale=primaries=bt709,tonemap=hable:desat=0," +
+	// toneMap turns the picture into linear light, compresses its highlights, and encodes it as BT.709. HDR is
+	// taken to have BT.2020's colours, since many sources do not say and zscale would then fail.
+	toneMap = "setparams=colorspace=bt2020nc:color_primaries=bt2020," +
+		"zscale=transfer=linear:npl=100,format=gbrpf32le,zscale=primaries=bt709,tonemap=hable:desat=0," +
 		"zscale=transfer=bt709:matrix=bt709:range=limited,format=yuv420p"
 	// convertColours needs no library. It gets the colours right, and leaves the contrast flat.
 	convertColours = "colorspace=all=bt709:iall=bt2020:range=tv:format=yuv420p"
