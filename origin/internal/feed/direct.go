@@ -2,7 +2,6 @@ package feed
 
 import (
 	"context"
-	"errors"
 	"io"
 	"slices"
 	"strings"
@@ -96,12 +95,7 @@ func (p *Pull) readDirect(ctx context.Context, choice []string, timeout time.Dur
 	}
 	// A live server does not wait for a reader that is held up, so frames are taken from it ahead of the recorder.
 	frames := newQueue(ctx, process, readAhead)
-	err = p.record(guard(ctx, p.checkCodecs(frames, process), p.settings))
-	if errors.Is(err, errNoParameterSets) {
-		p.convert.video = true
-		return ErrReconnect
-	}
-	return err
+	return p.record(guard(ctx, p.checkCodecs(frames, process), p.settings))
 }
 
 // checkCodecs ends a connection that has a track which is left out for its codec.

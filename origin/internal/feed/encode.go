@@ -13,7 +13,7 @@ import (
 
 // encodeSound is ffmpeg's options for converting the first sound track, and convertedSound is what they make.
 var (
-	encodeSound    = []string{"-c:a:0", "aac", "-b:a:0", "128k", "-ac:a:0", "2", "-ar:a:0", "48000"}
+	encodeSound    = strings.Fields("-c:a:0 aac -aac_coder:a:0 fast -b:a:0 128k -ac:a:0 2 -ar:a:0 48000")
 	convertedSound = media.Announcement{Sound: sound.Converted, Bitrate: 128_000}
 )
 

@@ -1,6 +1,10 @@
 package feed
 
 import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -59,11 +63,6 @@ var fileCases = map[string]struct {
 		make: []string{plainFile + "DIR/a.mp4", "-ss 0.7 -i DIR/a.mp4 -c copy DIR/f.mp4"},
 		said: []string{"video, since it has parts that an edit list hides"},
 	},
-	"the second sound is the default": {
-		make: []string{picture + tone + "-f lavfi -i sine=f=880 -t 3 -map 0 -map 1 -map 2 " + x264 +
-			"-disposition:a:0 0 -disposition:a:1 default DIR/f.mkv"},
-		said: []string{"further sound tracks"},
-	},
 	"sound is declared, and there is none": {
 		make:   []string{picture + "-f lavfi -i sine=d=1 -t 3 " + x264 + "-af aselect=0 DIR/f.ts"},
 		silent: true,
@@ -81,7 +80,7 @@ func TestAFileShowsWhatAPlayerDoes(t *testing.T) {
 			last := c.make[len(c.make)-1]
 			path := filepath.Join(dir, last[strings.LastIndex(last, "/"):])
 			source, log := channel(t, path)
-			assertShows(t, "-i "+path, onePass(t, source), !c.silent)
+			assertShows(t, path, onePass(t, source), !c.silent)
 			assertSaidOnce(t, log, c.said...)
 		})
 	}
@@ -124,9 +123,25 @@ func TestAnOpenGOPThatShowsLateIsConvertedFromThere(t *testing.T) {
 	path := filepath.Join(dir, "f.mp4")
 	source, log := channel(t, path)
 	require.False(t, source.file.Converts())
-	assertShows(t, "-i "+path, onePass(t, source), false)
+	assertShows(t, path, onePass(t, source), false)
 	assert.True(t, source.file.Converts(), "later passes are converted whole")
 	assertSaidOnce(t, log, "has an open GOP")
+}
+
+func TestAFlippedFileIsShownFlipped(t *testing.T) {
+	testkit.Slow(t, "it encodes a file twice")
+	t.Parallel()
+	dir := t.TempDir()
+	generate(t, dir, picture+"-t 0.5 "+x264+"DIR/f.mp4")
+	path := filepath.Join(dir, "f.mp4")
+	file, err := os.ReadFile(path)
+	require.NoError(t, err)
+	const verticalScaleAt = 60 // in the matrix of the track's header
+	copy(file[bytes.Index(file, []byte("tkhd"))+verticalScaleAt:], "\xff\xff\x00\x00")
+	write(t, dir, "f.mp4", string(file))
+	source, log := channel(t, path)
+	assertShows(t, path, onePass(t, source), false)
+	assertSaidOnce(t, log, "flipped")
 }
 
 func TestHDRIsToneMapped(t *testing.T) {
@@ -139,6 +154,37 @@ func TestHDRIsToneMapped(t *testing.T) {
 	frames := onePass(t, source)
 	assertPlayable(t, frames)
 	assert.False(t, media.Describe(frames[0]).HDR)
+}
+
+func TestTracksAreChosenAsAPlayerDoes(t *testing.T) {
+	const (
+		video    = `"codec_type":"video","codec_name":"h264","width":160`
+		stereo   = `"codec_type":"audio","codec_name":"aac","channels":2,"sample_rate":"48000"`
+		surround = `"codec_type":"audio","codec_name":"aac","channels":6,"sample_rate":"48000"`
+		empty    = `"codec_type":"audio","codec_name":"aac","channels":0,"sample_rate":"0"`
+		flagged  = `,"disposition":{"default":1}`
+	)
+	for name, c := range map[string]struct {
+		second, third string
+		programs      string
+		wantSound     int
+	}{
+		"the first":        {second: stereo, third: surround, wantSound: 1},
+		"the default":      {second: surround, third: stereo + flagged, wantSound: 2},
+		"not an empty one": {second: empty + flagged, third: stereo, wantSound: 2},
+		"the picture's own": {
+			second:    stereo,
+			third:     stereo,
+			programs:  `{"streams":[{"index":0},{"index":2}]}`,
+			wantSound: 2,
+		},
+	} {
+		answer := fmt.Sprintf(`{"streams":[{"index":0,%s},{"index":1,%s},{"index":2,%s}],"programs":[%s]}`,
+			video, c.second, c.third, c.programs)
+		var p probed
+		require.NoError(t, json.Unmarshal([]byte(answer), &p))
+		assert.Equal(t, c.wantSound, newPlan(&p).sound.Index, name)
+	}
 }
 
 func TestTurnsOrFlips(t *testing.T) {

@@ -68,8 +68,12 @@ func (g *pictureGuard) ReadFrame() (media.Frame, error) {
 
 func (g *pictureGuard) keep(f media.Frame) {
 	isFull := len(g.kept) == maxKeptPictures || g.keptBytes > maxKeptBytes
-	if isFull || media.EntryOf(f) == media.CleanEntry {
+	switch {
+	case media.EntryOf(f) == media.CleanEntry:
 		g.kept = nil
+		g.keptBytes = 0
+	case isFull:
+		g.kept = []media.Frame{g.kept[0]} // which has the parameter sets
 		g.keptBytes = 0
 	}
 	g.kept = append(g.kept, f)
@@ -89,7 +93,7 @@ func (g *pictureGuard) encoding() encoding {
 func convertSound(ctx context.Context, source media.Source, notices *notice.Board) media.Source {
 	converter := sound.NewConverter(packets{source}, notices)
 	var reading sync.Mutex // the converter must not be closed during a read
-	context.AfterFunc(ctx, func() {
+	cancelClose := context.AfterFunc(ctx, func() {
 		reading.Lock()
 		defer reading.Unlock()
 		converter.Close()
@@ -100,7 +104,11 @@ func convertSound(ctx context.Context, source media.Source, notices *notice.Boar
 		if ctx.Err() != nil {
 			return media.Frame{}, context.Cause(ctx)
 		}
-		return converter.ReadFrame()
+		f, err := converter.ReadFrame()
+		if err != nil {
+			cancelClose() // it has closed itself, and ctx may outlast any number of passes
+		}
+		return f, err
 	})
 }
 

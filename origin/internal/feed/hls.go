@@ -60,10 +60,11 @@ func (p *Pull) recordChoice(ctx context.Context, choice hlsclient.Choice) error 
 
 	open := func(follower *hlsclient.Follower, carries content) media.Source {
 		r := &rendition{
-			settings: p.settings,
-			ctx:      running,
-			carries:  carries,
-			target:   follower.Target(),
+			settings:     p.settings,
+			ctx:          running,
+			carries:      carries,
+			target:       follower.Target(),
+			convertVideo: p.convert.video,
 			fetch: func() (hlsclient.Segment, error) {
 				segment, err := follower.Next(fetching)
 				if segment.Position != (hlsclient.Position{}) {

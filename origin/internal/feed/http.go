@@ -3,6 +3,7 @@ package feed
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -44,6 +45,8 @@ func (p *Pull) readAnswer(ctx context.Context, client *hlsclient.Client) error {
 	answer := bufio.NewReader(body)
 	head, err := answer.Peek(sniffSize)
 	switch {
+	case len(head) == 0 && errors.Is(err, io.EOF):
+		return errors.New("the server's answer is empty")
 	case len(head) == 0:
 		return err
 	case hlsclient.IsPlaylist(head):
@@ -113,11 +116,14 @@ func (p *Pull) readFile(ctx context.Context) error {
 func (p *Pull) readStream(ctx context.Context, answer io.Reader) error {
 	head, found, err := probeHead(ctx, answer)
 	if err != nil {
-		return err
+		return hlsclient.ErrUnsupported // it may describe a stream that is elsewhere, as SDP does
 	}
 	pl := newPlan(found)
 	if pl.isEmpty() {
 		return errNoTracks
+	}
+	if p.convert.video {
+		pl.videoReason = cmp.Or(pl.videoReason, openGOPReason)
 	}
 	pl.report(found, p.notices)
 	j := job{input: pipeInput(len(head), lastLook), interleave: fileInterleave, timeout: busyTimeout}
@@ -191,5 +197,5 @@ func (s settings) startPlan(ctx context.Context, pl plan, j job) (*process, medi
 	if err != nil {
 		return nil, nil, err
 	}
-	return p, guard(ctx, pl.announce(p), s), nil
+	return p, guard(ctx, pl.complete(p), s), nil
 }

@@ -14,6 +14,7 @@ const (
 	// Sound is unplayable after badSoundFrames such frames in a row. Fewer may be damage.
 	badSoundFrames = 3
 
+	openGOPReason  = "has an open GOP"
 	rareAACProfile = "is AAC in a profile that browsers lack"
 )
 
@@ -41,7 +42,7 @@ func (j *pictureJudge) fault(f media.Frame) string {
 		return "has intra refresh in place of keyframes"
 	case media.OpenEntry:
 		if f.Key || f.DTS-j.lastIDR > maxWithoutIDR {
-			return "has an open GOP"
+			return openGOPReason
 		}
 	case media.NoEntry:
 	}

@@ -59,7 +59,7 @@ func (p *passes) ReadFrame() (media.Frame, error) {
 		if err != nil {
 			return media.Frame{}, err
 		}
-		*p = passes{ctx: p.ctx, file: p.file, pass: guard(p.ctx, p.file.plan.announce(process), p.file.settings)}
+		*p = passes{ctx: p.ctx, file: p.file, pass: guard(p.ctx, p.file.plan.complete(process), p.file.settings)}
 	}
 	for {
 		f, err := p.pass.ReadFrame()

@@ -27,7 +27,11 @@ const (
 // tick is a frame of no track. It tells a merger how far its lane has come, and is not passed on.
 func tick(at time.Duration) media.Frame { return media.Frame{DTS: at, PTS: at} }
 
-func isTick(f media.Frame) bool { return f.Codec == 0 }
+// blank is a tick from a lane that has nothing to play for some time, and does not know what its clock says.
+func blank(length time.Duration) media.Frame { return media.Frame{PTS: length, Key: true} }
+
+func isTick(f media.Frame) bool  { return f.Codec == 0 }
+func isBlank(f media.Frame) bool { return isTick(f) && f.Key }
 
 func isAnnouncement(f media.Frame) bool { return f.Data == nil && !isTick(f) }
 
@@ -39,7 +43,8 @@ type lane struct {
 	head    *item // received and not yet passed on
 	begun   bool  // it has had a frame on this clock
 	shift   time.Duration
-	last    time.Duration // the decode time of that frame
+	last    time.Duration // the decode time of its last frame, or until it has begun, of the other lane's first
+	blanks  time.Duration // since then
 	givenUp bool
 }
 
@@ -67,7 +72,10 @@ func (l *lane) holdsUp(at time.Duration) bool {
 	if l.owed != nil {
 		at = min(at, l.owed())
 	}
-	return !l.begun || at > l.last+mergeSlack
+	if !l.begun {
+		return l.blanks == 0 || at > l.last+l.blanks
+	}
+	return at > l.last+l.blanks+mergeSlack
 }
 
 // merger joins two sources that share a clock, in order of time. It returns errNewClock once both have.
@@ -117,6 +125,7 @@ func (l *lane) resetClock() {
 	l.begun = false
 	l.givenUp = false
 	l.shift = 0
+	l.blanks = 0
 }
 
 // order returns first the lane whose frame comes next, if either has one.
@@ -161,11 +170,18 @@ func (m *merger) await(timeout <-chan time.Time) bool {
 // receive puts an item at the head of its lane, on the clock that the lanes share.
 func (m *merger) receive(l *lane, i item) {
 	l.release(i)
+	if isBlank(i.frame) {
+		l.blanks += i.frame.PTS
+		return
+	}
 	l.head = &i
 	if i.err != nil || isAnnouncement(i.frame) {
 		return
 	}
-	if m.hasTime {
+	if !m.hasTime {
+		m.lanes[0].last = i.frame.DTS
+		m.lanes[1].last = i.frame.DTS
+	} else {
 		l.shift += (m.newest - i.frame.DTS - l.shift).Round(clockRange)
 		apart := m.newest - i.frame.DTS - l.shift
 		isConverter := l.owed != nil // which keeps the clock that it is given
@@ -175,6 +191,7 @@ func (m *merger) receive(l *lane, i item) {
 	}
 	i.frame = shifted(i.frame, l.shift)
 	l.last = i.frame.DTS
+	l.blanks = 0
 	l.begun = true
 	l.givenUp = false
 	m.newest = i.frame.DTS

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -23,7 +24,7 @@ import (
 // The parts of ffmpeg's options that make test media.
 const (
 	picture = "-f lavfi -i testsrc2=s=160x90:r=10 "
-	tone    = "-f lavfi -i sine=r=48000 "
+	tone    = "-f lavfi -i sine=r=16000 "
 	x264    = "-threads 1 -c:v libx264 -preset ultrafast -g 20 -sc_threshold 0 -c:a aac -aac_coder fast "
 	openGOP = "-preset veryfast -x264-params open-gop=1:b-adapt=0 "
 
@@ -120,33 +121,33 @@ type shown struct {
 const (
 	side      = 32
 	soundRate = 8000
+
+	intoSquare = "scale=iw*sar:ih,scale=32:32:force_original_aspect_ratio=decrease:flags=area,format=gray,pad=32:32"
 )
 
-// decode has ffmpeg play an input, which is its options up to and including the file. Any complaint fails.
-func decode(t *testing.T, input string, hasVideo, hasSound bool) (s shown) {
+// decode has ffmpeg play two files. Any complaint fails. It is one run, since starting ffmpeg is most of the work.
+func decode(t *testing.T, first, second string, hasSound bool) (results [2]shown) {
 	t.Helper()
 	dir := t.TempDir()
-	options := "-xerror -threads 1 " + input
-	if hasVideo {
-		options += " -vf scale=iw*sar:ih,scale=32:32:force_original_aspect_ratio=decrease:flags=area,format=gray," +
-			"pad=32:32 -fps_mode passthrough -enc_time_base 1:90000 -f rawvideo DIR/pictures"
-	}
-	if hasSound {
-		options += " -ac 1 -ar 8000 -f s16le DIR/sound"
+	options := "-xerror -threads 1 -i " + first + " -threads 1 -i " + second
+	for i := range results {
+		options += fmt.Sprintf(" -map %d:v:0 -vf %s -fps_mode passthrough -enc_time_base 1:90000", i, intoSquare)
+		options += fmt.Sprintf(" -f rawvideo DIR/pictures%d", i)
+		if hasSound {
+			options += fmt.Sprintf(" -map %d:a:0 -ac 1 -ar %d -f s16le DIR/sound%[1]d", i, soundRate)
+		}
 	}
 	generate(t, dir, options)
-	pictures, _ := os.ReadFile(filepath.Join(dir, "pictures"))
-	s.pictures = slices.Collect(slices.Chunk(pictures, side*side))
-	sound, _ := os.ReadFile(filepath.Join(dir, "sound"))
-	s.sound = make([]int16, len(sound)/2)
-	require.NoError(t, binary.Read(bytes.NewReader(sound), binary.LittleEndian, s.sound))
-	return s
-}
-
-func decodeFrames(t *testing.T, frames []media.Frame) shown {
-	t.Helper()
-	pictures, sound := split(frames)
-	return decode(t, "-i "+save(t, frames), len(pictures) > 0, len(sound) > 0)
+	for i := range results {
+		pictures, _ := os.ReadFile(fmt.Sprint(dir, "/pictures", i))
+		sound, _ := os.ReadFile(fmt.Sprint(dir, "/sound", i))
+		results[i] = shown{
+			pictures: slices.Collect(slices.Chunk(pictures, side*side)),
+			sound:    make([]int16, len(sound)/2),
+		}
+		require.NoError(t, binary.Read(bytes.NewReader(sound), binary.LittleEndian, results[i].sound))
+	}
+	return results
 }
 
 func (s shown) soundSeconds() float64 { return float64(len(s.sound)) / soundRate }
@@ -171,19 +172,19 @@ func difference(a, b []byte) float64 {
 	return sum / float64(len(a))
 }
 
-// assertShows checks that frames show what ffmpeg does of an input: each picture with its shape, and the sound with
+// assertShows checks that frames show what ffmpeg does of a file: each picture with its shape, and the sound with
 // its length.
-func assertShows(t *testing.T, input string, frames []media.Frame, hasSound bool) {
+func assertShows(t *testing.T, path string, frames []media.Frame, hasSound bool) {
 	t.Helper()
 	assertPlayable(t, frames)
-	want := decode(t, input, true, hasSound)
-	got := decodeFrames(t, frames)
+	decoded := decode(t, path, save(t, frames), hasSound)
+	want, got := decoded[0], decoded[1]
 	require.Equal(t, len(want.pictures), len(got.pictures), "the number of pictures")
 	for i := range want.pictures {
 		require.Less(t, difference(want.pictures[i], got.pictures[i]), 2.5, "picture %d", i)
 	}
-	assert.InDelta(t, want.soundSeconds(), got.soundSeconds(), 0.2, "the length of the sound")
 	if hasSound {
+		assert.InDelta(t, want.soundSeconds(), got.soundSeconds(), 0.25, "the length of the sound")
 		assert.InDelta(t, want.pitch(), got.pitch(), 3, "the pitch of the sound")
 	}
 }

@@ -73,6 +73,7 @@ func FuzzWhatASourceSends(f *testing.F) {
 		assert.LessOrEqual(t, flvTracks(data), 2)
 		media.HasShapedPixels(media.Frame{Codec: media.H264, Data: data})
 		media.TrackPIDs(data)
+		media.InitParameterSets(data)
 		turnsOrFlips(string(data))
 		notices := notice.NewBoard(slog.New(slog.DiscardHandler))
 		l := &listing{errors: io.Discard, notices: notices, onLate: func() {}, tracks: map[string]int{}}

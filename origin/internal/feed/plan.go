@@ -27,6 +27,11 @@ type plan struct {
 	pixelShape string
 	// slides, if set, makes an even flow of pictures that come seldom.
 	slides *slides
+	// awaitsSound says that sound is declared, and may yet begin. It is announced, since players cannot add a track.
+	awaitsSound bool
+	// parameterSets go before the first picture if that has none, in the form of Annex B. When it copies from MP4,
+	// ffmpeg puts them only before IDR pictures, and an open GOP that is joined midway has no such picture.
+	parameterSets []byte
 }
 
 // newPlan chooses tracks as a player does. It converts those of which the probe alone shows that it must; what only
@@ -98,20 +103,27 @@ func (pl plan) videoOptions(e encoding) []string {
 		e.slides = pl.slides
 		return e.videoOptions()
 	}
-	// Left to itself, ffmpeg would put parameter sets only before IDR pictures, and an open GOP may have none.
-	filters := pl.video.Codec + "_mp4toannexb"
-	if pl.pixelShape != "" {
-		ratio := strings.ReplaceAll(pl.pixelShape, ":", "/")
-		filters = pl.video.Codec + "_metadata=sample_aspect_ratio=" + ratio + "," + filters
+	if pl.pixelShape == "" {
+		return nil
 	}
-	return []string{"-bsf:v", filters}
+	ratio := strings.ReplaceAll(pl.pixelShape, ":", "/")
+	return []string{"-bsf:v", pl.video.Codec + "_metadata=sample_aspect_ratio=" + ratio}
 }
 
-// announce adds what the probe knows to the frames that announce the tracks.
-func (pl plan) announce(source media.Source) media.Source {
+// complete adds what the plan knows to the frames that ffmpeg has made by it.
+func (pl plan) complete(source media.Source) media.Source {
 	return sourceFunc(func() (media.Frame, error) {
+		if pl.awaitsSound {
+			pl.awaitsSound = false
+			return media.Frame{Codec: media.AAC}, nil
+		}
 		f, err := source.ReadFrame()
 		switch {
+		case isPicture(f) && pl.parameterSets != nil:
+			if !media.Describe(f).Present() {
+				f.Data = slices.Concat(pl.parameterSets, f.Data)
+			}
+			pl.parameterSets = nil
 		case err != nil || f.Data != nil:
 		case f.Codec.IsVideo() && pl.videoReason == "":
 			f.Announced.Bitrate = int(pl.video.Bitrate)

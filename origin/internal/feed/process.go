@@ -33,7 +33,10 @@ const (
 	fileInterleave = 10 * time.Second
 )
 
-var errSilent = errors.New("nothing came")
+var (
+	errNeverBegan = errors.New("nothing came")
+	errSilent     = errors.New("nothing more came")
+)
 
 // job is what one ffmpeg is to do.
 type job struct {
@@ -101,10 +104,12 @@ func (p *process) ReadFrame() (media.Frame, error) {
 		return media.Frame{}, p.ended
 	}
 	timeout := p.timeout
+	silence := errSilent
 	if !p.begun {
 		timeout *= 2 // ffmpeg has to start, connect and look at its input first
+		silence = errNeverBegan
 	}
-	watchdog := time.AfterFunc(timeout, func() { p.kill(fmt.Errorf("%w for %s", errSilent, timeout)) })
+	watchdog := time.AfterFunc(timeout, func() { p.kill(fmt.Errorf("%w for %s", silence, timeout)) })
 	defer watchdog.Stop()
 	f, err := p.Demuxer.ReadFrame()
 	if err != nil {

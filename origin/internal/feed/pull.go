@@ -94,6 +94,9 @@ func (p *Pull) Read(ctx context.Context) error {
 	switch {
 	case err == nil, errors.Is(err, ErrEnded):
 		return ErrEnded
+	case errors.Is(err, errNoParameterSets) && !p.convert.video:
+		p.convert.video = true // the ffmpeg that reads the container has them
+		return ErrReconnect
 	case errors.Is(err, ErrReconnect):
 		return ErrReconnect
 	case errors.Is(err, io.EOF):

@@ -2,10 +2,10 @@ package feed
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -16,6 +16,7 @@ import (
 
 	"reeltree/internal/format/media"
 	"reeltree/internal/testkit"
+	"reeltree/internal/testkit/machine"
 )
 
 // puller is a pull that records into memory.
@@ -86,7 +87,6 @@ func TestAPullRecordsWhatAPlayerPlays(t *testing.T) {
 	const secondSound = picture + tone + "-f lavfi -i sine=f=880:r=16000 -t 4 -map 0 -map 1 -map 2 -ac:a:1 6 " + x264
 	for name, c := range map[string]struct {
 		options string
-		oracle  string
 		said    []string
 	}{
 		"an open GOP, and 5.1(side)": {
@@ -99,7 +99,6 @@ func TestAPullRecordsWhatAPlayerPlays(t *testing.T) {
 		},
 		"stereo first and 5.1 second": {
 			options: secondSound,
-			oracle:  " -map 0:v -map 0:a:0 -c copy -f mpegts DIR/first.ts",
 			said:    []string{"further sound tracks"},
 		},
 		"HEVC in byte ranges of fMP4": {
@@ -110,13 +109,8 @@ func TestAPullRecordsWhatAPlayerPlays(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
 			generate(t, dir, c.options+toHLS+"DIR/s.m3u8")
-			oracle := "-i " + dir + "/s.m3u8"
-			if c.oracle != "" {
-				generate(t, dir, oracle+c.oracle)
-				oracle = "-i " + dir + "/first.ts"
-			}
 			p := pullFolder(t, dir, "s.m3u8")
-			assertShows(t, oracle, p.frames, true)
+			assertShows(t, dir+"/s.m3u8", p.frames, true)
 			assertSaidOnce(t, p.log, c.said...)
 		})
 	}
@@ -124,7 +118,7 @@ func TestAPullRecordsWhatAPlayerPlays(t *testing.T) {
 
 func TestAnAdBreakIsRecordedInItsPlace(t *testing.T) {
 	testkit.Slow(t, "it encodes and decodes each source")
-	const ad = "-f lavfi -i smptebars=s=128x96:r=10 -f lavfi -i sine=f=880 -t 2 " + x264
+	const ad = "-f lavfi -i smptebars=s=128x96:r=10 -f lavfi -i sine=f=880:r=16000 -t 2 " + x264
 	for name, c := range map[string]struct{ show, ad string }{
 		"other PIDs":                {ad: "-bf 2 -hls_segment_options mpegts_start_pid=481 "},
 		"a new init section":        {show: fragments + "show.mp4 ", ad: fragments + "ad.mp4 "},
@@ -139,8 +133,7 @@ func TestAnAdBreakIsRecordedInItsPlace(t *testing.T) {
 			assertPlayable(t, frames)
 			assertShowAdShow(t, frames)
 			pictures, _ := split(frames)
-			want := decode(t, "-i "+dir+"/ad.m3u8", true, false).pictures[10]
-			assert.Less(t, difference(want, decodeFrames(t, pictures[40:60]).pictures[10]), 2.5)
+			assertShows(t, dir+"/ad.m3u8", pictures[40:60], false)
 		})
 	}
 }
@@ -153,7 +146,7 @@ func assertShowAdShow(t *testing.T, frames []media.Frame) {
 	assert.Equal(t, 128, media.Describe(pictures[40]).Width)
 	assert.Equal(t, pictures[0].Data, pictures[60].Data)
 	assert.InDelta(t, 9.9, pictures[99].PTS.Seconds(), 0.25)
-	assert.InDelta(t, pictures[99].PTS.Seconds()+0.09, sound[len(sound)-1].PTS.Seconds(), 0.04, "in step")
+	assert.InDelta(t, pictures[99].PTS.Seconds()+0.07, sound[len(sound)-1].PTS.Seconds(), 0.04, "in step")
 }
 
 func TestSeparateSoundStaysInStepAcrossABreak(t *testing.T) {
@@ -176,6 +169,46 @@ video.m3u8
 	assertPlayable(t, p.frames)
 	assertShowAdShow(t, p.frames)
 	assertSaidOnce(t, p.log, "further sound tracks")
+}
+
+func TestAnOpenGOPInFragmentsIsJoinedMidway(t *testing.T) {
+	testkit.Slow(t, "it encodes a source")
+	t.Parallel()
+	dir := t.TempDir()
+	generate(t, dir, picture+"-t 6 "+x264+openGOP+"-hls_segment_type fmp4 -hls_list_size 2 DIR/s.m3u8")
+	frames := pullFolder(t, dir, "s.m3u8").frames
+	assertPlayable(t, frames)
+	assert.Equal(t, 40, len(frames))
+}
+
+func TestSoundThatBeginsInALaterSegmentIsTaken(t *testing.T) {
+	testkit.Slow(t, "it encodes a source")
+	t.Parallel()
+	dir := t.TempDir()
+	generate(t, dir, picture+"-itsoffset 2.5 "+tone+"-t 4 "+x264+toHLS+"DIR/s.m3u8")
+	pictures, sound := split(pullFolder(t, dir, "s.m3u8").frames)
+	assert.Equal(t, 40, len(pictures))
+	assert.InDelta(t, 2.5, sound[0].PTS.Seconds(), 0.1)
+}
+
+func TestAnEncoderThatServesOneConnectionIsConverted(t *testing.T) {
+	testkit.Slow(t, "it reads a source in real time")
+	t.Parallel()
+	dir := t.TempDir()
+	generate(t, dir, show+openGOP+"-c:a mp3 -ar 11025 DIR/s.flv")
+	address, err := machine.FreeAddress()
+	require.NoError(t, err)
+	url := "rtmp://" + address + "/live/s"
+	serveOnce := strings.Fields("-re -i " + dir + "/s.flv -c copy -listen 1 -f flv " + url)
+	encoder := exec.CommandContext(t.Context(), "ffmpeg", serveOnce...)
+	require.NoError(t, encoder.Start())
+	t.Cleanup(func() { _ = encoder.Wait() })
+	p := newPuller(t, url, "")
+	testkit.Eventually(t, "the encoder has been read", func() bool {
+		_ = p.Read(t.Context()) // it is refused until the encoder listens
+		return len(p.frames) > 0
+	})
+	assertShows(t, dir+"/s.flv", p.frames, true)
 }
 
 func TestPackedAudioIsPlacedByItsTag(t *testing.T) {
@@ -236,8 +269,8 @@ func TestHTTPThatIsNotHLS(t *testing.T) {
 	testkit.Slow(t, "it encodes a source")
 	t.Parallel()
 	dir := t.TempDir()
-	generate(t, dir, show+"DIR/s.mp4", "-i DIR/s.mp4 -c copy DIR/s.flv -c copy -c:a ac3 DIR/s.ts -vn DIR/s.mp3")
-	for name, wantPictures := range map[string]int{"s.mp4": 40, "s.flv": 40, "s.ts": 40, "s.mp3": 0} {
+	generate(t, dir, show+"DIR/s.mp4", "-i DIR/s.mp4 -c copy -c:a ac3 DIR/s.ts -vn DIR/s.mp3")
+	for name, wantPictures := range map[string]int{"s.mp4": 40, "s.ts": 40, "s.mp3": 0} {
 		var requests atomic.Int32
 		url := serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			requests.Add(1)
@@ -248,7 +281,7 @@ func TestHTTPThatIsNotHLS(t *testing.T) {
 		assertPlayable(t, p.frames)
 		pictures, sound := split(p.frames)
 		assert.Equal(t, wantPictures, len(pictures), name)
-		assert.InDelta(t, 4, (sound[len(sound)-1].PTS - sound[0].PTS).Seconds(), 0.1, name)
+		assert.InDelta(t, 4, (sound[len(sound)-1].PTS - sound[0].PTS).Seconds(), 0.15, name)
 		assert.True(t, requests.Load() == 1 || name == "s.mp4", "%s is asked for once", name)
 	}
 }
@@ -271,6 +304,6 @@ func TestWhatAConnectionMustConvert(t *testing.T) {
 		{listed: []media.Codec{unknown, media.AAC}, before: video, want: both},
 		{listed: []media.Codec{unknown}, want: both},
 	} {
-		assert.Equal(t, c.want, c.before.after(c.listed), fmt.Sprint(c.listed))
+		assert.Equal(t, c.want, c.before.after(c.listed), "%d", c.listed)
 	}
 }

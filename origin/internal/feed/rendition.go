@@ -2,6 +2,7 @@ package feed
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,10 +34,11 @@ const (
 // clock, so each run of segments that does gets an ffmpeg of its own.
 type rendition struct {
 	settings
-	ctx     context.Context
-	carries content
-	target  time.Duration
-	fetch   func() (hlsclient.Segment, error)
+	ctx          context.Context
+	carries      content
+	target       time.Duration
+	convertVideo bool // whatever its format
+	fetch        func() (hlsclient.Segment, error)
 
 	run        media.Source // nil between runs
 	after      chan fetched // gives what has ended the run
@@ -53,8 +55,12 @@ type fetched struct {
 func (r *rendition) ReadFrame() (media.Frame, error) {
 	for {
 		if r.run == nil {
-			if err := r.nextRun(); err != nil {
+			passedOver, err := r.nextRun()
+			if err != nil {
 				return media.Frame{}, err
+			}
+			if r.run == nil && r.carries != bothTracks {
+				return blank(passedOver), nil // so that the other playlist is not held up
 			}
 			continue
 		}
@@ -70,35 +76,36 @@ func (r *rendition) ReadFrame() (media.Frame, error) {
 }
 
 // nextRun starts a run with the next segment, or passes over that segment if it has nothing to play.
-func (r *rendition) nextRun() error {
+// It returns the segment's length.
+func (r *rendition) nextRun() (time.Duration, error) {
 	if r.pending == nil {
 		segment, err := r.fetch()
 		r.pending = &fetched{Segment: segment, err: err}
 	}
 	first := r.pending
 	if first.err != nil {
-		return first.err
+		return 0, first.err
 	}
 	if first.NewClock && r.begun {
 		first.NewClock = false
-		return errNewClock
+		return 0, errNewClock
 	}
 	r.begun = true
 	r.pending = nil
 	if first.Data == nil {
-		return nil
+		return first.Duration, nil
 	}
 	pl, err := r.plan(first.Segment)
 	if err == nil {
 		r.unreadable = 0
-		return r.startRun(first.Segment, pl)
+		return first.Duration, r.startRun(first.Segment, pl)
 	}
 	r.unreadable++
 	if r.unreadable == maxUnreadable || r.ctx.Err() != nil {
-		return fmt.Errorf("cannot read the source's segments: %w", err)
+		return 0, fmt.Errorf("cannot read the source's segments: %w", err)
 	}
 	r.notices.Warn("unreadable", "skipping a segment of the source that is neither video nor sound")
-	return nil
+	return first.Duration, nil
 }
 
 // input returns the options that read a run, and the bytes that it begins with.
@@ -125,6 +132,11 @@ func (r *rendition) plan(s hlsclient.Segment) (plan, error) {
 	case onlySound:
 		pl.video = nil
 	case bothTracks:
+		pl.awaitsSound = pl.sound == nil && len(found.filter(probedStream.isEmptySound)) > 0
+	}
+	pl.parameterSets = media.InitParameterSets(s.Init)
+	if r.convertVideo {
+		pl.videoReason = cmp.Or(pl.videoReason, openGOPReason)
 	}
 	pl.report(found, r.notices)
 	return pl, nil

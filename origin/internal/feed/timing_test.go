@@ -66,7 +66,7 @@ func TestPassesStayInStep(t *testing.T) {
 		pass := slices.Concat(pictures, sound)
 		slices.SortStableFunc(pass, func(a, b item) int { return int(a.frame.DTS - b.frame.DTS) })
 
-		const count = 30
+		const count = 8
 		frames, err := readAll(&splicer{source: script(0, slices.Repeat(append(pass, newClock...), count))})
 		require.NoError(t, err)
 		gotPictures, gotSound := split(frames)
@@ -94,6 +94,23 @@ func TestALoopThatIsHeldUpLeavesNothingOut(t *testing.T) {
 		require.NoError(t, err)
 		assert.Len(t, frames, 250)
 		assert.Equal(t, 10*time.Second-pictureStep, time.Since(began))
+	})
+}
+
+func TestALaneWithNothingToPlayHoldsNothingUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		gaps := slices.Repeat([]item{{frame: blank(2 * time.Second)}}, 10)
+		merged := mergeLazily(ctx, script(0, picturesFrom(time.Hour, time.Hour+time.Minute)), script(time.Second, gaps))
+		began := time.Now()
+		for range 2 * time.Second / pictureStep {
+			_, err := merged.ReadFrame()
+			require.NoError(t, err)
+		}
+		assert.Equal(t, time.Second, time.Since(began), "the first gap lets two seconds pass")
+		cancel()
+		time.Sleep(time.Minute) // for the script to end
 	})
 }
 

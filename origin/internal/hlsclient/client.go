@@ -108,7 +108,7 @@ func (c *Client) open(ctx context.Context, r resource) (*Body, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	idle := time.AfterFunc(idleTimeout, func() { cancel(errIdle) })
 	defer idle.Stop()
-	response, err := c.ask(ctx, r)
+	response, err := c.ask(ctx, r) //nolint:bodyclose // Body.Close does
 	if err != nil {
 		err = cmp.Or(context.Cause(ctx), err)
 		cancel(nil)
@@ -152,8 +152,8 @@ func (c *Client) ask(ctx context.Context, r resource) (*http.Response, error) {
 
 // withoutURL returns why a request failed, in words that hold no URL.
 func withoutURL(err error) error {
-	var failed *url.Error
-	if errors.As(err, &failed) {
+	failed, isWrapped := errors.AsType[*url.Error](err)
+	if isWrapped {
 		err = failed.Err
 	}
 	text := err.Error()

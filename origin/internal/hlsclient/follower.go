@@ -30,7 +30,7 @@ type Segment struct {
 	Duration time.Duration
 	// NewClock says that its timestamps and formats need not follow on: there was a discontinuity, or a restart.
 	NewClock bool
-	// Position is where to go on from once it is recorded. It is zero for a segment that could not be had.
+	// Position is where to go on from once it is recorded. It is zero if a later visit should try it again.
 	Position Position
 }
 
@@ -159,6 +159,12 @@ func (f *Follower) take(ctx context.Context, e entry, tries int) (Segment, error
 		return Segment{}, err // the segments after it would fail too
 	default:
 		f.log.Warn("skipping a segment of the source", "number", e.number, "err", err)
+		segment.Duration = e.duration
+		isOnlyOneLeft := f.list.ended && e.number == f.list.last() && e.number == f.at.Number+1
+		if isOnlyOneLeft { // or else each later visit would try it again
+			f.at = Position{Number: e.number, Name: e.name()}
+			segment.Position = f.at
+		}
 	}
 	segment.NewClock = f.newClock || e.discontinuity
 	f.newClock = false
