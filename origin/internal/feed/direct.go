@@ -26,8 +26,10 @@ const (
 
 // How ffmpeg chooses the tracks of an input that has not been probed.
 var (
-	// firstTracks has all sound that can be decoded, since ffmpeg cannot be asked for just the first of that.
-	firstTracks = []string{"-map", "0:V:0?", "-map", "0:a:u?"}
+	// firstTracks takes sound that has yet to begin, and fails unless the stream says what its format will be.
+	firstTracks = []string{"-map", "0:V:0?", "-map", "0:a:0?"}
+	// begunTracks takes only sound that has been decoded. ffmpeg cannot be asked for just the first such track.
+	begunTracks = []string{"-map", "0:V:0?", "-map", "0:a:u?"}
 	// bestTracks is for a manifest, whose tracks are variants of one another.
 	bestTracks = []string{"-sn", "-dn"}
 )
@@ -59,6 +61,20 @@ func (r *Remote) input(analysis time.Duration) []string {
 		input = append(input, "-rtsp_transport", "tcp")
 	}
 	return append(input, "-i", r.raw)
+}
+
+// readLive records a source that is RTMP, RTSP or SRT.
+func (p *Pull) readLive(ctx context.Context) error {
+	// The MPEG-TS that SRT carries declares sound without its format.
+	if p.hasEmptySound || p.remote.url.Scheme == "srt" {
+		return p.readDirect(ctx, begunTracks, streamTimeout)
+	}
+	err := p.readDirect(ctx, firstTracks, streamTimeout)
+	if err != nil && strings.Contains(err.Error(), "sample rate not set") {
+		p.hasEmptySound = true
+		return ErrReconnect
+	}
+	return err
 }
 
 // readDirect has ffmpeg connect, with no probe before it: many encoders serve only one connection.

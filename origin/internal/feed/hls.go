@@ -60,11 +60,10 @@ func (p *Pull) recordChoice(ctx context.Context, choice hlsclient.Choice) error 
 
 	open := func(follower *hlsclient.Follower, carries content) media.Source {
 		r := &rendition{
-			settings:     p.settings,
-			ctx:          running,
-			carries:      carries,
-			target:       follower.Target(),
-			convertVideo: p.convert.video,
+			settings: p.settings,
+			ctx:      running,
+			carries:  carries,
+			target:   follower.Target(),
 			fetch: func() (hlsclient.Segment, error) {
 				segment, err := follower.Next(fetching)
 				if segment.Position != (hlsclient.Position{}) {

@@ -7,10 +7,8 @@ import (
 	"context"
 	"errors"
 	"io"
-	"strconv"
 	"time"
 
-	"reeltree/internal/format/media"
 	"reeltree/origin/internal/hlsclient"
 )
 
@@ -178,24 +176,4 @@ func flvTracks(head []byte) (count int) {
 		}
 	}
 	return count
-}
-
-// pipeInput returns the options that read stdin, and look for its tracks in a head of the given size and length.
-func pipeInput(size int, length time.Duration) []string {
-	const smallestProbe = 2048
-	return []string{
-		"-protocol_whitelist", "pipe",
-		"-probesize", strconv.Itoa(max(size, smallestProbe)), "-analyzeduration", microseconds(length),
-		"-i", "pipe:0",
-	}
-}
-
-// startPlan starts a job, whose tracks it takes from a plan. It returns the process, and its frames under guard.
-func (s settings) startPlan(ctx context.Context, pl plan, j job) (*process, media.Source, error) {
-	j.tracks = pl.options(encoding{segment: s.segment, live: true}, 0)
-	p, err := start(ctx, j)
-	if err != nil {
-		return nil, nil, err
-	}
-	return p, guard(ctx, pl.complete(p), s), nil
 }

@@ -18,6 +18,7 @@ var (
 	errorLevel  = regexp.MustCompile(`\[(error|fatal|panic)\] `)
 	listedTrack = regexp.MustCompile(`Stream #0:\d+\S*: (Video|Audio|Subtitle): `)
 	lateTrack   = regexp.MustCompile(`\[warning\] New (video|audio) stream `)
+	emptySound  = regexp.MustCompile(`Could not find codec parameters .*Audio: .* 0 channels`)
 	outputBegin = regexp.MustCompile(`\[info\] (Stream mapping:|Output #0)`)
 )
 
@@ -50,6 +51,8 @@ func (l *listing) read(line []byte) {
 	switch {
 	case errorLevel.Match(line):
 		_, _ = l.errors.Write(errorLevel.ReplaceAll(line, nil))
+	case emptySound.Match(line):
+		noteDropped(l.notices, emptyTrack)
 	case outputBegin.Match(line):
 		l.complete = true
 	case listed != nil && !l.complete:

@@ -32,13 +32,15 @@ type plan struct {
 	// parameterSets go before the first picture if that has none, in the form of Annex B. When it copies from MP4,
 	// ffmpeg puts them only before IDR pictures, and an open GOP that is joined midway has no such picture.
 	parameterSets []byte
+	// allInBand says that the container holds no parameter sets beside those in the video, as MPEG-TS does not.
+	allInBand bool
 }
 
 // newPlan chooses tracks as a player does. It converts those of which the probe alone shows that it must; what only
 // their frames show is left to the guards.
 func newPlan(p *probed) plan {
 	video := preferred(p.filter(probedStream.isVideo))
-	pl := plan{video: video, sound: p.soundFor(video)}
+	pl := plan{video: video, sound: p.soundFor(video), allInBand: p.isFormat("mpegts")}
 	if pl.video != nil {
 		pl.videoReason = whyConvertVideo(p, *video)
 		isShaped := video.PixelShape != "" && video.PixelShape != squarePixels

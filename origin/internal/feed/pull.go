@@ -66,8 +66,9 @@ type Pull struct {
 	bookmark *bookmark
 
 	// What earlier connections have shown.
-	convert      directConversion
-	hasLateTrack atomic.Bool
+	convert       directConversion
+	hasLateTrack  atomic.Bool
+	hasEmptySound bool
 }
 
 // NewPull returns a pull that has yet to connect.
@@ -89,7 +90,7 @@ func (p *Pull) Read(ctx context.Context) error {
 	if strings.HasPrefix(p.remote.url.Scheme, "http") {
 		err = p.readHTTP(ctx)
 	} else {
-		err = p.readDirect(ctx, firstTracks, streamTimeout)
+		err = p.readLive(ctx)
 	}
 	switch {
 	case err == nil, errors.Is(err, ErrEnded):

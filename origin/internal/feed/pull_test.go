@@ -181,6 +181,19 @@ func TestAnOpenGOPInFragmentsIsJoinedMidway(t *testing.T) {
 	assert.Equal(t, 40, len(frames))
 }
 
+func TestPicturesThatNobodyCanDecodeLeaveTheSound(t *testing.T) {
+	testkit.Slow(t, "it encodes a source")
+	t.Parallel()
+	dir := t.TempDir()
+	const headersOnce = "-x264-params intra-refresh=1 -flags +global_header "
+	generate(t, dir, show+headersOnce+"-hls_list_size 1 DIR/s.m3u8")
+	p := pullFolder(t, dir, "s.m3u8")
+	pictures, sound := split(p.frames)
+	assert.Empty(t, pictures)
+	assert.NotEmpty(t, sound)
+	assertSaidOnce(t, p.log, "lack parameter sets")
+}
+
 func TestSoundThatBeginsInALaterSegmentIsTaken(t *testing.T) {
 	testkit.Slow(t, "it encodes a source")
 	t.Parallel()
@@ -191,15 +204,16 @@ func TestSoundThatBeginsInALaterSegmentIsTaken(t *testing.T) {
 	assert.InDelta(t, 2.5, sound[0].PTS.Seconds(), 0.1)
 }
 
-func TestAnEncoderThatServesOneConnectionIsConverted(t *testing.T) {
+func TestAnEncoderThatServesOneConnectionIsConvertedWithItsLateSound(t *testing.T) {
 	testkit.Slow(t, "it reads a source in real time")
 	t.Parallel()
 	dir := t.TempDir()
-	generate(t, dir, show+openGOP+"-c:a mp3 -ar 11025 DIR/s.flv")
+	const lateSound = "-itsoffset 3 " + tone
+	generate(t, dir, picture+lateSound+"-t 5 "+x264+openGOP+"DIR/s.flv")
 	address, err := machine.FreeAddress()
 	require.NoError(t, err)
 	url := "rtmp://" + address + "/live/s"
-	serveOnce := strings.Fields("-re -i " + dir + "/s.flv -c copy -listen 1 -f flv " + url)
+	serveOnce := strings.Fields("-readrate 2 -i " + dir + "/s.flv -c copy -listen 1 -f flv " + url)
 	encoder := exec.CommandContext(t.Context(), "ffmpeg", serveOnce...)
 	require.NoError(t, encoder.Start())
 	t.Cleanup(func() { _ = encoder.Wait() })

@@ -2,7 +2,6 @@ package feed
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,11 +33,10 @@ const (
 // clock, so each run of segments that does gets an ffmpeg of its own.
 type rendition struct {
 	settings
-	ctx          context.Context
-	carries      content
-	target       time.Duration
-	convertVideo bool // whatever its format
-	fetch        func() (hlsclient.Segment, error)
+	ctx     context.Context
+	carries content
+	target  time.Duration
+	fetch   func() (hlsclient.Segment, error)
 
 	run        media.Source // nil between runs
 	after      chan fetched // gives what has ended the run
@@ -135,9 +133,6 @@ func (r *rendition) plan(s hlsclient.Segment) (plan, error) {
 		pl.awaitsSound = pl.sound == nil && len(found.filter(probedStream.isEmptySound)) > 0
 	}
 	pl.parameterSets = media.InitParameterSets(s.Init)
-	if r.convertVideo {
-		pl.videoReason = cmp.Or(pl.videoReason, openGOPReason)
-	}
 	pl.report(found, r.notices)
 	return pl, nil
 }
