@@ -145,9 +145,10 @@ table("opening the page", {
     moves: [summary(live)],
     effects: [pollSoon, ...loads(stretch("754.2"), "A")],
   },
-  "a link to a moment does not follow live": {
+  "a link to a moment starts there, and does not follow live": {
     asked: "start=754.2",
     moves: loadingLive,
+    effects: [startAt(754.2), play],
     following: false,
   },
   "any other query is loaded as it is": {
@@ -380,7 +381,7 @@ table("rewinding and returning to live", {
   },
   "a paused viewer stays paused": {
     moves: [...watchingLive, showing(liveWindow, 4994, { paused: true }), seek(100), accepted],
-    effects: [start],
+    effects: [startAt(100)],
   },
   "a viewer in the past is left there": {
     moves: [...rewoundALittle, summary(live)],
@@ -484,7 +485,7 @@ table("an ended stream", {
   },
   "without the viewer pressing Play": {
     moves: [...watchedToTheEnd, summary({ ...live, end: 5010 }), accepted],
-    effects: [start, play],
+    effects: [startAt(5000.001), play],
   },
 });
 
@@ -690,7 +691,7 @@ table("a codec that the browser lacks", {
   },
   "the viewer can still rewind": {
     moves: [...lacksCodec, seek(100), accepted],
-    effects: [start, play],
+    effects: [startAt(100), play],
     message: "",
   },
 });

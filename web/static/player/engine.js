@@ -78,6 +78,7 @@ class HlsEngine {
     this.#hls.on(HlsClass.Events.FRAG_LOADING, (_, { frag }) => {
       if (avoid !== undefined && this.#locate(frag)?.start === avoid) watch.stop("unreadable", frag);
     });
+    this.#hls.on(HlsClass.Events.FRAG_BUFFERED, (_, { frag }) => goOnAfterSteppingBack(this.#hls, frag));
     video.addEventListener("error", () => failed(watch.decodeFailure), { signal: this.#stopped.signal });
     this.#hls.loadSource(url);
     this.#hls.attachMedia(video);
@@ -102,7 +103,13 @@ class HlsEngine {
       growing: details.live,
       recording,
     };
-    if (from !== undefined) this.#hls.startLoad(Math.max(0, from - this.offset) + startMarginSeconds);
+    if (from !== undefined) this.#startAt(Math.max(0, from - this.offset));
+  }
+
+  /** @param {number} time The video element's. */
+  #startAt(time) {
+    const startsThere = Math.abs(this.#hls.startPosition - time) < startMarginSeconds;
+    if (!startsThere) this.#hls.startLoad(time + startMarginSeconds);
   }
 
   /**
@@ -163,6 +170,19 @@ class HlsEngine {
     this.#stopped.abort();
     this.#hls.destroy();
   }
+}
+
+/**
+ * Works round a fault in hls.js 1.7.5. Once it has stepped back for a keyframe to the first segment of a playlist that
+ * has ended, it chooses that segment for good, and loads no other.
+ * @param {HlsPlayer} hls
+ * @param {import("hls.js").Fragment} buffered
+ */
+function goOnAfterSteppingBack(hls, buffered) {
+  const controller = Reflect.get(hls, "streamController");
+  const [first, second] = hls.levels[buffered.level]?.details?.fragments ?? [];
+  const isAtFirst = buffered.sn === first?.sn && controller.backtrackFragment?.sn === first.sn;
+  if (isAtFirst) controller.backtrackFragment = second;
 }
 
 /**

@@ -1,7 +1,7 @@
 // The player's decisions: a state and an event give the next state and the effects to carry out. There is no DOM,
 // clock, network or hls.js here. player.js supplies those, and docs/player.md has the table of phases.
 
-import { countsSeconds, liveQuery, stretchFrom } from "./queries.js";
+import { countsSeconds, liveQuery, startOf, stretchFrom } from "./queries.js";
 import { liesAhead, retryAfter } from "./recovery.js";
 import {
   continuesElsewhere,
@@ -178,7 +178,8 @@ function requestFrom(state, from) {
  * @param {Request} request
  */
 function load(state, request) {
-  const { query, from } = request;
+  const { query } = request;
+  const from = request.from ?? startOf(query);
   const recording = countsSeconds(query) ? recordingOf(state) : state.summary?.instead;
   const loads = state.loads + 1;
   return outcome(
@@ -205,13 +206,14 @@ function onPlaylist(state, { reply, load, supported }) {
   if (phase.name !== "loading" || load !== state.loads) return outcome(state);
   if (reply.status !== 200) return onNoPlaylist(state, phase.request, reply);
 
-  const { query, paused, from, avoid } = phase.request;
+  const { query, paused, avoid } = phase.request;
+  const { from, retry } = state;
   const next = { ...state, loaded: query };
   if (!supported) return outcome({ ...next, phase: { name: "failed" }, notice: { reason: "unsupported" } });
 
   const following = !paused && startsAtEnd(next);
   // What is said of a fault in the media stands until there is a picture.
-  const notice = from === undefined ? undefined : state.retry?.notice;
+  const notice = from === retry?.from ? retry?.notice : undefined;
   /** @type {Effect[]} */
   const effects = [{ type: "startEngine", url: reply.url, from, avoid }];
   if (!paused) effects.push({ type: "play" });

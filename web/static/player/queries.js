@@ -39,6 +39,16 @@ export function namesStart(query) {
 }
 
 /**
+ * Returns the second that a query is to be played from, if it names one. Its playlist may begin earlier, at a keyframe.
+ * @param {string} query
+ */
+export function startOf(query) {
+  const seconds = /(?:^|&)start=([\d.]+)(?:&|$)/i.exec(query)?.[1];
+  const slides = /(^|&)(window|live)\b/i.test(query);
+  return seconds === undefined || slides ? undefined : Number(seconds);
+}
+
+/**
  * Whether a query counts seconds, which mean something in only one recording.
  * @param {string} query
  */

@@ -109,7 +109,7 @@ export function observe(state, { video, playlist }) {
   if (video.hasMedia && video.time > 0) {
     next.position = video.time + playlist.offset;
   } else if (state.from !== undefined) {
-    next.position = state.from;
+    next.position = Math.max(state.from, playlist.start);
   } else if (startsAtEnd(state) && playlist.growing) {
     next.position = playlist.livePosition ?? state.position;
   }
