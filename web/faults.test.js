@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { EventEmitter } from "node:events";
 import { describe, test } from "node:test";
 import { FaultWatch, failureOf, lacksIDR, nativeFailureOf } from "./static/player/faults.js";
-import { withoutCodecs } from "./static/pops/loader.js";
+import { startingAt, withoutCodecs } from "./static/player/playlists.js";
 import { PoPs } from "./static/pops/pops.js";
 
 describe("an error of hls.js", () => {
@@ -123,6 +123,13 @@ test("hls.js is told of codecs only where they tell variants apart", () => {
   const hevc = variant(',CODECS="hvc1.1.6.L30.90,mp4a.40.2"');
   assert.equal(withoutCodecs(h264 + h264), variant("").repeat(2));
   assert.equal(withoutCodecs(h264 + hevc), h264 + hevc);
+});
+
+test("hls.js is told where to start", () => {
+  const playlist = (before, after) => `#EXTM3U\n${before}#EXT-X-TARGETDURATION:2\n${after}#EXTINF:2,\n0.ts\n`;
+  const startTag = (seconds) => `#EXT-X-START:TIME-OFFSET=${seconds}\n`;
+  assert.equal(startingAt(playlist("", startTag(1)), 4), playlist(startTag("4.0010"), ""));
+  assert.equal(startingAt(playlist("", ""), -3), playlist(startTag("0.0010"), ""));
 });
 
 test("neither bad media nor the end of an engine is held against a PoP", async (t) => {

@@ -2,6 +2,7 @@
 
 import { loaderFor } from "../pops/loader.js";
 import { FaultWatch, nativeFailureOf } from "./faults.js";
+import { startingAt, withoutCodecs } from "./playlists.js";
 
 /** @typedef {import("hls.js").default} HlsPlayer */
 
@@ -34,8 +35,6 @@ const startHeader = "Reeltree-Start";
 
 /** The states in which hls.js waits for a playlist, a key or a segment, or to ask for one again. */
 const fetchingStates = ["WAITING_LEVEL", "KEY_LOADING", "FRAG_LOADING", "FRAG_LOADING_WAITING_RETRY"];
-/** Added to the place where hls.js starts, so that rounding never has it load the segment before. */
-const startMarginSeconds = 0.001;
 
 const Hls = /** @type {{Hls?: typeof import("hls.js").default}} */ (globalThis).Hls;
 
@@ -45,7 +44,6 @@ class HlsEngine {
   #hls;
   #sharing;
   #failed;
-  #from;
   #stopped = new AbortController();
   /** @type {Span | undefined} */
   span;
@@ -60,11 +58,15 @@ class HlsEngine {
    * @param {Network} network
    */
   constructor(HlsClass, video, { url, from, avoid }, failed, network) {
-    this.#hls = new HlsClass({ backBufferLength: 120, loader: loaderFor(network.pops) });
+    const loader = loaderFor(network.pops, (playlist, headers) => {
+      const adapted = withoutCodecs(playlist);
+      const isStarting = from !== undefined && !this.span;
+      return isStarting ? startingAt(adapted, from - Number(headers.get(startHeader))) : adapted;
+    });
+    this.#hls = new HlsClass({ backBufferLength: 120, loader });
     // Its own recovery would forget that the video was playing, and run into the same fault again.
     this.#hls.recoverMediaError = () => {};
     this.#failed = failed;
-    this.#from = from;
     this.#sharing = network.sharing;
     this.#sharing.attach(this.#hls);
     this.#hls.on(HlsClass.Events.LEVEL_LOADED, (_, { level, networkDetails }) => {
@@ -95,7 +97,6 @@ class HlsEngine {
     const recording = new URL(details.url).searchParams.get("recording") ?? undefined;
     if (this.span && this.span.recording !== recording) return this.#failed("moved");
     this.offset = start - details.fragmentStart;
-    const from = this.span ? undefined : this.#from;
     this.span = {
       start,
       end: details.edge + this.offset,
@@ -103,13 +104,6 @@ class HlsEngine {
       growing: details.live,
       recording,
     };
-    if (from !== undefined) this.#startAt(Math.max(0, from - this.offset));
-  }
-
-  /** @param {number} time The video element's. */
-  #startAt(time) {
-    const startsThere = Math.abs(this.#hls.startPosition - time) < startMarginSeconds;
-    if (!startsThere) this.#hls.startLoad(time + startMarginSeconds);
   }
 
   /**

@@ -168,7 +168,6 @@ export class Player {
   #startEngine(effect) {
     /** @type {import("./engine.js").Failed} */
     const failed = (failure, segment) => {
-      console.log("DEBUG", failure, JSON.stringify(segment), this.position, this.#video.error?.message);
       if (this.engine === engine) this.#dispatch({ type: "engineFailed", failure, segment });
     };
     const engine = startEngine(this.#video, effect, failed, this.#network);

@@ -4,6 +4,8 @@ import { textOf } from "./transfer.js";
 
 /** @typedef {import("hls.js").LoaderContext} Context */
 
+/** @typedef {(playlist: string, headers: Headers) => string} Adapt Changes a playlist before hls.js reads it. */
+
 /** @returns {import("hls.js").LoaderStats} */
 export function newStats() {
   return {
@@ -21,12 +23,13 @@ export function newStats() {
 
 /**
  * @param {import("./pops.js").PoPs} pops
+ * @param {Adapt} adapt
  * @returns {new () => import("hls.js").Loader<Context>}
  */
-export function loaderFor(pops) {
+export function loaderFor(pops, adapt) {
   return class extends PoPLoader {
     constructor() {
-      super(pops);
+      super(pops, adapt);
     }
   };
 }
@@ -38,15 +41,20 @@ class PoPLoader {
   stats = newStats();
 
   #pops;
+  #adapt;
   #request = new AbortController();
   /** @type {import("hls.js").LoaderCallbacks<Context> | undefined} Until one of them has been called. */
   #callbacks;
   /** @type {import("./transfer.js").Answer | undefined} */
   #answer;
 
-  /** @param {import("./pops.js").PoPs} pops */
-  constructor(pops) {
+  /**
+   * @param {import("./pops.js").PoPs} pops
+   * @param {Adapt} adapt
+   */
+  constructor(pops, adapt) {
     this.#pops = pops;
+    this.#adapt = adapt;
   }
 
   /**
@@ -69,7 +77,8 @@ class PoPLoader {
     }
     stats.loading.end = performance.now();
     stats.total = stats.loaded;
-    const data = context.responseType === "arraybuffer" ? answer.bytes.buffer : adapted(textOf(answer));
+    const isPlaylist = context.responseType !== "arraybuffer";
+    const data = isPlaylist ? this.#adapt(withoutSteering(textOf(answer)), answer.headers) : answer.bytes.buffer;
     const details = new Response(null, { headers: answer.headers });
     this.#end()?.onSuccess({ url: answer.url, data, code: answer.status }, stats, context, details);
   }
@@ -108,25 +117,6 @@ class PoPLoader {
   getResponseHeader(name) {
     return this.#answer?.headers.get(name) ?? null;
   }
-}
-
-/** @param {string} playlist */
-function adapted(playlist) {
-  return withoutCodecs(withoutSteering(playlist));
-}
-
-/**
- * A recording may change its codecs, so a playlist cannot name those of every segment. hls.js would refuse all of it
- * for one that the browser lacks, and take MP3 for the AAC that was named. Without CODECS it goes by the segments. They
- * stay where they tell variants apart, as with one in HEVC and one in H.264.
- * @param {string} playlist
- */
-export function withoutCodecs(playlist) {
-  const codecs = /,CODECS="[^"]*"/g;
-  const namesHEVC = (playlist.match(codecs) ?? []).map((attribute) => /hvc1|hev1/.test(attribute));
-  const variantsDiffer = namesHEVC.includes(true) && namesHEVC.includes(false);
-  const hasAlternateSound = playlist.includes("#EXT-X-MEDIA:");
-  return variantsDiffer || hasAlternateSound ? playlist : playlist.replace(codecs, "");
 }
 
 /**
