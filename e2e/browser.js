@@ -66,6 +66,10 @@ const methods = {
     await page.context().close();
     return log.join("\n");
   },
+  leave: async ({ page, log }) => {
+    await page.goto("about:blank");
+    return log.splice(0).join("\n");
+  },
   close: ({ page }) => page.close({ runBeforeUnload: true }),
   freeze: async ({ page }) => {
     const session = await page.context().newCDPSession(page);

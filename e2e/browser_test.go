@@ -27,17 +27,18 @@ func openPage(t *testing.T, url string) *page {
 	index, err := browser.call(nil, "open")
 	require.NoError(t, err)
 	p := &page{t: t, driver: browser, index: index}
-	t.Cleanup(p.dispose)
+	t.Cleanup(func() { p.checkLog("dispose") })
 	p.call("goto", url)
 	return p
 }
 
-func (p *page) dispose() {
+// checkLog ends the test's use of the page by a method that returns what the page has logged.
+func (p *page) checkLog(method string) {
 	if p.t.Failed() && !p.gone {
 		const state = "document.body.innerText + JSON.stringify(window.reeltree?.stats())"
 		p.t.Log(p.driver.call(p.index, "evaluate", state))
 	}
-	log := p.call("dispose")
+	log := p.call(method)
 	assert.NotContains(p.t, log, "uncaught:")
 	assert.NotContains(p.t, log, "Content Security Policy")
 	if p.t.Failed() {
