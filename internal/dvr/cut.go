@@ -30,6 +30,7 @@ type Cut struct {
 	Complete bool             // the recording has reached the range's end
 	Closed   bool             // the playlist gets EXT-X-ENDLIST
 	Trimmed  bool             // the range begins in what has expired, or has no keyframe to begin at
+	Early    bool             // First lies before the range
 }
 
 // StillAnswers reports whether the cut is still the answer to its query on a later version of its timeline.
@@ -82,6 +83,7 @@ func (c *Cut) beginAtKeyframe(ctx context.Context, t *timeline.Timeline) error {
 	earlier, err := t.KeyframeBefore(ctx, c.First)
 	if err != nil || !earlier.Dependent {
 		c.First = earlier
+		c.Early = true
 		return err
 	}
 	c.Trimmed = true

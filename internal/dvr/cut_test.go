@@ -174,9 +174,9 @@ func TestACutBeginsAtAKeyframe(t *testing.T) {
 	testkit.GrowKeyframes(&tl, "K...K.......K...K...", 2*time.Second) // at 994, 998, 1006 and 1010
 	expect(t, &tl, map[string]string{
 		"start=8&duration=2":              "998-998 @0 END",
-		"start=21&duration=2":             "998-1005 @13 END",
-		"start=2026-01-31T20:00:21Z":      "998-1013 @13",
-		"event&start=21":                  "998-1013 EVENT @13",
+		"start=21&duration=2":             "998-1005 @0 END",
+		"start=2026-01-31T20:00:21Z":      "998-1013 @0",
+		"event&start=21":                  "998-1013 EVENT @0",
 		"window=1":                        "1010-1013",
 		"live":                            "1006-1013",
 		"start=20&duration=4&window=1":    "998-1005 END",

@@ -151,6 +151,9 @@ func (p *player) reload(t *rapid.T, tl *timeline.Timeline) {
 func checkKeyframe(t *rapid.T, tl *timeline.Timeline, c *Cut, m testkit.Meaning) {
 	if c.Query.Start.Set && !c.Query.windowed() {
 		offset := string(hls.AppendSeconds(nil, c.From-c.First.Start))
+		if c.From >= c.First.End() {
+			offset = "0.000" // the keyframe is in an earlier segment than the instant
+		}
 		require.Equal(t, "TIME-OFFSET="+offset+",PRECISE=YES", m.Header["#EXT-X-START"])
 		require.True(t, c.Trimmed || !c.Query.Start.Date.IsZero() || c.From == c.Query.Start.At, c.Query)
 	}

@@ -95,12 +95,21 @@ func appendPlayback(b []byte, t *timeline.Timeline, c *Cut, base string) []byte 
 	switch {
 	case q.windowed(): // a player begins near the end
 	case q.Start.Set:
-		b = hls.AppendSeconds(append(b, "#EXT-X-START:TIME-OFFSET="...), c.From-c.First.Start)
+		b = hls.AppendSeconds(append(b, "#EXT-X-START:TIME-OFFSET="...), c.startOffset())
 		b = append(b, ",PRECISE=YES\n"...)
 	case t.Header.Start != "" && q.Duration == 0 && !q.End.Set:
 		b = append(append(b, t.Header.Start...), '\n') // it counts from the ends of the whole playlist
 	}
 	return timeline.AppendTags(b, t.Header.Tags, base)
+}
+
+// startOffset returns where in the playlist a player should begin: at the instant asked for, or at the keyframe if that
+// is in an earlier segment. hls.js stops for good if it has to step back to the first segment of an ended playlist.
+func (c *Cut) startOffset() time.Duration {
+	if c.Early {
+		return 0
+	}
+	return c.From - c.First.Start
 }
 
 // offersDeltas depends on the query alone, since a playlist's header may not change between reloads.
