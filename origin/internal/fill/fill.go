@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// soundPatience is how much video may come with no sound before silence stands in.
-	soundPatience = 2500 * time.Millisecond
+	// patience is how much of one track may come with none of the other before that counts as missing.
+	patience = 2500 * time.Millisecond
 
 	// At the end of a stretch, sound may outlast the pictures by this much without a still.
 	maxOverhang = 500 * time.Millisecond

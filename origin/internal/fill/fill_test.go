@@ -227,7 +227,7 @@ func TestPicturesThatAnEncoderHeldThroughAPauseAreStillDecoded(t *testing.T) {
 	pictures := video(0, 3, 9, 12)
 	in := slices.Concat(arriving(pictures[:25], audio(0, 9), 0), arriving(pictures[25:], audio(9.024, 12), 0))
 	out, _ := fillAll(t, in)
-	assert.Equal(t, "video@0.0 still 24@2.5 still 29@8.5 video@9.0 sound@0.0", describe(out))
+	assert.Equal(t, "video@0.0 still 24@2.5 still 29@8.4 video@9.0 sound@0.0", describe(out))
 }
 
 func TestASourceThatSendsItsTracksInLargeTurnsLosesOnlyTheFirst(t *testing.T) {
@@ -239,6 +239,32 @@ func TestASourceThatSendsItsTracksInLargeTurnsLosesOnlyTheFirst(t *testing.T) {
 	}
 	out, _ := fillAll(t, in)
 	assert.Regexp(t, `^video@0.0 silence@0.0 sound@[0-4].\d$`, describe(out))
+}
+
+func TestLargePicturesThatAreAllFarApartAreNotReplayedForEach(t *testing.T) {
+	var spans []float64
+	for at := 0.0; at < 90; at += 3 {
+		spans = append(spans, at, at+0.1)
+	}
+	pictures := video(spans...)
+	for i := range pictures {
+		pictures[i].Data = fmt.Appendf(nil, "%-300000d", i)
+	}
+	filler := New(Options{Tracks: media.Tracks{Video: tracks.Video}, MaxGap: maxGap, Still: fakeStill})
+	sent := 0
+	var shown []string
+	for _, f := range pictures {
+		for _, out := range filler.Add(f) {
+			number, isStill := strings.CutPrefix(string(out.Data[:10]), "still ")
+			if isStill {
+				shown = append(shown, strings.TrimSpace(number))
+			} else {
+				sent++
+			}
+		}
+	}
+	assert.Equal(t, 2*(1+2+3+4), sent, "each group of pictures is replayed until it passes a megabyte")
+	assert.Len(t, slices.Compact(shown), len(pictures), "each is shown")
 }
 
 func TestAGroupTooLongToReplayLeavesTheStillUntilAKeyframe(t *testing.T) {

@@ -12,6 +12,9 @@ const (
 	maxGroupPictures = 3000
 	maxGroupBytes    = 64 << 20
 
+	// maxRepeatedReplay is the largest group that is replayed for one picture after another.
+	maxRepeatedReplay = 1 << 20
+
 	// Chromium skips a picture that is due within a millisecond of the one before. So a replay is not seen, apart from
 	// its last picture, which has replayMargin on each side.
 	replayMargin = 2 * time.Millisecond

@@ -17,9 +17,10 @@ type pictures struct {
 	absence   absence
 	queue     queue
 
-	group  group
-	newest time.Duration // the decode time of the source's last picture
-	pause  *pause        // nil while the source's pictures go straight on
+	group    group
+	newest   time.Duration // the decode time of the source's last picture
+	afterGap bool          // that picture came after a gap
+	pause    *pause        // nil while the source's pictures go straight on
 
 	// These are of what has been queued.
 	begun   bool
@@ -32,7 +33,7 @@ func newPictures(o Options) *pictures {
 	p := &pictures{
 		maxGap:    o.MaxGap,
 		makeStill: o.Still,
-		absence:   absence{patience: o.MaxGap, otherAt: o.Zero},
+		absence:   absence{patience: patience, otherAt: o.Zero},
 		newest:    o.Zero,
 		shown:     o.Zero,
 		step:      time.Second / 30, // a guess, for a stretch with only one picture
@@ -54,10 +55,16 @@ func (p *pictures) add(f media.Frame) {
 	if p.begun && f.PTS-p.shown > p.maxGap {
 		p.beginPause()
 	}
+	afterGap := f.DTS-p.newest > p.maxGap
 	if p.paused() {
-		p.pause.real = p.pause.real || f.DTS-p.newest > p.maxGap
-		p.tryResume(f)
+		p.pause.real = p.pause.real || afterGap
+		// Pictures that are all far apart would each need a replay. Past a size, stills of them cost less.
+		tooCostly := afterGap && p.afterGap && !f.Key && p.group.bytes > maxRepeatedReplay
+		if !tooCostly {
+			p.tryResume(f)
+		}
 	}
+	p.afterGap = afterGap
 	p.newest = f.DTS
 	p.group.add(f)
 	switch {

@@ -31,7 +31,7 @@ func newSound(track media.Track, zero time.Duration) *sound {
 		track:     track,
 		silence:   media.Silence(track),
 		tolerance: max(maxSoundDrift, track.SoundLength(3)/4),
-		absence:   absence{patience: soundPatience, otherAt: zero},
+		absence:   absence{patience: patience, otherAt: zero},
 		origin:    zero,
 		newest:    zero,
 	}

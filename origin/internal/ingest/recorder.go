@@ -61,14 +61,19 @@ func (r *recorder) begin(b beginning) error {
 		Tracks: b.tracks,
 		Zero:   b.zero,
 		First:  b.firstPicture,
-		// A segment needs a picture, and players show the next one early if they are further apart than this.
-		MaxGap: min(targetFor(r.Segment), 2*time.Second) + 250*time.Millisecond,
+		MaxGap: maxPictureGap(r.Segment),
 		Still:  r.still,
 	})
 	cutter := newCutter(r.Segment, r.writer.FixedTarget())
 	r.collector = newCollector(r.stretch, media.TimeBase+start, cutter, r.record)
 	r.segmenter, err = startSegmenter(r.stretch, 0, r.collector)
 	return err
+}
+
+// maxPictureGap gives each segment two pictures or more. hls.js shows a lone one for a thirtieth of a second, and all
+// later ones early.
+func maxPictureGap(segment time.Duration) time.Duration {
+	return min(segment*55/100, 2250*time.Millisecond)
 }
 
 // still returns what is shown while the source's pictures pause.
