@@ -3,11 +3,13 @@ package recording_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"reeltree/internal/format/media"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/timeline"
@@ -55,15 +57,14 @@ func TestNothingIsClaimedOfTheCaptionsOfAnOlderRecording(t *testing.T) {
 	assert.Equal(t, timeline.CaptionsAbsent, f.rendition("main").Between(1001, 1002).Captions)
 }
 
-func TestTheDynamicRangeIsReadFromEachStretch(t *testing.T) {
+func TestTheDynamicRangeIsKeptForEachStretch(t *testing.T) {
 	f := newFolder(t)
 	transfers := []string{"smpte2084", "bt709", "arib-std-b67"}
 	for _, transfer := range transfers {
 		segment := testkit.FFmpeg(t, "-f lavfi -i color=s=32x32:d=0.1 -c:v libx264 -color_trc "+transfer+" -f mpegts -")
 		s := f.publish()
-		first := recording.Slice{Data: [][]byte{[]byte(segment)}, Duration: length, Arrived: testkit.Epoch}
-		require.NoError(t, s.Append(first))
-		s.Grow(1).Close()
+		require.NoError(t, s.Describe(timeline.FormatOf(media.Probe(strings.NewReader(segment)))))
+		s.Grow(2).Close()
 	}
 	f.reopen()
 	x := f.rendition("main")

@@ -47,7 +47,8 @@ func (c Captions) And(other Captions) Captions {
 
 // FormatOf returns the format of a rendition with the given tracks, its bandwidth not yet measured.
 func FormatOf(tracks media.Tracks) Format {
-	return Format{Codecs: tracks.Codecs(), Width: tracks.Video.Width, Height: tracks.Video.Height}
+	video := tracks.Video
+	return Format{Codecs: tracks.Codecs(), Width: video.Width, Height: video.Height, Range: video.Range}
 }
 
 // SameTracks reports whether a player can go from one format to the other without a discontinuity.

@@ -80,7 +80,7 @@ func TestColourAndFields(t *testing.T) {
 	} {
 		track := media.Describe(pictures(t, "-frames:v 1 "+options)[0])
 		got := fmt.Sprintf("%d-bit %s", track.Depth, track.Chroma)
-		for i, set := range []bool{track.PlaysOnPhones(), track.Interlaced, track.HDR} {
+		for i, set := range []bool{track.PlaysOnPhones(), track.Interlaced, track.HDR()} {
 			if set {
 				got += []string{" phones", " interlaced", " HDR"}[i]
 			}

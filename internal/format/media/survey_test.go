@@ -27,7 +27,6 @@ func FuzzSurvey(f *testing.F) {
 		require.GreaterOrEqual(t, rate, 0.0)
 		rate, _ = SurveyTS(segment)
 		require.GreaterOrEqual(t, rate, 0.0)
-		ProbeRange(segment)
 		ParameterSets(Frame{Codec: H264, Data: segment})
 		ParameterSets(Frame{Codec: HEVC, Data: segment})
 	})

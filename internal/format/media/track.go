@@ -21,8 +21,17 @@ type Track struct {
 	Chroma     Chroma
 	Depth      int  // bits in a sample of a picture
 	Interlaced bool // pictures may be coded as fields
-	HDR        bool // the transfer function is PQ or HLG
+	Range      HDRRange
 }
+
+// HDRRange is a high dynamic range as the VIDEO-RANGE attribute names it. It is empty for any other pictures.
+type HDRRange string
+
+// hdrRanges goes by transfer characteristics, as ITU-T H.273 numbers them.
+var hdrRanges = map[uint8]HDRRange{16: "PQ", 18: "HLG"}
+
+// HDR reports whether a video track has a high dynamic range.
+func (t Track) HDR() bool { return t.Range != "" }
 
 // Chroma is how much of the colour a picture keeps, numbered as chroma_format_idc is.
 type Chroma uint32
@@ -109,7 +118,9 @@ func describeH264(unit []byte) Track {
 		Chroma:     Chroma(sps.ChromaFormatIdc),
 		Depth:      8 + int(sps.BitDepthLumaMinus8),
 		Interlaced: !sps.FrameMbsOnlyFlag,
-		HDR:        sps.VUI != nil && isHDR(sps.VUI.TransferCharacteristics),
+	}
+	if sps.VUI != nil {
+		t.Range = hdrRanges[sps.VUI.TransferCharacteristics]
 	}
 	const baseline, main, extended = 66, 77, 88
 	if sps.ProfileIdc == baseline || sps.ProfileIdc == main || sps.ProfileIdc == extended {
@@ -123,21 +134,18 @@ func describeHEVC(unit []byte) Track {
 	if sps.Unmarshal(unit) != nil {
 		return Track{}
 	}
-	return Track{
+	t := Track{
 		Codec:  HEVC,
 		Name:   hevcName(&sps.ProfileTierLevel),
 		Width:  sps.Width(),
 		Height: sps.Height(),
 		Chroma: Chroma(sps.ChromaFormatIdc),
 		Depth:  8 + int(sps.BitDepthLumaMinus8),
-		HDR:    sps.VUI != nil && isHDR(sps.VUI.TransferCharacteristics),
 	}
-}
-
-// isHDR takes transfer characteristics as ITU-T H.273 numbers them.
-func isHDR(transfer uint8) bool {
-	const pq, hlg = 16, 18
-	return transfer == pq || transfer == hlg
+	if sps.VUI != nil {
+		t.Range = hdrRanges[sps.VUI.TransferCharacteristics]
+	}
+	return t
 }
 
 // hevcName returns the name for the CODECS attribute. ISO/IEC 14496-15 §E.3 joins with dots the profile, the

@@ -113,7 +113,6 @@ func (m *meter) probe(p *playlist, segment io.Reader) timeline.Format {
 		head, _ := io.ReadAll(io.LimitReader(segment, probeSize))
 		format := timeline.FormatOf(media.Probe(bytes.NewReader(head)))
 		format.NotePictures(media.SurveyTS(head))
-		format.Range = media.ProbeRange(head)
 		return format
 	}
 	file, _, err := p.folder.openFile(p.resolve(hls.Attribute(m.init, "URI")))

@@ -153,7 +153,7 @@ func TestHDRIsToneMapped(t *testing.T) {
 	source, _ := channel(t, filepath.Join(dir, "f.mp4"))
 	frames := onePass(t, source)
 	assertPlayable(t, frames)
-	assert.False(t, media.Describe(frames[0]).HDR)
+	assert.False(t, media.Describe(frames[0]).HDR())
 }
 
 func TestTracksAreChosenAsAPlayerDoes(t *testing.T) {

@@ -82,7 +82,7 @@ func (g *pictureGuard) keep(f media.Frame) {
 
 // encoding begins after the last picture that was passed on, although decoding begins at the last IDR.
 func (g *pictureGuard) encoding() encoding {
-	e := encoding{segment: g.segment, live: true, hdr: g.judge.track.HDR}
+	e := encoding{segment: g.segment, live: true, hdr: g.judge.track.HDR()}
 	if g.shown != nil && len(g.kept) > 1 {
 		e.from = g.shown.PTS - g.kept[0].DTS + converterStart + 2*media.Tick
 	}

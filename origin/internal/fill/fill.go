@@ -89,6 +89,23 @@ func (f *Filler) addSound(frame media.Frame) {
 	}
 }
 
+// TakeBackSound returns the sound from a time on, if it is still waiting for its pictures, and forgets it.
+func (f *Filler) TakeBackSound(from time.Duration) []media.Frame {
+	if !f.hasBoth() {
+		return nil
+	}
+	waiting := &f.sound.queue
+	kept := len(waiting.frames)
+	for kept > 0 && waiting.frames[kept-1].DTS >= from {
+		kept--
+		waiting.bytes -= len(waiting.frames[kept].Data)
+		f.sound.count--
+	}
+	taken := waiting.frames[kept:]
+	waiting.frames = slices.Clip(waiting.frames[:kept])
+	return taken
+}
+
 // End makes the tracks end together, and returns the frames that were still waiting.
 func (f *Filler) End() []media.Frame {
 	if f.pictures != nil {

@@ -214,6 +214,18 @@ func TestFilling(t *testing.T) {
 	}
 }
 
+func TestSoundThatIsTakenBackNeedsNoStill(t *testing.T) {
+	filler := New(Options{Tracks: tracks, MaxGap: maxGap, Still: fakeStill})
+	var out []media.Frame
+	for _, f := range arriving(video(0, 4), audio(0, 5.12), 0) {
+		out = append(out, filler.Add(f)...)
+	}
+	assert.Equal(t, audio(4, 5.12), filler.TakeBackSound(seconds(4)))
+	out = append(out, filler.End()...)
+	assert.Equal(t, "video@0.0 sound@0.0", describe(out))
+	assert.Equal(t, seconds(4), checkSound(t, out))
+}
+
 func TestWaveringTimestampsChangeNoSound(t *testing.T) {
 	sound := audio(0, 8)
 	for i := 1; i < len(sound); i++ {

@@ -97,6 +97,10 @@ func (r *recorder) write(f media.Frame) error {
 	return r.send(r.filler.Add(f))
 }
 
+func (r *recorder) takeBackSound(from time.Duration) []media.Frame {
+	return r.filler.TakeBackSound(from)
+}
+
 func (r *recorder) soundIsAstray() {
 	r.Notices.Warn("sound astray", fmt.Sprintf("The sound's timestamps are over %s from the video's, so it is left "+
 		"out. Set the encoder to time both by one clock, or take away its audio delay.", maxSkew))

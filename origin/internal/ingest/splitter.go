@@ -17,6 +17,8 @@ const (
 type sink interface {
 	begin(beginning) error
 	write(media.Frame) error
+	// takeBackSound returns what it has not yet recorded of the sound from a time on.
+	takeBackSound(from time.Duration) []media.Frame
 	end() error
 	// soundIsAstray says that sound is being left out, because its clock is not the pictures'.
 	soundIsAstray()
@@ -56,6 +58,9 @@ func (s *splitter) push(f media.Frame) error {
 			s.soundWaiting++
 			s.opening.add(f)
 			return nil
+		case reshapes:
+			s.keepSoundFor(f)
+			fallthrough
 		case breaks:
 			if err := s.stop(); err != nil {
 				return err
@@ -70,6 +75,16 @@ func (s *splitter) push(f media.Frame) error {
 		return s.start()
 	}
 	return nil
+}
+
+// keepSoundFor gives the next stretch the sound that came ahead of its first picture.
+func (s *splitter) keepSoundFor(picture media.Frame) {
+	if len(s.opening.audio.frames) > 0 {
+		return // sound of another format has begun
+	}
+	for _, f := range s.out.takeBackSound(picture.PTS) {
+		s.opening.add(f)
+	}
 }
 
 // stop ends the stretch.
@@ -92,9 +107,10 @@ func (s *splitter) expectSameTracks() {
 type verdict int
 
 const (
-	fits   verdict = iota
-	waits          // it belongs to the next stretch, which cannot begin before a keyframe
-	breaks         // the stretch is over
+	fits     verdict = iota
+	waits            // it belongs to the next stretch, which cannot begin before a keyframe
+	breaks           // the stretch is over
+	reshapes         // it is over because the pictures have a new format, and the clock goes on
 )
 
 func (s *splitter) judge(f media.Frame) verdict {
@@ -110,11 +126,11 @@ func (s *splitter) judgePicture(f media.Frame, limit time.Duration) verdict {
 	switch {
 	case !hasVideo && !f.Key:
 		return waits
-	case !hasVideo, f.Codec != s.tracks.Video.Codec, jumped(f.DTS, s.lastVideo, limit):
+	case !hasVideo, jumped(f.DTS, s.lastVideo, limit):
 		return breaks
-	case !f.Key:
-		return fits // other changes take effect at a keyframe
-	case differs(f, s.tracks.Video), s.opening.hasSoundNear(f.DTS):
+	case f.Codec != s.tracks.Video.Codec, f.Key && differs(f, s.tracks.Video):
+		return reshapes
+	case f.Key && s.opening.hasSoundNear(f.DTS): // a change in the sound takes effect at a keyframe
 		return breaks
 	}
 	return fits

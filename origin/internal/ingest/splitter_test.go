@@ -55,6 +55,7 @@ type stretches struct {
 	t      require.TestingT
 	got    []string
 	tracks media.Tracks
+	sound  []media.Frame
 	zero   time.Duration
 	last   map[bool]time.Duration // the latest decode time, by whether the track is video
 	count  map[bool]int           // of frames, likewise
@@ -66,6 +67,7 @@ func (s *stretches) begin(b beginning) error {
 	s.zero = b.zero
 	s.last = map[bool]time.Duration{}
 	s.count = map[bool]int{}
+	s.sound = nil
 	return nil
 }
 
@@ -85,7 +87,16 @@ func (s *stretches) write(f media.Frame) error {
 	require.GreaterOrEqual(s.t, f.PTS, f.DTS)
 	s.last[video] = f.DTS
 	s.count[video]++
+	if !video {
+		s.sound = append(s.sound, f)
+	}
 	return nil
+}
+
+func (s *stretches) takeBackSound(from time.Duration) []media.Frame {
+	ahead := slices.DeleteFunc(s.sound, func(f media.Frame) bool { return f.DTS < from })
+	s.count[false] -= len(ahead)
+	return ahead
 }
 
 func (s *stretches) soundIsAstray() {
@@ -179,6 +190,12 @@ func TestSplitter(t *testing.T) {
 		"sound on a clock of its own": {
 			[][]media.Frame{arriveTogether(frames(0, 10, small, nil), frames(500, 510, nil, mp3At44))},
 			[]string{"sound is astray", "0s: 100 at 90p, 0 at 44100 Hz"},
+		},
+		"a new resolution whose sound comes first": {
+			[][]media.Frame{
+				both(0, 4), frames(4, 5, nil, mp3At44), frames(4, 5, large, nil), frames(5, 6, large, mp3At44),
+			},
+			[]string{"0s: 40 at 90p, 40 at 44100 Hz", "4s: 20 at 1080p, 20 at 44100 Hz"},
 		},
 		"one stray frame": {
 			[][]media.Frame{both(0, 1), frames(1, 1.1, small, mp3At48), both(1.1, 4)},

@@ -77,7 +77,7 @@ func (e Encoder) filters(r Rung, source media.Track) string {
 	} else {
 		filters = append(filters, fmt.Sprintf("scale=-2:%d", r.Lines))
 	}
-	if source.HDR {
+	if source.HDR() {
 		filters = append(filters, filter.ToneMap())
 	}
 	return strings.Join(append(filters, e.upload), ",")
