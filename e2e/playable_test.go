@@ -76,8 +76,19 @@ var playables = map[string]playable{
 		input: footage{options: soundHole + ` -vf select=not(between(t\,3\,6.95)) -vsync passthrough`},
 		show:  show{still: spans{{3, 7}}, silent: spans{{3, 7}}},
 	},
+	"half a frame a second": {input: footage{rate: 0.5, options: "-g 1"}},
 
 	// Keyframes.
+	"one late keyframe": {
+		input:   footage{options: "-g 999 -force_key_frames 0,2,6,8"},
+		warning: "Keyframe Interval",
+		stock:   true,
+	},
+	"OBS's default, with an early scene cut": {
+		input:   footage{seconds: 16, rate: 30, options: "-g 250 -force_key_frames 0,1.3,12.1"},
+		warning: "Keyframe Interval",
+		stock:   true,
+	},
 	"OBS's default, with a long first interval": {
 		input:   footage{seconds: 20, rate: 30, options: "-g 250 -force_key_frames 0,11.2,12.1"},
 		target:  8,
