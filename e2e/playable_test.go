@@ -179,6 +179,11 @@ var playables = map[string]playable{
 		then:  []footage{{from: 4, seconds: 4}, {from: 8, seconds: 4}},
 		way:   pulled("", "-hls_segment_options mpegts_start_pid=481"),
 	},
+	"an ad break in fMP4, of another size": {
+		input: footage{seconds: 4},
+		then:  []footage{{from: 4, seconds: 4, size: "320x180"}, {from: 8, seconds: 4}},
+		way:   pulled(slices.Repeat([]string{"-hls_segment_type fmp4"}, 3)...),
+	},
 	"5.1(side) AAC": {input: footage{options: "-af aformat=channel_layouts=5.1(side)"}, way: pulled()},
 	"stereo first, and silent 5.1 second": {
 		input: footage{options: "-map 0 -map 1 -map 1 -ac:a:0 2 -ac:a:1 6 -filter:a:1 volume=0", suffix: ".ts"},
