@@ -49,3 +49,16 @@ func (w *Writer) notePictures(list []Slice) error {
 	}
 	return w.recording.save()
 }
+
+// Live returns the format of each rendition that is live, by name. Players may be following those.
+func (w *Writer) Live() map[string]timeline.Format {
+	w.recording.mu.Lock()
+	defer w.recording.mu.Unlock()
+	live := map[string]timeline.Format{}
+	for _, x := range w.recording.renditions {
+		if x.recorded() && !x.Ended {
+			live[x.Name] = x.Format
+		}
+	}
+	return live
+}

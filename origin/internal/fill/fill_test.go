@@ -226,6 +226,22 @@ func TestSoundThatIsTakenBackNeedsNoStill(t *testing.T) {
 	assert.Equal(t, seconds(4), checkSound(t, out))
 }
 
+func TestPicturesThatAreDueFarAheadFillNeitherTheRecordingNorMemory(t *testing.T) {
+	filler := New(Options{Tracks: media.Tracks{Video: tracks.Video}, MaxGap: maxGap, Still: fakeStill})
+	var last media.Frame
+	for i, f := range video(0, 400) {
+		if i > 30 {
+			f.PTS += time.Hour
+		}
+		for _, out := range filler.Add(f) {
+			last = out
+		}
+	}
+	assert.Equal(t, seconds(399.9), last.PTS)
+	assert.LessOrEqual(t, len(filler.pictures.pause.frames), maxGroupPictures)
+	assert.Empty(t, filler.End())
+}
+
 func TestWaveringTimestampsChangeNoSound(t *testing.T) {
 	sound := audio(0, 8)
 	for i := 1; i < len(sound); i++ {

@@ -29,6 +29,38 @@ type pause struct {
 	count   int           // how many of its pictures have been shown
 }
 
+// add keeps a picture within the bounds of a group. Past those, it waits for a keyframe and begins anew.
+func (p *pause) add(f media.Frame) {
+	size := 0
+	for _, kept := range p.frames {
+		size += len(kept.Data)
+	}
+	switch {
+	case len(p.frames) < maxGroupPictures && size <= maxGroupBytes:
+		p.frames = append(p.frames, f)
+	case f.Key:
+		p.frames = []media.Frame{f}
+		p.sent = 0
+	}
+}
+
+// reach follows pictures in the order that they are shown, from a time on, until one is over maxGap after the last. It
+// returns how far it came, and whether that was all of them.
+func reach(from, maxGap time.Duration, frames []media.Frame) (last time.Duration, all bool) {
+	var times []time.Duration
+	for _, f := range frames {
+		times = append(times, f.PTS)
+	}
+	slices.Sort(times)
+	for _, at := range times {
+		if at-from > maxGap {
+			return from, false
+		}
+		from = max(from, at)
+	}
+	return from, true
+}
+
 // held returns the pictures that have come since the pause began, if no still has been shown yet.
 func (p *pause) held() []media.Frame { return p.frames[p.sent:] }
 

@@ -1,7 +1,6 @@
 package fill
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -71,7 +70,7 @@ func (p *pictures) add(f media.Frame) {
 	case !p.paused():
 		p.push(f)
 	case !p.group.incomplete:
-		p.pause.frames = append(p.pause.frames, f)
+		p.pause.add(f)
 		if p.pause.still != nil || f.DTS-p.shown > p.maxGap {
 			p.carryUntil(f.DTS)
 		}
@@ -124,25 +123,17 @@ func (p *pictures) tryResume(next media.Frame) {
 
 // cover reports whether some pictures and one more leave no gap after a time, up to the last of them.
 func (p *pictures) cover(from time.Duration, frames []media.Frame, next media.Frame) bool {
-	times := []time.Duration{next.PTS}
-	for _, f := range frames {
-		times = append(times, f.PTS)
-	}
-	slices.Sort(times)
-	for _, at := range times {
-		if at-from > p.maxGap {
-			return false
-		}
-		from = max(from, at)
-	}
-	return true
+	_, all := reach(from, p.maxGap, append(slices.Clip(frames), next))
+	return all
 }
 
-// showHeld is for the end of a stretch. It shows the pictures that were waiting for a pause to end.
+// showHeld is for the end of a stretch. It shows the pictures that were waiting for a pause to end, but not those after
+// a leap of the clock, which with B-frames come before the decode times show the leap.
 func (p *pictures) showHeld() {
+	const longestPause = time.Minute
 	if p.paused() {
-		last := slices.MaxFunc(p.pause.frames, func(a, b media.Frame) int { return cmp.Compare(a.PTS, b.PTS) })
-		p.carryUntil(last.PTS + StillStep - time.Millisecond)
+		last, _ := reach(p.shown, longestPause, p.pause.frames)
+		p.carryUntil(last + StillStep - time.Millisecond)
 	}
 }
 

@@ -38,7 +38,7 @@ type Options struct {
 // source reads from.
 func Record(source media.Source, w *recording.Writer, o Options) error {
 	out := &recorder{Options: o, writer: w}
-	in := intake{out: out, splitter: splitter{out: out}}
+	in := intake{out: out, splitter: newSplitter(out, out.liveSound())}
 	for {
 		f, err := source.ReadFrame()
 		if errors.Is(err, io.EOF) {

@@ -51,7 +51,11 @@ func (t *heldTrack) lastDTS() time.Duration { return t.frames[len(t.frames)-1].D
 
 // continuedBy reports whether f has the clock and the format of the frames held, of which there must be some.
 func (t *heldTrack) continuedBy(f media.Frame) bool {
-	newClock := jumped(f.DTS, t.lastDTS(), t.lastDTS()+maxSkew)
+	longestStep := maxSkew
+	if f.Codec.IsVideo() {
+		longestStep = maxHole
+	}
+	newClock := jumped(f.DTS, t.lastDTS(), t.lastDTS()+longestStep)
 	newFormat := f.Key && differs(f, t.format)
 	return !newClock && !newFormat
 }

@@ -2,7 +2,9 @@ package ingest
 
 import (
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -43,8 +45,25 @@ func (r *recorder) announce(f media.Frame) {
 	}
 }
 
+// liveSound returns the kind of sound that viewers of the stream are hearing, if it is live and has any.
+func (r *recorder) liveSound() media.Track {
+	for name, format := range r.writer.Live() {
+		if name != r.Rendition && len(r.Ladder) == 0 {
+			continue // another publisher's variant
+		}
+		if mp3 := media.MP3Track(48000, 2); strings.Contains(format.Codecs, mp3.Name) {
+			return mp3
+		}
+		if strings.Contains(format.Codecs, "mp4a") {
+			return usualSound
+		}
+	}
+	return media.Track{}
+}
+
 func (r *recorder) begin(b beginning) error {
-	r.stretch = newStretch(r.Options, b.tracks, r.announced)
+	live := slices.Collect(maps.Keys(r.writer.Live()))
+	r.stretch = newStretch(r.Options, b.tracks, r.announced, live)
 	start, err := r.writer.Begin(r.Segment, r.stretch.names...)
 	if err != nil {
 		return err

@@ -11,6 +11,9 @@ import (
 const (
 	maxStepBack = time.Second
 	maxSkew     = 10 * time.Second
+	// maxHole takes the place of maxSkew for a picture that would be lost if a stretch had to begin with it, and for
+	// slides, which have no sound to keep time by.
+	maxHole = time.Minute
 )
 
 // sink takes stretches of media, each of one format and one clock. The decode times of pictures only rise.
@@ -42,6 +45,11 @@ type splitter struct {
 	lastVideo, lastAudio time.Duration // decode times written
 	lastArrived          time.Time
 	soundWaiting         int // the frames that have been set aside since the last picture
+}
+
+// newSplitter takes the sound that the source is to have even if it sends none, which may be absent.
+func newSplitter(out sink, sound media.Track) splitter {
+	return splitter{out: out, opening: opening{audio: heldTrack{expected: sound.Present(), format: sound}}}
 }
 
 func (s *splitter) push(f media.Frame) error {
@@ -123,6 +131,9 @@ func (s *splitter) judge(f media.Frame) verdict {
 
 func (s *splitter) judgePicture(f media.Frame, limit time.Duration) verdict {
 	hasVideo := s.tracks.Video.Present()
+	if !f.Key || !s.tracks.Audio.Present() {
+		limit += maxHole - maxSkew
+	}
 	switch {
 	case !hasVideo && !f.Key:
 		return waits

@@ -26,10 +26,11 @@ type stretch struct {
 // bitrates is what a source has announced that it will send.
 type bitrates struct{ video, sound int }
 
-func newStretch(o Options, tracks media.Tracks, announced bitrates) stretch {
+// newStretch takes the names of the renditions that are live.
+func newStretch(o Options, tracks media.Tracks, announced bitrates, live []string) stretch {
 	s := stretch{tracks: tracks, soundPeak: announced.sound}
 	if len(o.Ladder) > 0 && tracks.Video.Present() {
-		rungs := ladder.Fit(o.Ladder, tracks.Video.Width, tracks.Video.Height)
+		rungs := ladder.Fit(o.Ladder, tracks.Video.Width, tracks.Video.Height, live...)
 		s.encode = o.Encoder.Options(rungs, tracks.Video, o.Segment)
 		for _, rung := range rungs {
 			s.names = append(s.names, rung.Name())

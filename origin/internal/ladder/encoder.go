@@ -72,10 +72,11 @@ func (e Encoder) filters(r Rung, source media.Track) string {
 	if source.Interlaced {
 		filters = append(filters, filter.Deinterlace)
 	}
+	lines := min(r.Lines, source.Width, source.Height) &^ 1 // even, and never enlarged
 	if source.Width < source.Height {
-		filters = append(filters, fmt.Sprintf("scale=%d:-2", r.Lines))
+		filters = append(filters, fmt.Sprintf("scale=%d:-2", lines))
 	} else {
-		filters = append(filters, fmt.Sprintf("scale=-2:%d", r.Lines))
+		filters = append(filters, fmt.Sprintf("scale=-2:%d", lines))
 	}
 	if source.HDR() {
 		filters = append(filters, filter.ToneMap())

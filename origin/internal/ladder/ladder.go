@@ -77,10 +77,13 @@ func usual(lines int) Rung {
 	return Rung{Lines: lines, Bitrate: max(100e3, bitrate)}
 }
 
-// Fit returns the rungs that do not enlarge a picture. If all would, it returns one of the picture's own size.
-func Fit(rungs []Rung, width, height int) []Rung {
+// Fit returns the rungs that do not enlarge a picture, and those that are named as live: a rung that ended would end
+// the stream for its viewers. If that leaves none, it returns one of the picture's own size.
+func Fit(rungs []Rung, width, height int, live ...string) []Rung {
 	lines := min(width, height)
-	fitting := slices.DeleteFunc(slices.Clone(rungs), func(r Rung) bool { return r.Lines > lines })
+	fitting := slices.DeleteFunc(slices.Clone(rungs), func(r Rung) bool {
+		return r.Lines > lines && !slices.Contains(live, r.Name())
+	})
 	if len(fitting) == 0 {
 		return []Rung{usual(lines &^ 1)} // rounded down to an even height
 	}
