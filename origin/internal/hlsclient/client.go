@@ -43,6 +43,12 @@ func (e statusError) Error() string {
 	return fmt.Sprintf("the server answered %d %s", int(e), http.StatusText(int(e)))
 }
 
+// isRefusal reports whether the server has said that something is missing or forbidden, as opposed to failing.
+func isRefusal(err error) bool {
+	var status statusError
+	return errors.As(err, &status) && status/100 == 4
+}
+
 // Client makes the requests of one visit to a source, and keeps its cookies. It must be closed.
 type Client struct {
 	http *http.Client

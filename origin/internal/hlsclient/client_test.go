@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -216,4 +217,46 @@ func FuzzPlaylist(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestFaultsThatPlayersOverlook(t *testing.T) {
+	const first, second = "#EXTINF:2,\na.ts", "#EXTINF:2,\nb.ts"
+	for name, text := range map[string]string{
+		"two playlists joined":   playlistOf(first, hls.TagFirst, "#EXT-X-MEDIA-SEQUENCE:0", second),
+		"a second EXTINF":        playlistOf(first, "#EXTINF:2,", second),
+		"stray text":             playlistOf(first, "the rest of a title", second),
+		"a session's key":        playlistOf("#EXT-X-SESSION-KEY:METHOD=NONE", first, second),
+		"no target duration":     playlistOf("#EXT-X-TARGETDURATION:", first, second),
+		"only carriage returns":  strings.ReplaceAll(playlistOf(first, second), "\n", "\r"),
+		"a zero byte at the end": playlistOf(first, second) + "\x00",
+	} {
+		server := httptest.NewServer(files{"/s.m3u8": text, "/a.ts": "a", "/b.ts": "b"})
+		got, err := read(t, server.URL+"/s.m3u8")
+		server.Close()
+		assert.NoError(t, err, name)
+		assert.Equal(t, "a b", got, name)
+	}
+}
+
+func TestAVariantIsTakenWithoutSoundThatStaysMissing(t *testing.T) {
+	site := files{"/video": playlistOf(), "/sound": playlistOf(), "/s.m3u8": `#EXTM3U
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="a",URI="sound"
+#EXT-X-STREAM-INF:BANDWIDTH=1000,AUDIO="a"
+video`}
+	for missingFor, hasSound := range map[time.Duration]bool{time.Second: true, time.Hour: false} {
+		synctest.Test(t, func(t *testing.T) {
+			began := time.Now()
+			client := New()
+			client.http.Transport = inMemory(func(w http.ResponseWriter, r *http.Request) {
+				if r.URL.Path == "/sound" && time.Since(began) < missingFor {
+					http.NotFound(w, r)
+					return
+				}
+				site.ServeHTTP(w, r)
+			})
+			choice, err := choose(t, client, base.String(), Bookmark{})
+			require.NoError(t, err)
+			assert.Equal(t, hasSound, choice.Sound != nil)
+		})
+	}
 }

@@ -174,9 +174,7 @@ func (f *Follower) take(ctx context.Context, e entry, tries int) (Segment, error
 }
 
 func triesAfter(err error) int {
-	var status statusError
-	refused := errors.As(err, &status) && status/100 == 4
-	if refused || errors.Is(err, errBadURI) {
+	if isRefusal(err) || errors.Is(err, errBadURI) {
 		return triesIfRefused
 	}
 	return triesIfFailing

@@ -32,6 +32,13 @@ type Document struct {
 	url  *url.URL // what its URIs are relative to
 }
 
+// lineEnds mends lines that end as players, though not the specification, let them.
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\x00", "\n")
+
+func newDocument(data []byte, from *url.URL) Document {
+	return Document{text: lineEnds.Replace(textfile.Decode(data)), url: from}
+}
+
 // IsPlaylist reports whether an answer that begins with head is a playlist.
 func IsPlaylist(head []byte) bool {
 	return strings.HasPrefix(strings.TrimSpace(textfile.Decode(head)), hls.TagFirst)
@@ -43,7 +50,7 @@ func ReadDocument(r io.Reader, from *url.URL) (Document, error) {
 	if err != nil {
 		return Document{}, fmt.Errorf("cannot read the playlist: %w", err)
 	}
-	return Document{text: textfile.Decode(data), url: from}, nil
+	return newDocument(data, from), nil
 }
 
 func (c *Client) fetchDocument(ctx context.Context, u *url.URL) (Document, error) {
@@ -51,7 +58,7 @@ func (c *Client) fetchDocument(ctx context.Context, u *url.URL) (Document, error
 	if err != nil {
 		return Document{}, fmt.Errorf("cannot read the playlist: %w", err)
 	}
-	return Document{text: textfile.Decode(data), url: from}, nil
+	return newDocument(data, from), nil
 }
 
 // playlist is a media playlist.
@@ -92,8 +99,9 @@ func parsePlaylist(d Document) (*playlist, error) {
 	list := &playlist{url: d.url}
 	var parser hls.Parser
 	var previous entry
+	var lenient tolerator
 	for line := range strings.Lines(d.text) {
-		segment, err := parser.Feed(tolerate(line))
+		segment, err := parser.Feed(lenient.tolerate(line))
 		if errors.Is(err, hls.ErrMultivariant) {
 			return nil, err
 		}
@@ -109,22 +117,6 @@ func parsePlaylist(d Document) (*playlist, error) {
 	claimed := cmp.Or(time.Duration(parser.Header.Target)*time.Second, previous.duration)
 	list.target = min(max(claimed, minTarget), maxTarget)
 	return list, nil
-}
-
-// tolerate returns a line as the parser should see it. Players overlook faults in what they do not need.
-func tolerate(line string) string {
-	name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
-	switch name {
-	case hls.TagDate, "#EXT-X-VERSION", "#EXT-X-DISCONTINUITY-SEQUENCE", "#EXT-X-SESSION-DATA", tagRendition:
-		return ""
-	case hls.TagDuration:
-		seconds, _, _ := strings.Cut(strings.ReplaceAll(strings.TrimSpace(value), " ", ","), ",")
-		if _, ok := hls.ParseSeconds(seconds); !ok {
-			seconds = "0"
-		}
-		return name + ":" + seconds
-	}
-	return line
 }
 
 // newEntry takes the key and the init section from the entry before, unless the segment has its own.

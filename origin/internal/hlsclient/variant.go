@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"reeltree/internal/format/hls"
 )
@@ -127,8 +128,32 @@ func (c *Client) Choose(ctx context.Context, u *url.URL, d Document, from Bookma
 		}
 		return c.newFollower(u, list, from, log)
 	}
+	variants = variants[:min(len(variants), maxVariantsTried)]
+	choice, err := chooseFirst(variants, renditions, from, follow)
+	if !isRefusal(err) || len(renditions) == 0 {
+		return choice, err
+	}
+	// A source that has just begun may be about to write its sound's playlist.
+	select {
+	case <-time.After(outageTimeout):
+	case <-ctx.Done():
+		return Choice{}, context.Cause(ctx)
+	}
+	choice, err = chooseFirst(variants, renditions, from, follow)
+	if !isRefusal(err) {
+		return choice, err
+	}
+	choice, err = chooseFirst(variants, nil, from, follow)
+	if err == nil {
+		log.Warn("the source refuses the playlist of its sound; recording only what the variant itself has")
+	}
+	return choice, err
+}
+
+// chooseFirst takes the first variant that can be read.
+func chooseFirst(variants []variant, renditions []string, from Bookmark, follow followFunc) (Choice, error) {
 	var firstFailure error
-	for _, v := range variants[:min(len(variants), maxVariantsTried)] {
+	for _, v := range variants {
 		choice, err := v.choose(renditions, from, follow)
 		if err == nil || errors.Is(err, ErrUnsupported) {
 			return choice, err
