@@ -116,10 +116,24 @@ func (s *splicer) place() {
 	if s.hasPictures && picture.DTS+s.shift <= s.lastDTS {
 		s.shift = s.lastDTS + max(s.step, time.Millisecond) - picture.DTS
 	}
-	// The recorder changes to sound of another format at the keyframe after it, so that sound has to come first.
-	s.opening = slices.Concat(
-		slices.DeleteFunc(slices.Clone(s.opening), isPicture),
-		slices.DeleteFunc(s.opening, isSound))
+	s.leadWithSound()
+}
+
+// leadWithSound moves the opening's sound before its pictures, up to the first frame that will surely be passed on.
+// The recorder changes to sound of another format at the keyframe after it. Any more would be recorded with the
+// pictures of the part before, if it is they whose format changes.
+func (s *splicer) leadWithSound() {
+	var lead, rest []media.Frame
+	isEnough := false
+	for _, f := range s.opening {
+		if isEnough || isPicture(f) {
+			rest = append(rest, f)
+			continue
+		}
+		lead = append(lead, f)
+		isEnough = f.DTS+s.shift >= s.soundEnd
+	}
+	s.opening = slices.Concat(lead, rest)
 }
 
 // end returns when all parts so far have played.
