@@ -102,6 +102,7 @@ func (p *Pull) readDirect(ctx context.Context, choice []string, timeout time.Dur
 		tracks:     tracks,
 		interleave: liveInterleave,
 		timeout:    timeout,
+		mayJump:    p.remote.url.Scheme == "srt",
 		readLog: func(errors io.Writer) io.Writer {
 			return &listing{errors: errors, notices: p.notices, onLate: onLate, tracks: map[string]int{}}
 		},

@@ -198,6 +198,7 @@ func (f *File) trial(ctx context.Context, pl plan, see func(media.Frame)) error 
 // job returns what ffmpeg does in one pass.
 func (f *File) job() job {
 	j := job{input: f.input, interleave: fileInterleave, timeout: busyTimeout}
+	j.mayJump = f.plan.mayJump && f.plan.slides == nil // ffmpeg would fill a jump with slides
 	soundInput := 0
 	if f.plan.slides != nil && f.plan.sound != nil {
 		// A picture can be repeated only once the next has been read. With the file open twice, ffmpeg can read

@@ -124,7 +124,12 @@ func (p *Pull) readStream(ctx context.Context, answer io.Reader) error {
 		pl.videoReason = cmp.Or(pl.videoReason, openGOPReason)
 	}
 	pl.report(found, p.notices)
-	j := job{input: pipeInput(len(head), lastLook), interleave: fileInterleave, timeout: busyTimeout}
+	j := job{
+		input:      pipeInput(len(head), lastLook),
+		interleave: fileInterleave,
+		timeout:    busyTimeout,
+		mayJump:    pl.mayJump,
+	}
 	if !found.isFormat("mov") {
 		j.interleave = liveInterleave
 	}

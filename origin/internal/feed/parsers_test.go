@@ -72,6 +72,7 @@ func FuzzWhatASourceSends(f *testing.F) {
 		assert.True(t, bytes.HasSuffix(data, rest))
 		assert.LessOrEqual(t, flvTracks(data), 2)
 		media.HasShapedPixels(media.Frame{Codec: media.H264, Data: data})
+		fragmentStart(data)
 		media.TrackPIDs(data)
 		media.InitParameterSets(data)
 		turnsOrFlips(string(data))

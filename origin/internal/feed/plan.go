@@ -34,13 +34,20 @@ type plan struct {
 	parameterSets []byte
 	// allInBand says that the container holds no parameter sets beside those in the video, as MPEG-TS does not.
 	allInBand bool
+	// mayJump says that the container's clock may jump.
+	mayJump bool
 }
 
 // newPlan chooses tracks as a player does. It converts those of which the probe alone shows that it must; what only
 // their frames show is left to the guards.
 func newPlan(p *probed) plan {
 	video := preferred(p.filter(probedStream.isVideo))
-	pl := plan{video: video, sound: p.soundFor(video), allInBand: p.isFormat("mpegts")}
+	pl := plan{
+		video:     video,
+		sound:     p.soundFor(video),
+		allInBand: p.isFormat("mpegts"),
+		mayJump:   p.isFormat("mpegts", "mpeg"),
+	}
 	if pl.video != nil {
 		pl.videoReason = whyConvertVideo(p, *video)
 		isShaped := video.PixelShape != "" && video.PixelShape != squarePixels

@@ -44,13 +44,18 @@ type job struct {
 	tracks     []string      // the options that choose and convert tracks
 	interleave time.Duration // see liveInterleave
 	timeout    time.Duration // for each frame
+	mayJump    bool          // the input's clock may jump, as that of MPEG-TS does; see jumpCloser
 
 	// readLog, if set, returns what reads ffmpeg's log, given where errors are to go.
 	readLog func(errors io.Writer) io.Writer
 }
 
 func (j job) arguments() []string {
-	return slices.Concat(j.input, j.tracks, []string{
+	var clock []string
+	if j.mayJump {
+		clock = keepJumps
+	}
+	return slices.Concat(clock, j.input, j.tracks, []string{
 		"-max_interleave_delta", microseconds(j.interleave),
 		"-output_ts_offset", hls.Seconds(headroom), "-avoid_negative_ts", "disabled", "-mpegts_copyts", "1",
 		// With its length in its header, a frame is known to be whole without waiting for the next.
@@ -64,6 +69,7 @@ func microseconds(d time.Duration) string { return fmt.Sprint(d.Microseconds()) 
 // process is an ffmpeg that turns its input into frames. Time zero is the input's beginning, unless -copyts is given.
 type process struct {
 	*media.Demuxer
+	frames  media.Source // those of the demuxer
 	stdin   io.WriteCloser
 	wait    func() error
 	ctx     context.Context
@@ -88,8 +94,14 @@ func start(ctx context.Context, j job) (*process, error) {
 	}
 	wait := sync.OnceValue(cmd.Wait)
 	context.AfterFunc(ctx, func() { _ = wait() })
+	demuxer := media.NewDemuxer(stdout)
+	var frames media.Source = demuxer
+	if j.mayJump {
+		frames = &jumpCloser{source: demuxer}
+	}
 	return &process{
-		Demuxer: media.NewDemuxer(stdout),
+		Demuxer: demuxer,
+		frames:  frames,
 		stdin:   stdin,
 		wait:    wait,
 		ctx:     ctx,
@@ -111,7 +123,7 @@ func (p *process) ReadFrame() (media.Frame, error) {
 	}
 	watchdog := time.AfterFunc(timeout, func() { p.kill(fmt.Errorf("%w for %s", silence, timeout)) })
 	defer watchdog.Stop()
-	f, err := p.Demuxer.ReadFrame()
+	f, err := p.frames.ReadFrame()
 	if err != nil {
 		if !errors.Is(err, io.EOF) {
 			p.kill(err)

@@ -146,7 +146,7 @@ func (r *rendition) startRun(first hlsclient.Segment, pl plan) error {
 	var shift time.Duration
 	if r.carries != bothTracks {
 		// Only their own timestamps keep two playlists in step. Where one has both tracks, ffmpeg is left to count from
-		// zero, since it then also closes jumps that the playlist does not mark.
+		// zero, so that jumps which the playlist does not mark can be closed.
 		input = slices.Concat([]string{"-copyts"}, input)
 		_, shift = stripID3(first.Data)
 	}
@@ -154,6 +154,7 @@ func (r *rendition) startRun(first hlsclient.Segment, pl plan) error {
 		input:      input,
 		interleave: r.longestSegment(), // a fragment of MP4 has all its pictures before its sound
 		timeout:    busyTimeout + 3*r.target,
+		mayJump:    r.carries == bothTracks,
 	})
 	if err != nil {
 		return err
@@ -175,12 +176,19 @@ func (r *rendition) startRun(first hlsclient.Segment, pl plan) error {
 func (r *rendition) pump(to io.Writer, first hlsclient.Segment, head []byte, pl plan) fetched {
 	known := media.TrackPIDs(first.Data)
 	_, writeErr := to.Write(head)
+	closesRewinds := r.carries == bothTracks && pl.mayJump // which ffmpeg does without a new run
+	previous := first
 	for {
 		next, err := r.fetch()
 		follows := next.Data != nil && !next.NewClock && bytes.Equal(next.Init, first.Init)
 		if err != nil || writeErr != nil || !follows {
 			return fetched{Segment: next, err: err}
 		}
+		if !closesRewinds && rewinds(previous, next) {
+			next.NewClock = true
+			return fetched{Segment: next}
+		}
+		previous = next
 		pids := media.TrackPIDs(next.Data)
 		isNew := func(pid int) bool { return !slices.Contains(known, pid) }
 		if slices.ContainsFunc(pids, isNew) && r.changesTracks(next, pl) {
