@@ -21,6 +21,7 @@ var (
 type encoding struct {
 	segment time.Duration // between keyframes
 	live    bool          // the encoder may hold no pictures back
+	mayJump bool          // no picture may be reordered, since it could be across a jump of the clock
 	hdr     bool
 	rgb     bool
 	from    time.Duration // if not 0, earlier pictures are decoded and left out
@@ -38,6 +39,9 @@ func (e encoding) videoOptions() []string {
 	}
 	if e.live || e.slides != nil {
 		options = append(options, "-tune", "zerolatency")
+	}
+	if e.mayJump {
+		options = append(options, "-bf", "0")
 	}
 	if e.hdr || e.rgb {
 		options = append(options, "-colorspace", "bt709", "-color_primaries", "bt709", "-color_trc", "bt709")

@@ -206,7 +206,7 @@ func (f *File) job() job {
 		j.input = slices.Concat(f.input, f.input)
 		soundInput = 1
 	}
-	j.tracks = f.plan.options(encoding{segment: f.segment}, soundInput)
+	j.tracks = f.plan.options(encoding{segment: f.segment, mayJump: j.mayJump}, soundInput)
 	if f.plan.slides != nil && f.plan.slides.isCover {
 		j.tracks = append(j.tracks, "-shortest")
 	}

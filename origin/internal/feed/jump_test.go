@@ -37,6 +37,27 @@ func TestSoundIsInStepAfterALongHoleInMPEGTS(t *testing.T) {
 	assertEndsInStep(t, pullFolder(t, dir, "f.ts").frames, 18)
 }
 
+func TestAJumpInAFileThatIsConvertedIsClosed(t *testing.T) {
+	testkit.Slow(t, "it encodes a file")
+	t.Parallel()
+	dir := t.TempDir()
+	const broadcast = picture + tone + "-t 2 -r 25 -c:v mpeg2video -c:a mp2 "
+	generate(t, dir,
+		broadcast+"DIR/a.ts",
+		broadcast+"-output_ts_offset 5000 DIR/b.ts")
+	first, err := os.ReadFile(dir + "/a.ts")
+	require.NoError(t, err)
+	second, err := os.ReadFile(dir + "/b.ts")
+	require.NoError(t, err)
+	write(t, dir, "f.ts", string(first)+string(second))
+	source, _ := channel(t, dir+"/f.ts")
+	frames := onePass(t, source)
+	assertEndsInStep(t, frames, 4)
+	for _, f := range frames {
+		require.Less(t, f.PTS, 5*time.Second)
+	}
+}
+
 func TestJumpsThatAPlaylistDoesNotMarkAreClosed(t *testing.T) {
 	testkit.Slow(t, "it encodes each source")
 	const later = "-output_ts_offset 5000 "
