@@ -58,8 +58,8 @@ func (p *pictures) add(f media.Frame) {
 	if p.paused() {
 		p.pause.real = p.pause.real || afterGap
 		// Pictures that are all far apart would each need a replay. Past a size, stills of them cost less.
-		tooCostly := afterGap && p.afterGap && !f.Key && p.group.bytes > maxRepeatedReplay
-		if !tooCostly {
+		tooCostly := afterGap && p.afterGap && p.group.bytes > maxRepeatedReplay
+		if f.Key || !tooCostly {
 			p.tryResume(f)
 		}
 	}
