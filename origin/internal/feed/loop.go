@@ -26,12 +26,19 @@ func (f *File) Play(ctx context.Context) media.Source {
 // paced returns each frame of a source when it is due.
 func paced(ctx context.Context, source media.Source) media.Source {
 	epoch := time.Now() // when timestamp zero is due
+	var lastPicture, lastSound time.Duration
 	return sourceFunc(func() (media.Frame, error) {
 		f, err := source.ReadFrame()
 		if err != nil || f.Data == nil {
 			return f, err
 		}
-		wait := time.Until(epoch.Add(f.DTS))
+		if f.Codec.IsVideo() {
+			lastPicture = f.DTS
+		} else {
+			lastSound = f.DTS
+		}
+		// A frame that comes well after those of the other track does not mean that the loop is behind.
+		wait := time.Until(epoch.Add(max(lastPicture, lastSound)))
 		if wait < -maxBehind || wait > maxWait {
 			epoch = epoch.Add(-wait)
 			wait = 0

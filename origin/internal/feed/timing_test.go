@@ -162,3 +162,15 @@ func TestMerging(t *testing.T) {
 		})
 	}
 }
+
+func TestSoundThatComesLateDoesNotHoldUpALoop(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// An encoder gives up its last frames before a hole only when the hole ends.
+		late := soundFrom(time.Second, time.Second+soundStep)
+		frames := script(0, picturesFrom(0, 20*time.Second), late, picturesFrom(20*time.Second, 30*time.Second))
+		began := time.Now()
+		_, err := readAll(paced(t.Context(), frames))
+		require.NoError(t, err)
+		assert.Equal(t, 30*time.Second-pictureStep, time.Since(began))
+	})
+}
