@@ -38,6 +38,9 @@ func inNetwork(t *testing.T, test func(network)) {
 		t.Logf("%s", out)
 		return
 	}
+	// Were the variable set by hand, the machine's own /run and network would be changed.
+	mappedUsers := strings.Fields(read(t, "/proc/self/uid_map"))[2]
+	require.Equal(t, "1", mappedUsers, "%s is only for the copy that unshare starts", insideVariable)
 	n := network{t}
 	n.sh(`mount -t tmpfs none /run
 		ip link set lo up
