@@ -79,6 +79,9 @@ func (f *Filler) addPicture(frame media.Frame) {
 }
 
 func (f *Filler) addSound(frame media.Frame) {
+	if f.sound.dropStraggler(frame) {
+		return
+	}
 	f.sound.add(frame)
 	if !f.hasBoth() {
 		return

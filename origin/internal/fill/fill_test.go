@@ -242,6 +242,14 @@ func TestPicturesThatAreDueFarAheadFillNeitherTheRecordingNorMemory(t *testing.T
 	assert.Empty(t, filler.End())
 }
 
+func TestAnEncodersLastFramesBeforeAHoleDoNotHoldTheSilenceUp(t *testing.T) {
+	pictures := video(0, 20)
+	sound := audio(0, 3)
+	last := len(sound) - 3
+	_, held := fillAll(t, slices.Concat(arriving(pictures[:60], sound[:last], 0), sound[last:], pictures[60:]))
+	assert.Less(t, held, 3*time.Second)
+}
+
 func TestWaveringTimestampsChangeNoSound(t *testing.T) {
 	sound := audio(0, 8)
 	for i := 1; i < len(sound); i++ {

@@ -19,11 +19,12 @@ type sound struct {
 	absence   absence
 	queue     queue
 
-	origin   time.Duration // the time of the first frame
-	count    int64         // the frames so far
-	newest   time.Duration // the timestamp of the source's last frame
-	filled   bool          // silence has been added since then
-	dropping bool          // frames are being dropped until they are on time again
+	origin     time.Duration // the time of the first frame
+	count      int64         // the frames so far
+	newest     time.Duration // the timestamp of the source's last frame
+	filled     bool          // silence has been added since then
+	stragglers int64         // the frames in a row that have come after that silence
+	dropping   bool          // frames are being dropped until they are on time again
 }
 
 func newSound(track media.Track, zero time.Duration) *sound {
@@ -42,12 +43,27 @@ func (s *sound) end() time.Duration { return s.origin + s.track.SoundLength(s.co
 
 func (s *sound) halfFrame() time.Duration { return s.track.SoundLength(1) / 2 }
 
+// dropStraggler reports whether a frame comes after silence has taken its place, and is one of only a few. An encoder
+// lets go of its last frames long after a hole has begun, and they are no sign that the sound is going on.
+func (s *sound) dropStraggler(f media.Frame) bool {
+	const maxStragglers = 500 * time.Millisecond
+	followsOn := f.DTS-s.newest < s.track.SoundLength(1)+s.tolerance
+	if !s.filled || !followsOn {
+		s.stragglers = 0
+		return false
+	}
+	s.stragglers++
+	if s.track.SoundLength(s.stragglers) > maxStragglers {
+		s.absence.mistaken()
+		return false
+	}
+	s.newest = f.DTS
+	return f.DTS < s.end()-s.tolerance
+}
+
 func (s *sound) add(f media.Frame) {
 	if s.count == 0 && f.DTS <= s.origin+s.tolerance {
 		s.origin = f.DTS
-	}
-	if s.filled && f.DTS-s.newest < s.track.SoundLength(1)+s.tolerance {
-		s.absence.mistaken()
 	}
 	s.newest = f.DTS
 	late := f.DTS - s.end()
