@@ -66,10 +66,10 @@ class FakeHls extends EventEmitter {
   }
 
   /** Loads a segment. One that is not parsed is one from which hls.js steps back. */
-  load(sn, { audio, video, parsed = true, ...more }) {
-    const frag = { sn, duration: 2, elementaryStreams: { audio, video }, ...more };
+  load(sn, { audio, video, parsed = true, type = "main", ...more }) {
+    const frag = { sn, type, duration: 2, elementaryStreams: { audio, video }, ...more };
     this.emit("loading", "", { frag });
-    this.emit("codecs", "", { audio: audio && { ...audio }, video: video && { ...video } });
+    this.emit("codecs", "", { audio: audio && { ...audio, id: type }, video: video && { ...video, id: type } });
     if (parsed) this.emit("parsed", "", { frag });
   }
 }
@@ -82,6 +82,8 @@ describe("segments, one after another", () => {
   const rows = {
     "the same tracks": [[both, both]],
     "another profile": [[both, { audio, video: { ...video, codec: "avc1.64001f" } }]],
+    "sound in a playlist of its own": [[{ video }, { audio, type: "audio" }, { video }]],
+    "the same, with the sound first": [[{ audio, type: "audio" }, { video }, { audio, type: "audio" }]],
     "a moment without sound": [[both, { video, duration: 0.1 }]],
     "sound begins": [[{ video }, both], "tracks"],
     "sound ends": [[both, { video }], "tracks"],

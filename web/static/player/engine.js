@@ -1,7 +1,7 @@
 // Plays one playlist in a video element, and knows where in the recording it is.
 
 import { loaderFor } from "../pops/loader.js";
-import { FaultWatch, nativeFailureOf } from "./faults.js";
+import { FaultWatch, isOfVariant, nativeFailureOf } from "./faults.js";
 import { startingAt, withoutCodecs } from "./playlists.js";
 
 /** @typedef {import("hls.js").default} HlsPlayer */
@@ -78,9 +78,12 @@ class HlsEngine {
       failed(failure, fragment && this.#locate(fragment, failure === "codec"));
     });
     this.#hls.on(HlsClass.Events.FRAG_LOADING, (_, { frag }) => {
-      if (avoid !== undefined && this.#locate(frag)?.start === avoid) watch.stop("unreadable", frag);
+      const isAvoided = avoid !== undefined && isOfVariant(frag) && this.#locate(frag)?.start === avoid;
+      if (isAvoided) watch.stop("unreadable", frag);
     });
-    this.#hls.on(HlsClass.Events.FRAG_BUFFERED, (_, { frag }) => goOnAfterSteppingBack(this.#hls, frag));
+    this.#hls.on(HlsClass.Events.FRAG_BUFFERED, (_, { frag }) => {
+      if (isOfVariant(frag)) goOnAfterSteppingBack(this.#hls, frag);
+    });
     video.addEventListener("error", () => failed(watch.decodeFailure), { signal: this.#stopped.signal });
     this.#hls.loadSource(url);
     this.#hls.attachMedia(video);

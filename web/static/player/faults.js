@@ -46,6 +46,15 @@ export function nativeFailureOf(code, reached) {
 }
 
 /**
+ * Whether a segment is of the variant itself. Sound or subtitles in a playlist of their own have other numbers, and
+ * only that one track.
+ * @param {Fragment} fragment
+ */
+export function isOfVariant(fragment) {
+  return fragment.type === "main";
+}
+
+/**
  * Reports the first fault, and stops hls.js from loading more. What it has loaded can still be played, unless the
  * browser has refused some of it.
  */
@@ -69,13 +78,17 @@ export class FaultWatch {
     this.#hls = hls;
     this.#report = report;
     const { Events } = /** @type {typeof import("hls.js").default} */ (hls.constructor);
-    hls.on(Events.FRAG_LOADING, (_, { frag }) => this.#onLoading(frag));
+    hls.on(Events.FRAG_LOADING, (_, { frag }) => {
+      if (isOfVariant(frag)) this.#onLoading(frag);
+    });
     hls.on(Events.BUFFER_CODECS, (_, tracks) => this.#onTracks(tracks));
     hls.on(Events.BUFFER_APPENDING, (_, { type, data }) => {
       const isH264 = type === "video" && this.#formats.get(type)?.endsWith("avc1");
       if (isH264) this.#beganWithoutIDR ??= lacksIDR(data);
     });
-    hls.on(Events.FRAG_PARSED, (_, { frag }) => this.#onParsed(frag));
+    hls.on(Events.FRAG_PARSED, (_, { frag }) => {
+      if (isOfVariant(frag)) this.#onParsed(frag);
+    });
     hls.on(Events.ERROR, (_, error) => this.#onError(error));
   }
 
@@ -109,7 +122,9 @@ export class FaultWatch {
    * @param {import("hls.js").BufferCodecsData} parsed
    */
   #onTracks({ audio, video }) {
-    const tracks = Object.entries({ audio, video }).flatMap(([kind, track]) => (track ? [{ kind, track }] : []));
+    const tracks = Object.entries({ audio, video }).flatMap(([kind, track]) =>
+      track?.id === "main" ? [{ kind, track }] : [],
+    );
     if (this.#formats.size === 0) {
       for (const { kind, track } of tracks) this.#formats.set(kind, formatOf(track));
     }

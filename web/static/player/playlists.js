@@ -13,7 +13,7 @@ export function withoutCodecs(playlist) {
   const codecs = /,CODECS="[^"]*"/g;
   const namesHEVC = (playlist.match(codecs) ?? []).map((attribute) => /hvc1|hev1/.test(attribute));
   const variantsDiffer = namesHEVC.includes(true) && namesHEVC.includes(false);
-  const hasAlternateSound = playlist.includes("#EXT-X-MEDIA:");
+  const hasAlternateSound = /^#EXT-X-MEDIA:.*TYPE=AUDIO/m.test(playlist);
   return variantsDiffer || hasAlternateSound ? playlist : playlist.replace(codecs, "");
 }
 
