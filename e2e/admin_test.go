@@ -62,7 +62,7 @@ func TestTheDashboardAndItsActions(t *testing.T) {
 
 	p := openPage(t, origin.admin())
 	p.until(`/[\d.]+ ms · [1-9][\d.]* kbit\/s/.test(document.querySelector("[data-link='a>b']")?.textContent)`)
-	p.until(`/H.264 160x90.*AAC.*kbit\/s.*Keyframes are 2.0 s apart/s.test(publishers.innerText)
+	p.until(`/H.264 160x90.*AAC.*kbit\/s.*every 2.0 s.*sparse: Keyframes are 2.0 s apart/s.test(publishers.innerText)
 		&& /b\s+edge\s+ready\s+[1-9].*%%.*%%.* s\s.*free/.test(nodes.innerText)`)
 	p.snap("dashboard")
 	p.call("resize", 360, 640)

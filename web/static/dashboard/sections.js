@@ -146,25 +146,26 @@ function diskCell({ used, free, size }) {
 
 /** @param {Cluster} cluster */
 export function publishers({ nodes }) {
-  const rows = nodes.flatMap(({ name, publishers = [] }) =>
-    publishers.map((publisher) => [
-      publisher.variant ? `${publisher.stream} (${publisher.variant})` : publisher.stream,
-      name,
-      publisher.from ?? "a file or URL",
-      publisher.video,
-      publisher.audio,
-      scaled(publisher.bitrate, "bit/s"),
-      keyframesCell(publisher),
-    ]),
-  );
+  const rows = [];
+  const notices = [];
+  for (const { name: origin, publishers = [] } of nodes) {
+    for (const publisher of publishers) {
+      const { stream, variant, keyframeInterval, warnings = [] } = publisher;
+      const name = variant ? `${stream} (${variant})` : stream;
+      rows.push([
+        name,
+        origin,
+        publisher.from ?? "a file or URL",
+        publisher.video,
+        publisher.audio,
+        scaled(publisher.bitrate, "bit/s"),
+        keyframeInterval ? `every ${keyframeInterval.toFixed(1)} s` : "",
+      ]);
+      notices.push(...warnings.map((text) => make("p", { class: "notice" }, `${name}: ${text}`)));
+    }
+  }
   if (rows.length === 0) return [];
-  return [table(["Stream", "Origin", "From", "Video", "Audio", "Bitrate", "Keyframes"], rows)];
-}
-
-/** @param {import("./status.js").Publisher} publisher */
-function keyframesCell({ warnings, keyframeInterval }) {
-  if (warnings) return warning(warnings.join(" "));
-  return keyframeInterval ? `every ${keyframeInterval.toFixed(1)} s` : "";
+  return [table(["Stream", "Origin", "From", "Video", "Audio", "Bitrate", "Keyframes"], rows), ...notices];
 }
 
 /** @param {Cluster} cluster */
