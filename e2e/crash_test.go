@@ -154,6 +154,22 @@ func TestAStoppedOrDeadFFmpegIsRestarted(t *testing.T) {
 	}
 }
 
+func TestAnFFmpegThatIsStarvedOfTimeLosesNothing(t *testing.T) {
+	t.Parallel()
+	// For longer than the watchdog waits, it works in short bursts and has nothing to show, as on a busy machine.
+	origin := withFFmpeg(t, `while [[ "$*" == *pipe:0* ]] && ((SECONDS < 8)); do
+			for ((i = 0; i < 10000; i++)); do :; done
+			sleep 0.3
+		done
+		exec $real "$@"`, "--reconnect", "0")
+	sent := clip{seconds: 10, options: paddedClip.options} // more than a pipe holds
+	publish(t, sent.file(t), origin.rtmp+"s", "").succeeds()
+
+	assert.Zero(t, discontinuities(origin.await("/dvr/s", "#EXT-X-ENDLIST")))
+	assert.NotContains(t, origin.log.String(), "restarting ffmpeg")
+	assert.Equal(t, sent.pictures(t), pictures(t, origin.url+"/dvr/s"))
+}
+
 func TestChromiumPlaysThroughAReconnectAndARestart(t *testing.T) {
 	t.Parallel()
 	origin := startOrigin(t, "--encrypt", "--encrypt-rotate", "2", "--reconnect", "10m")
