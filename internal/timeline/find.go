@@ -124,13 +124,18 @@ func (t *Timeline) MediaTime(ctx context.Context, date time.Time) (time.Duration
 	if err != nil {
 		return 0, err
 	}
+	clock := later(page.From.Clock, t.Oldest.Clock, 0)
 	for i, begins := range page.dates(max(0, page.index(t.Oldest.Number))) {
-		if !begins.IsZero() && begins.Add(page.duration(i)).After(late) {
-			if into := date.Sub(begins); into > dateSlack {
-				return page.start(i) + into, nil
-			}
-			return page.start(i), nil
+		if end := later(clock, begins, page.duration(i)); !end.After(late) {
+			clock = end
+			continue
 		}
+		// A date that the recording had reached stays where it was, even if the clock then stepped back.
+		reached := date.Sub(clock) <= dateSlack
+		if into := date.Sub(begins); into > dateSlack && !reached {
+			return page.start(i) + into, nil
+		}
+		return page.start(i), nil
 	}
 	if date.Sub(t.End().Clock) > dateSlack {
 		return t.End().Start + 1, nil

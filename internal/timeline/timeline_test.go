@@ -73,13 +73,32 @@ func TestLookupsAgreeWithAPlainList(t *testing.T) {
 			require.LessOrEqual(t, at, want.End())
 			return
 		}
+		const slack = 2 * time.Millisecond
+		reached := date.Sub(oldest.Clock) <= slack
 		for _, s := range list {
-			if s.Date.Add(s.Duration).Sub(date) > 2*time.Millisecond {
-				require.InDelta(t, s.Start+max(0, date.Sub(s.Date)), at, float64(2*time.Millisecond))
-				break
+			end := s.Date.Add(s.Duration)
+			if end.Sub(date) <= slack {
+				reached = reached || date.Sub(end) <= slack
+				continue
 			}
+			wanted := s.Start
+			if !reached {
+				wanted += max(0, date.Sub(s.Date))
+			}
+			require.InDelta(t, wanted, at, float64(slack))
+			break
 		}
 	})
+}
+
+func TestADateThatWasReachedKeepsItsPlaceWhenTheClockStepsBack(t *testing.T) {
+	tl := testkit.Timeline(3, 2*time.Second)
+	end := tl.End()
+	tl.Record(timeline.Segment{Duration: 2 * time.Second, Date: end.Clock.Add(-time.Second), Discontinuity: true})
+
+	at, err := tl.MediaTime(t.Context(), end.Clock)
+	require.NoError(t, err)
+	require.Equal(t, end.Start, at)
 }
 
 func TestASnapshotNeverChanges(t *testing.T) {
