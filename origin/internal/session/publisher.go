@@ -49,7 +49,9 @@ func (m *Manager) Serve(ctx context.Context, r Request, p Publisher) {
 		return
 	}
 	s.log.Info("publisher connected", "from", r.From, "as", r.Name)
-	cancelFinish := context.AfterFunc(ctx, p.Finish)
+	forgetStopping := context.AfterFunc(ctx, func() { s.finish(errStopping) })
+	defer forgetStopping()
+	cancelFinish := context.AfterFunc(s.finishing, p.Finish)
 	cancelHangUp := context.AfterFunc(s.ctx, p.HangUp)
 	if err = p.Accept(s.notices); err == nil {
 		err = s.recordPublisher(p)
@@ -67,7 +69,7 @@ func (m *Manager) Serve(ctx context.Context, r Request, p Publisher) {
 		s.log.Warn("publisher dropped", "from", r.From, "err", err)
 		p.Refuse(err)
 	case finished:
-		s.log.Info("publisher disconnected", "from", r.From, "reason", errStopping)
+		s.log.Info("publisher disconnected", "from", r.From, "reason", context.Cause(s.finishing))
 	default:
 		s.log.Info("publisher left", "from", r.From)
 	}

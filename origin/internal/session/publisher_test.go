@@ -12,9 +12,6 @@ import (
 	"reeltree/origin/internal/sound"
 )
 
-// Finish does nothing: this encoder's backlog ends only when a test says so.
-func (e *encoder) Finish() {}
-
 func (e *encoder) ReadPacket() (sound.Packet, error) {
 	f, err := e.ReadFrame()
 	return sound.Packet{Frame: f}, err
@@ -23,13 +20,12 @@ func (e *encoder) ReadPacket() (sound.Packet, error) {
 // backlogged is an encoder with frames that have yet to be read.
 type backlogged struct {
 	*encoder
-	left     int
-	finished chan struct{}
+	left  int
+	delay time.Duration // of each read, as on a busy machine
 }
 
-func (b *backlogged) Finish() { close(b.finished) }
-
 func (b *backlogged) ReadPacket() (sound.Packet, error) {
+	time.Sleep(b.delay)
 	select {
 	case <-b.hungUp:
 		return sound.Packet{}, io.ErrClosedPipe
@@ -41,6 +37,25 @@ func (b *backlogged) ReadPacket() (sound.Packet, error) {
 	}
 	b.left--
 	return sound.Packet{}, nil
+}
+
+func TestASlowReadOfABacklogLosesNoneOfItToANewcomer(t *testing.T) {
+	for name, key := range map[string]string{"with the key": "k", "without keys": ""} {
+		t.Run(name, func(t *testing.T) {
+			run(t, Access{PublishKey: key}, func(t *testing.T, s *scene) {
+				old := &backlogged{encoder: newEncoder(), left: 5, delay: 2 * time.Second}
+				go func() {
+					defer close(old.served)
+					s.Serve(s.ctx, Request{Name: "s", Key: key}, old)
+				}()
+				synctest.Wait()
+				newcomer := s.publish("s", key)
+				<-old.served
+				assert.Zero(t, old.left)
+				assert.Equal(t, "recording", newcomer.state())
+			})
+		})
+	}
 }
 
 func TestStoppingRecordsWhatHasBeenSent(t *testing.T) {
@@ -56,7 +71,7 @@ func TestStoppingRecordsWhatHasBeenSent(t *testing.T) {
 			run(t, Access{}, func(t *testing.T, s *scene) {
 				s.perFrame = 10 * time.Millisecond
 				frames := int(c.backlog / s.perFrame)
-				e := &backlogged{encoder: newEncoder(), left: frames, finished: make(chan struct{})}
+				e := &backlogged{encoder: newEncoder(), left: frames}
 				ctx, stop := context.WithCancel(s.ctx)
 				go func() {
 					defer close(e.served)

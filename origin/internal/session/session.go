@@ -21,23 +21,29 @@ type session struct {
 	// waitingSince is when we asked for the next frame. It is nil while we are busy with the last.
 	waitingSince atomic.Pointer[time.Time]
 
+	finishing context.Context // ends when a publisher should give only what it has already sent
+	finish    context.CancelCauseFunc
+
 	ctx  context.Context // ends when the source should stop
 	stop context.CancelCauseFunc
 	done chan struct{} // closed once its last segment is recorded
 }
 
 func newSession(ctx context.Context, c claim, recorder Recorder, log *slog.Logger) *session {
+	finishing, finish := context.WithCancelCause(context.WithoutCancel(ctx))
 	ctx, stop := context.WithCancelCause(ctx)
 	log = log.With("stream", c.stream)
 	return &session{
-		claim:    c,
-		recorder: recorder,
-		log:      log,
-		notices:  notice.NewBoard(log),
-		began:    time.Now(),
-		ctx:      ctx,
-		stop:     stop,
-		done:     make(chan struct{}),
+		claim:     c,
+		recorder:  recorder,
+		log:       log,
+		notices:   notice.NewBoard(log),
+		began:     time.Now(),
+		finishing: finishing,
+		finish:    finish,
+		ctx:       ctx,
+		stop:      stop,
+		done:      make(chan struct{}),
 	}
 }
 

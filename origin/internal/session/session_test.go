@@ -22,10 +22,11 @@ import (
 
 // encoder is a Publisher that a test controls.
 type encoder struct {
-	frames  chan media.Frame // closed when it leaves
-	failure error            // what it then gives
-	hungUp  chan struct{}
-	served  chan struct{}
+	frames   chan media.Frame // closed when it leaves
+	failure  error            // what it then gives
+	hungUp   chan struct{}
+	finished chan struct{}
+	served   chan struct{}
 
 	mu       sync.Mutex
 	accepted bool
@@ -45,6 +46,8 @@ func (e *encoder) Refuse(why error) {
 	e.refusal = why
 }
 
+func (e *encoder) Finish() { close(e.finished) }
+
 func (e *encoder) HangUp() { close(e.hungUp) }
 
 func (e *encoder) ReadFrame() (media.Frame, error) {
@@ -56,6 +59,15 @@ func (e *encoder) ReadFrame() (media.Frame, error) {
 		return f, nil
 	case <-e.hungUp:
 		return media.Frame{}, io.ErrClosedPipe
+	case <-e.finished:
+		select {
+		case f, open := <-e.frames:
+			if open {
+				return f, nil
+			}
+		default:
+		}
+		return media.Frame{}, io.EOF
 	}
 }
 
@@ -78,14 +90,14 @@ func (e *encoder) state() string {
 	}
 }
 
-// sendEvery sends frames until the encoder is hung up on.
+// sendEvery sends frames until the encoder has been served.
 func (e *encoder) sendEvery(gap time.Duration) {
 	go func() {
 		for {
 			select {
 			case e.frames <- media.Frame{}:
 				time.Sleep(gap)
-			case <-e.hungUp:
+			case <-e.served:
 				return
 			}
 		}
@@ -149,10 +161,11 @@ func run(t *testing.T, access Access, test func(*testing.T, *scene)) {
 
 func newEncoder() *encoder {
 	return &encoder{
-		frames:  make(chan media.Frame),
-		failure: io.EOF,
-		hungUp:  make(chan struct{}),
-		served:  make(chan struct{}),
+		frames:   make(chan media.Frame),
+		failure:  io.EOF,
+		hungUp:   make(chan struct{}),
+		finished: make(chan struct{}),
+		served:   make(chan struct{}),
 	}
 }
 
@@ -199,9 +212,8 @@ func TestWithTheKeyANewcomerTakesOver(t *testing.T) {
 		perFrame time.Duration
 		wait     time.Duration
 	}{
-		"at the first gap between frames":     {gap: 40 * time.Millisecond, wait: keyedSilence},
-		"from one that never pauses for long": {gap: 7 * time.Millisecond, wait: takeoverWait},
-		"from one with a backlog":             {perFrame: time.Millisecond, wait: backlogWait},
+		"from one that is live":            {gap: 40 * time.Millisecond},
+		"from one with an endless backlog": {perFrame: time.Millisecond, wait: backlogWait},
 	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, Access{PublishKey: "k"}, func(t *testing.T, s *scene) {
@@ -209,9 +221,9 @@ func TestWithTheKeyANewcomerTakesOver(t *testing.T) {
 				old := s.publish("s", "k")
 				old.sendEvery(c.gap)
 				newcomer := s.publish("s", "k")
-				time.Sleep(c.wait - time.Millisecond)
-				assert.Equal(t, "waiting", newcomer.state())
-				time.Sleep(time.Second / 10)
+				began := time.Now()
+				<-old.served
+				assert.InDelta(t, c.wait, time.Since(began), float64(time.Second/10))
 				assert.Equal(t, "recording", newcomer.state())
 				assert.Equal(t, "ended", old.state())
 				assert.Contains(t, s.log.String(), errReplaced.Error())

@@ -7,9 +7,8 @@ import (
 )
 
 const (
-	// A newcomer with the key takes a stream over as soon as we have read all that the old publisher has sent. Without
-	// keys anyone could, so the old one must have gone silent, as the far end of a dead connection does.
-	keyedSilence   = 10 * time.Millisecond
+	// Without keys anyone could take a stream over, so the old publisher must have gone silent, as the far end of a
+	// dead connection does.
 	keylessSilence = time.Second
 
 	// A newcomer waits takeoverWait for that silence. While we are still reading the old publisher's backlog there is
@@ -17,7 +16,7 @@ const (
 	takeoverWait = 3 * time.Second
 	backlogWait  = 20 * time.Second
 
-	silenceCheck = keyedSilence / 2
+	silenceCheck = 5 * time.Millisecond
 )
 
 var errReplaced = errors.New("another encoder has taken over the stream")
@@ -27,23 +26,26 @@ func (s *session) yieldTo(newcomer claim) error {
 	if s.own {
 		return fmt.Errorf("stream %q comes from a file or a pulled URL on this origin; use another name", s.stream)
 	}
-	silence := keylessSilence
-	if newcomer.keyed {
-		silence = keyedSilence
-	}
-	if !s.awaitSilence(silence) && !newcomer.keyed {
+	tooLong := time.After(backlogWait)
+	if !newcomer.keyed && !s.awaitSilence() {
 		return fmt.Errorf("stream %q is already being published; stop that encoder, or use another name", s.stream)
 	}
-	s.stop(errReplaced)
-	<-s.done
+	// On a busy machine a read can be slow though there is more to come, so the publisher says when it is done.
+	s.finish(errReplaced)
+	select {
+	case <-s.done:
+	case <-tooLong:
+		s.stop(errReplaced)
+		<-s.done
+	}
 	return nil
 }
 
-// awaitSilence reports whether the source ends, or is silent for the given time, before a newcomer's wait is over.
-func (s *session) awaitSilence(silence time.Duration) bool {
+// awaitSilence reports whether the source ends, or goes silent, before a newcomer's wait is over.
+func (s *session) awaitSilence() bool {
 	began := time.Now()
 	wait := backlogWait
-	for !s.silentFor(silence) {
+	for !s.silentFor(keylessSilence) {
 		if caughtUp := s.silentFor(silenceCheck); caughtUp {
 			wait = takeoverWait
 		}
