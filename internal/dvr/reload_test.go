@@ -161,10 +161,14 @@ func checkKeyframe(t *rapid.T, tl *timeline.Timeline, c *Cut, m testkit.Meaning)
 		return
 	}
 	for s, err := range tl.Segments(t.Context(), tl.Oldest.Number, c.Next) {
-		require.NoError(t, err)
+		if err != nil {
+			t.Fatal(err)
+		}
 		inReach := (s.Start - c.First.Start).Abs() <= timeline.KeyframeReach
 		tooNearTheEnd := !c.Closed && s.Number > c.First.Number && c.To-s.Start < 3*target(m)
-		require.True(t, s.Dependent || !inReach || tooNearTheEnd, "%s could begin at %d", c.Query, s.Number)
+		if !s.Dependent && inReach && !tooNearTheEnd {
+			t.Fatalf("%s could begin at %d", c.Query, s.Number)
+		}
 	}
 }
 
@@ -182,9 +186,11 @@ func length(segments []testkit.SegmentMeaning) (total time.Duration) {
 
 // checkPlaylist checks one answer, and the delta update that goes with it.
 func checkPlaylist(t *rapid.T, tl *timeline.Timeline, raw string, m testkit.Meaning) {
+	longest := target(m)
 	for _, s := range m.Segments {
-		require.LessOrEqual(t, s.Duration.Round(time.Second), target(m), "no segment is longer than the target")
-		require.Equal(t, fmt.Sprint(s.Number, ".ts"), s.URI)
+		if s.Duration.Round(time.Second) > longest || s.URI != fmt.Sprint(s.Number, ".ts") {
+			t.Fatalf("%s: %+v is longer than the target of %s, or has another's address", raw, s, longest)
+		}
 	}
 	first := int64(m.Segments[0].Number)
 	if raw == "live" && !m.Ended && first > max(tl.Oldest.Number, tl.Raised) {
@@ -199,11 +205,11 @@ func checkPlaylist(t *rapid.T, tl *timeline.Timeline, raw string, m testkit.Mean
 	offered := m.Header["#EXT-X-SERVER-CONTROL"] != "" && !m.Ended
 	require.Equal(t, offered && length(m.Segments[1:]) >= 6*target(m), delta.Skipped > 0, raw)
 	require.Equal(t, m.Ranges, dedupe(delta.Ranges), "date ranges are never skipped")
-	for i, s := range delta.Segments {
-		want := m.Segments[delta.Skipped+i]
-		s.Discontinuity = want.Discontinuity // a player has those of the skipped part from before
-		require.Equal(t, want, s)
+	unskipped := m.Segments[delta.Skipped:]
+	for i := range delta.Segments {
+		delta.Segments[i].Discontinuity = unskipped[i].Discontinuity // a player has those of the skipped part
 	}
+	require.Equal(t, unskipped, delta.Segments)
 	require.True(t, delta.Skipped == 0 || length(delta.Segments) >= 6*target(m))
 }
 
