@@ -220,6 +220,7 @@ func TestWithTheKeyANewcomerTakesOver(t *testing.T) {
 				s.perFrame = c.perFrame
 				old := s.publish("s", "k")
 				old.sendEvery(c.gap)
+				synctest.Wait()
 				newcomer := s.publish("s", "k")
 				began := time.Now()
 				<-old.served
