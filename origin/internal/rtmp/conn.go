@@ -31,7 +31,7 @@ const (
 	// replyTimeout is how long a publisher may keep us from writing. After that it gets no more replies.
 	replyTimeout = time.Second
 
-	// Once the origin is stopping, time spent waiting for a publisher comes out of a credit, to which its media adds
+	// Once a publisher is told to finish, time spent waiting for it comes out of a credit, to which its media adds
 	// half its own length. So a backlog is read to its end, even over a long link, and a live encoder soon runs out.
 	firstCredit = 250 * time.Millisecond
 	maxCredit   = time.Second
