@@ -140,7 +140,7 @@ func (p *player) reload(t *rapid.T, tl *timeline.Timeline) {
 		require.True(t, slidingOrTrimmed || cut.First == p.cut.First, "%s: only expiry removes a segment", p.query)
 	}
 	if answeredBefore && p.cut.StillAnswers(tl) {
-		require.Equal(t, p.previous.Segments, now.Segments, "%s: a kept playlist is still right", p.query)
+		requireSame(t, p.previous.Segments, now.Segments, p.query+": a kept playlist is still right")
 		require.Equal(t, p.previous.Header["#EXT-X-START"], now.Header["#EXT-X-START"], p.query)
 	}
 	p.previous = now
@@ -209,8 +209,15 @@ func checkPlaylist(t *rapid.T, tl *timeline.Timeline, raw string, m testkit.Mean
 	for i := range delta.Segments {
 		delta.Segments[i].Discontinuity = unskipped[i].Discontinuity // a player has those of the skipped part
 	}
-	require.Equal(t, unskipped, delta.Segments)
+	requireSame(t, unskipped, delta.Segments, raw+": a delta update has the same segments")
 	require.True(t, delta.Skipped == 0 || length(delta.Segments) >= 6*target(m))
+}
+
+// requireSame is require.Equal, which is slow, and so is only asked to show a difference.
+func requireSame(t *rapid.T, want, got []testkit.SegmentMeaning, rule string) {
+	if !slices.EqualFunc(want, got, testkit.SegmentMeaning.Equal) {
+		require.Equal(t, want, got, rule)
+	}
 }
 
 func dedupe(lines []string) (out []string) {
@@ -229,7 +236,7 @@ func checkReload(t *rapid.T, raw string, old, now testkit.Meaning) {
 	require.GreaterOrEqual(t, removed, 0, "%s: segments leave only from the front", raw)
 	kept := old.Segments[min(removed, len(old.Segments)):]
 	require.GreaterOrEqual(t, len(now.Segments), len(kept), raw)
-	require.Equal(t, kept, now.Segments[:len(kept)], "%s: a segment never changes", raw)
+	requireSame(t, kept, now.Segments[:len(kept)], raw+": a segment never changes")
 	require.GreaterOrEqual(t, target(now), target(old))
 	require.Equal(t, old.Header["#EXT-X-SERVER-CONTROL"] == "", now.Header["#EXT-X-SERVER-CONTROL"] == "")
 	if old.Ended {
@@ -240,8 +247,9 @@ func checkReload(t *rapid.T, raw string, old, now testkit.Meaning) {
 	}
 	for _, line := range old.Ranges {
 		start, _ := hls.ParseDate(hls.Attribute(line, "START-DATE"))
-		if first := now.Segments[0].Date; first.Before(start.Add(8 * time.Second)) {
-			require.Contains(t, now.Ranges, line, "a date range stays while a segment lies in it")
+		holdsASegment := now.Segments[0].Date.Before(start.Add(8 * time.Second))
+		if holdsASegment && !slices.Contains(now.Ranges, line) {
+			t.Fatalf("%s: %s has left while a segment lies in it", raw, line)
 		}
 	}
 }

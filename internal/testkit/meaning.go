@@ -2,7 +2,6 @@ package testkit
 
 import (
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,12 +30,21 @@ type SegmentMeaning struct {
 	Tags                  []string // those not covered above
 }
 
-var (
-	headerTag = regexp.MustCompile(`^#EXT(M3U|-X-(VERSION|TARGETDURATION|MEDIA-SEQUENCE|DISCONTINUITY-SEQUENCE|` +
-		`PLAYLIST-TYPE|START|INDEPENDENT-SEGMENTS|I-FRAMES-ONLY|ALLOW-CACHE|DEFINE|SERVER-CONTROL))$`)
-	keyFormat = regexp.MustCompile(`KEYFORMAT="[^"]*"`)
-	zone      = regexp.MustCompile(`([+-]\d\d)(\d\d)$`)
-)
+// Equal compares every field. Under the race detector, reflect.DeepEqual takes ten times as long.
+func (s SegmentMeaning) Equal(other SegmentMeaning) bool {
+	samePlace := s.Number == other.Number && s.Discontinuity == other.Discontinuity
+	sameTime := s.Duration == other.Duration && s.Date.Equal(other.Date)
+	sameBytes := s.URI == other.URI && s.Offset == other.Offset && s.Length == other.Length
+	sameInit := s.Init == other.Init && slices.Equal(s.InitKeys, other.InitKeys)
+	sameTags := slices.Equal(s.Keys, other.Keys) && slices.Equal(s.Tags, other.Tags)
+	sameMedia := sameBytes && sameInit && sameTags
+	return samePlace && sameTime && sameMedia
+}
+
+// headerTags are the playlist-level tags. Under the race detector, a regular expression takes far longer to match.
+var headerTags = strings.Fields(`#EXTM3U #EXT-X-VERSION #EXT-X-TARGETDURATION #EXT-X-MEDIA-SEQUENCE
+	#EXT-X-DISCONTINUITY-SEQUENCE #EXT-X-PLAYLIST-TYPE #EXT-X-START #EXT-X-INDEPENDENT-SEGMENTS #EXT-X-I-FRAMES-ONLY
+	#EXT-X-ALLOW-CACHE #EXT-X-DEFINE #EXT-X-SERVER-CONTROL`)
 
 // Interpret reads a well-formed media playlist.
 func Interpret(text string) Meaning {
@@ -66,7 +74,7 @@ func (in *interpreter) readLine(line string) {
 	case line == "", strings.HasPrefix(line, "# "):
 	case line[0] != '#':
 		in.endSegment(line)
-	case headerTag.MatchString(name):
+	case slices.Contains(headerTags, name):
 		in.Header[name] += value
 	case name == "#EXT-X-ENDLIST":
 		in.Ended = true
@@ -77,12 +85,11 @@ func (in *interpreter) readLine(line string) {
 	case name == "#EXT-X-DISCONTINUITY":
 		in.discontinuities++
 	case name == "#EXT-X-PROGRAM-DATE-TIME":
-		date, _ := time.Parse(time.RFC3339, zone.ReplaceAllString(value, "$1:$2"))
-		in.next.Date = date.UTC()
+		in.next.Date = date(value)
 	case name == "#EXT-X-KEY" && strings.Contains(value, "METHOD=NONE"):
 		clear(in.keys)
 	case name == "#EXT-X-KEY":
-		in.keys[keyFormat.FindString(value)] = value
+		in.keys[keyFormat(value)] = value
 	case name == "#EXT-X-MAP":
 		in.next.Init = value
 		in.next.InitKeys = slices.Sorted(maps.Values(in.keys))
@@ -131,6 +138,22 @@ func dateBackwards(segments []SegmentMeaning) {
 			s.Date = following.Add(-s.Duration)
 		}
 	}
+}
+
+// date reads a date whose zone may lack its colon.
+func date(text string) time.Time {
+	parsed, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		parsed, _ = time.Parse("2006-01-02T15:04:05Z0700", text)
+	}
+	return parsed.UTC()
+}
+
+// keyFormat returns the KEYFORMAT among a key's attributes, or nothing.
+func keyFormat(attributes string) string {
+	_, rest, _ := strings.Cut(attributes, `KEYFORMAT="`)
+	format, _, _ := strings.Cut(rest, `"`)
+	return format
 }
 
 // integer returns 0 for a tag that is absent.
