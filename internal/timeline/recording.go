@@ -13,6 +13,7 @@ type Recording struct {
 	ID         string
 	Renditions []*Rendition
 	Stale      bool // this node has lost touch with the origin, so there may be more
+	Kept       bool // it is a range of another recording, kept for good, and will never be live
 	// Choices is the sound recordings of the stream that a node in a tree has routes to. This one is among them
 	// unless its origin has failed.
 	Choices []Summary
@@ -89,6 +90,7 @@ type Summary struct {
 	Live       bool      `json:"live"`
 	Idle       bool      `json:"idle,omitempty"`    // in a route: it is live, but its origin is waiting for the encoder
 	Instead    string    `json:"instead,omitempty"` // another origin's recording that is fed while this one is not
+	Kept       bool      `json:"kept,omitempty"`    // it is kept for good, and will never be live
 	Oldest     float64   `json:"oldest"`
 	End        float64   `json:"end"`
 	EndDate    time.Time `json:"endDate,omitzero"`
@@ -104,6 +106,7 @@ func (r *Recording) Summary() Summary {
 		Name:      r.Stream,
 		Recording: r.ID,
 		Live:      !lead.Ended,
+		Kept:      r.Kept,
 		Oldest:    lead.Oldest.Start.Seconds(),
 		End:       lead.End().Start.Seconds(),
 		EndDate:   lead.End().Clock,

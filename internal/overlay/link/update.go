@@ -14,6 +14,7 @@ type Update struct {
 	Recording  string            `json:"recording"`
 	Version    string            `json:"version"`
 	Stale      bool              `json:"stale,omitempty"`
+	Kept       bool              `json:"kept,omitempty"`
 	Renditions []renditionUpdate `json:"renditions"`
 }
 
@@ -37,7 +38,7 @@ type position struct {
 }
 
 func newUpdate(r *timeline.Recording, child position) Update {
-	u := Update{Recording: r.ID, Version: r.Version(), Stale: r.Stale}
+	u := Update{Recording: r.ID, Version: r.Version(), Stale: r.Stale, Kept: r.Kept}
 	for _, x := range r.Renditions {
 		ru := renditionUpdate{Name: x.Name, Formats: x.Formats, Oldest: x.Oldest, Stored: x.Stored, Ended: x.Ended}
 		first := x.Open.From.Number
@@ -67,7 +68,7 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 	if len(u.Renditions) == 0 {
 		return nil, errors.New("the parent sent a recording without renditions")
 	}
-	r := &timeline.Recording{Stream: stream, ID: u.Recording, Stale: u.Stale}
+	r := &timeline.Recording{Stream: stream, ID: u.Recording, Stale: u.Stale, Kept: u.Kept}
 	for _, ru := range u.Renditions {
 		if err := errors.Join(timeline.CheckName(u.Recording), timeline.CheckName(ru.Name)); err != nil {
 			return nil, err
