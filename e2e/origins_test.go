@@ -73,7 +73,8 @@ func oneOfTwoOriginsDies(t *testing.T) {
 	p.until("fatal || playing.includes(%q)", id)
 	p.plays()
 	p.until("!fatal")
-	assert.Equal(t, []string{edge.url + "/dvr/live.m3u8?live&recording=" + id}, edge.get("/hls/live.m3u8").URIs())
+	variant := edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1"
+	assert.Equal(t, []string{variant}, edge.get("/hls/live.m3u8").URIs())
 }
 
 // recording returns the id of the recording of "live" that a node offers.

@@ -75,7 +75,8 @@ func New(c Config) (*Origin, error) {
 func newOrigin(c Config, store *recording.Store) (*Origin, error) {
 	clips := clip.NewExporter(filepath.Join(store.Scratch(), "clips"))
 	retention := recording.Retention{Age: c.Retain, Size: c.RetainSize, Grace: c.RetainGrace, Spare: clips.Drop}
-	store.Expire(time.Now(), retention) // what was in its grace period must not be listed again
+	store.Expire(time.Now(), retention)         // what was in its grace period must not be listed again
+	store.EndIdle(time.Now().Add(-c.Reconnect)) // nor may a new show be taken for one that was cut off long ago
 	sessions := session.NewManager(session.Options{
 		Access:     c.access(),
 		MaxStreams: c.MaxStreams,

@@ -23,7 +23,7 @@ type recorders struct {
 func newRecorders(c Config, store *recording.Store, spare func()) recorders {
 	r := recorders{
 		store:  store,
-		writer: recording.WriterOptions{Spare: spare},
+		writer: recording.WriterOptions{Spare: spare, AwaitReloads: true},
 		ingest: ingest.Options{Segment: c.Segment, Encoder: ladder.Software},
 	}
 	if c.Encrypt {

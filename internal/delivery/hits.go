@@ -83,7 +83,7 @@ func (s *Server) hitPlaylist(r front.Request, t target) (front.Hit, *handover) {
 	}
 	header := form.WireHeader(func() []byte {
 		h := http.Header{}
-		describePlaylist(h, t.route, found.media)
+		describePlaylist(h, t.route, found)
 		form.Describe(h)
 		return wireHeader(h, int64(len(form.Content)))
 	})

@@ -58,7 +58,7 @@ func (s *Server) findPlaylist(ctx context.Context, t target, rawQuery, remote st
 	if sel.moved || x == nil {
 		return foundPlaylist{selection: sel}, nil
 	}
-	media, err := s.playlists.Get(ctx, sel.Stream, x, sel.query)
+	media, err := s.playlists.Get(ctx, sel.Recording, x, sel.query)
 	if err != nil {
 		return foundPlaylist{}, err
 	}
@@ -86,15 +86,16 @@ func (s *Server) sendPlaylist(w http.ResponseWriter, r *http.Request, t target, 
 		return err
 	}
 	defer done()
-	describePlaylist(w.Header(), t.route, found.media)
+	describePlaylist(w.Header(), t.route, found)
 	found.media.Serve(w, r)
 	return nil
 }
 
-func describePlaylist(h http.Header, route *routes.Route, p *playlists.Playlist) {
+func describePlaylist(h http.Header, route *routes.Route, found foundPlaylist) {
+	p := found.media
 	h.Set("Content-Type", playlistType)
 	h.Set(startHeader, hls.Seconds(p.Cut.First.Start))
-	setCaching(h, route, routes.Content{Growing: !p.Cut.Complete, Target: p.Target})
+	setCaching(h, route, routes.Content{Growing: !p.Cut.Complete || found.latest, Target: p.Target})
 }
 
 func (s *Server) sendMultivariant(w http.ResponseWriter, r *http.Request, t target, sel selection) error {
@@ -105,7 +106,7 @@ func (s *Server) sendMultivariant(w http.ResponseWriter, r *http.Request, t targ
 		return err
 	}
 	w.Header().Set("Content-Type", playlistType)
-	setCaching(w.Header(), t.route, routes.Content{Growing: true, Target: sel.Lead().Target})
+	setCaching(w.Header(), t.route, routes.Content{Growing: true, Target: sel.Target()})
 	body.New(text).Serve(w, r)
 	return nil
 }

@@ -17,6 +17,8 @@ type selection struct {
 	query dvr.Query
 	// moved says that the query counted back from the end. It has been fixed, and the viewer is to be sent to that.
 	moved bool
+	// latest says that the query asked for the latest broadcast, whose number it now has.
+	latest bool
 }
 
 // selectRange reads a query, and finds its recording.
@@ -33,11 +35,21 @@ func (s *Server) selectRange(ctx context.Context, stream, rawQuery string) (sele
 		return selection{}, fault.NotFound(
 			"stream %q has no rendition %.80q; leave that out to get a list of them", stream, q.Rendition)
 	}
-	if !q.Relative() {
-		return selection{Recording: recording, query: q}, nil
+	sel := selection{
+		Recording: recording,
+		query:     q.Numbered(recording),
+		moved:     q.Relative(),
+		latest:    q.Broadcast == dvr.Latest,
 	}
-	fixed, err := q.Absolute(recording.Lead().End().Start)
-	return selection{Recording: recording, query: fixed, moved: true}, err
+	if !sel.moved {
+		return sel, nil
+	}
+	edge, err := dvr.Edge(ctx, recording, sel.query)
+	if err != nil {
+		return selection{}, err
+	}
+	sel.query, err = sel.query.Absolute(edge)
+	return sel, err
 }
 
 // rendition returns the one rendition that is selected, or nil if there is a choice.

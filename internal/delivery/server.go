@@ -94,6 +94,7 @@ func newServer(o Options, steering Steering) (*Server, error) {
 	s.handle(routes.Playlist, s.serveDVR)
 	s.handle(routes.File, s.serveViewerFile)
 	s.handle(routes.Summary, s.serveSummary)
+	s.handle(routes.Broadcasts, s.serveBroadcasts)
 	s.handle(routes.Summaries, s.serveSummaries)
 	s.handle(routes.Steering, s.serveSteering)
 	s.handle(routes.PoPs, s.servePoPs)

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"reeltree/internal/base/fault"
-	"reeltree/internal/format/hls"
 	"reeltree/internal/timeline"
 )
 
@@ -38,18 +37,25 @@ func (c *Cut) StillAnswers(t *timeline.Timeline) bool {
 	return c.Complete && t.Oldest.Number <= c.First.Number
 }
 
-// Select finds the segments that overlap a query's range, from the keyframe that the first of them needs. The query
-// must not be Relative.
+// Select finds the segments that overlap a query's range, from the keyframe that the first of them needs. It takes the
+// timeline for one broadcast; Choose knows of several. The query must not be Relative.
 func Select(ctx context.Context, t *timeline.Timeline, q Query) (Cut, error) {
-	from, to, err := mediaRange(ctx, t, q)
+	asked, err := locate(ctx, t, q, 0)
 	if err != nil {
 		return Cut{}, err
 	}
-	if err := checkRange(t, q, from, to); err != nil {
+	return asked.cut(ctx, t)
+}
+
+func (asked request) cut(ctx context.Context, t *timeline.Timeline) (c Cut, err error) {
+	if err := asked.check(t); err != nil {
 		return Cut{}, err
 	}
+	q := asked.Query
+	from := asked.from
+	to := asked.to
 	end := t.End()
-	c := Cut{
+	c = Cut{
 		Query:    q,
 		Next:     end.Number,
 		To:       min(to, end.Start),
@@ -99,63 +105,6 @@ func (c *Cut) beginAtKeyframe(ctx context.Context, t *timeline.Timeline) error {
 		c.From = max(c.From, later.Start)
 	}
 	return nil
-}
-
-// mediaRange returns the query's range in media time. A duration after a date is wall-clock time too.
-func mediaRange(ctx context.Context, t *timeline.Timeline, q Query) (from, to time.Duration, err error) {
-	end := q.End
-	switch {
-	case q.Duration > 0 && q.Start.Date.IsZero():
-		end = Point{At: q.Start.At + q.Duration}
-	case q.Duration > 0:
-		end = Point{Date: q.Start.Date.Add(q.Duration)}
-	case !end.Set:
-		end = Point{At: never}
-	}
-	if from, err = mediaTime(ctx, t, q.Start); err != nil {
-		return 0, 0, err
-	}
-	to, err = mediaTime(ctx, t, end)
-	return from, to, err
-}
-
-func mediaTime(ctx context.Context, t *timeline.Timeline, p Point) (time.Duration, error) {
-	if p.Date.IsZero() {
-		return p.At, nil
-	}
-	if t.End().Clock.IsZero() {
-		return 0, fault.Invalid("this stream's playlist has no dates; give start and end in seconds")
-	}
-	return t.MediaTime(ctx, p.Date)
-}
-
-func checkRange(t *timeline.Timeline, q Query, from, to time.Duration) error {
-	oldest := t.Oldest.Start
-	end := t.End().Start
-	switch {
-	case t.Empty() && end == 0:
-		return fault.NotFound("the stream has no segment yet; try again in a few seconds")
-	case t.Empty() && from < end:
-		return fault.Gone("all of this recording has expired; it continues when the stream is next published")
-	case from >= end:
-		return fault.NotFound("start=%s is past the end of the recording, which %s", q.Start, span(t, q))
-	case to <= oldest && oldest > 0:
-		return fault.Gone("that range has expired; the recording %s", span(t, q))
-	case to <= from && q.End.Set && q.mixesDateAndSeconds():
-		return fault.Invalid("end must come after start; the recording %s", span(t, q))
-	case to <= from:
-		return fault.NotFound("nothing was recorded at that time; the recording %s", span(t, q))
-	}
-	return nil
-}
-
-// span says what can be asked for, in the terms of the query.
-func span(t *timeline.Timeline, q Query) string {
-	s := "runs from " + hls.Seconds(t.Oldest.Start) + " s to " + hls.Seconds(t.End().Start) + " s"
-	if !q.Start.Date.IsZero() || !q.End.Date.IsZero() {
-		s += ", ending at " + string(hls.AppendDate(nil, t.End().Clock))
-	}
-	return s
 }
 
 // firstSegment applies the window and the range's start. The window goes first, since it spares a sliding playlist

@@ -11,27 +11,24 @@ import (
 	"reeltree/internal/timeline"
 )
 
-// Variant is a rendition's part in the answer to a query.
-type Variant struct {
-	*timeline.Rendition
-	Cut Cut
-}
-
-// Variants returns the renditions that can answer a query, best first. If none can, the error is the lead's.
+// Variants returns the renditions that can answer a query, best first, each with the format of its cut. If none can,
+// the error is the lead's.
 func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, error) {
+	q = q.Numbered(r)
+	renditions, err := candidates(ctx, r, q)
+	if err != nil {
+		return nil, err
+	}
 	lead := r.Lead()
 	var variants []Variant
 	var refusal error
 	growing := false
-	for _, x := range r.Renditions {
-		if q.Rendition != "" && q.Rendition != x.Name {
-			continue
-		}
-		c, err := Select(ctx, &x.Timeline, q)
+	for _, x := range renditions {
+		variant, err := chooseWithFormat(ctx, r, x, q)
 		switch {
 		case err == nil:
-			variants = append(variants, Variant{Rendition: x, Cut: c})
-			growing = growing || !c.Closed
+			variants = append(variants, variant)
+			growing = growing || !variant.Cut.Closed
 		case x == lead, refusal == nil:
 			refusal = err
 		}
@@ -49,12 +46,53 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, e
 	return variants, nil
 }
 
+// candidates returns the renditions that a query leaves a choice of.
+func candidates(ctx context.Context, r *timeline.Recording, q Query) ([]*timeline.Rendition, error) {
+	if x := r.Rendition(q.Rendition); x != nil {
+		return []*timeline.Rendition{x}, nil
+	}
+	if q.Rendition != "" {
+		return nil, fault.NotFound("stream %q has no rendition %.80q", r.Stream, q.Rendition)
+	}
+	number := q.Broadcast
+	if number == 0 && q.Type == Live && q.Sliding() {
+		number = r.LatestNumber()
+	}
+	if number == 0 {
+		return r.Renditions, nil
+	}
+	b, err := r.Broadcast(ctx, number)
+	if err != nil {
+		return nil, err
+	}
+	isAbsent := func(x *timeline.Rendition) bool { return b.Extent(x.Name) == nil }
+	renditions := slices.DeleteFunc(slices.Clone(r.Renditions), isAbsent)
+	if len(renditions) == 0 {
+		return nil, fault.Gone("broadcast %d has expired", number)
+	}
+	return renditions, nil
+}
+
+func chooseWithFormat(ctx context.Context, r *timeline.Recording, x *timeline.Rendition, q Query) (Variant, error) {
+	variant, err := Choose(ctx, r, x, q)
+	if err != nil || r.LatestNumber() <= 1 {
+		return variant, err
+	}
+	format, err := r.FormatOver(ctx, x.Name, variant.Cut.First.Number, variant.Cut.Next)
+	if err == nil && format == (timeline.Format{}) {
+		err = fault.NotFound("rendition %q was not being recorded then", x.Name)
+	}
+	variant.Formats = timeline.Formats{Format: format}
+	return variant, err
+}
+
 // RenderMultivariant writes a playlist of the renditions that can answer a query. Each variant's URI is playlist,
 // a question mark, and the query for that rendition. root is the way back to the server's root. With steer, the
 // playlist leads to a steering manifest.
 func RenderMultivariant(
 	ctx context.Context, r *timeline.Recording, q Query, root, playlist string, steer bool,
 ) ([]byte, error) {
+	q = q.Numbered(r)
 	variants, err := Variants(ctx, r, q)
 	if err != nil {
 		return nil, err
@@ -68,6 +106,11 @@ func RenderMultivariant(
 	}
 	b := []byte(hls.TagFirst + "\n#EXT-X-VERSION:3\n")
 	recordings := redundant(r, q)
+	if q.Type == Live && q.Sliding() && len(recordings) == 1 {
+		// The player then sees this broadcast end, however late it reloads. Redundant variants name none, since each
+		// origin's encoder may come and go while the show goes on.
+		q.Broadcast = cmp.Or(q.Broadcast, r.LatestNumber())
+	}
 	steered := steer && r.Choices != nil && max(len(recordings), len(variants)) <= maxSteered
 	if steered {
 		b = newSteering(r.Stream, q, recordings, variants).appendTag(b, root)
@@ -113,15 +156,16 @@ func renderListing(r *timeline.Recording, q Query, root, playlist string) []byte
 }
 
 // redundant returns the recordings that variants should name: this one, and other origins' if the query means the
-// same on them, since a player may fail over between variants that are described alike (RFC 8216 §6.2.3). Seconds do
-// not mean the same: each recording counts from its own beginning. Outside a tree, none is named.
+// same on them, since a player may fail over between variants that are described alike (RFC 8216 §6.2.3). Seconds and
+// broadcasts do not mean the same: each recording counts its own. Outside a tree, none is named.
 func redundant(r *timeline.Recording, q Query) []timeline.Summary {
 	if r.Choices == nil {
 		return []timeline.Summary{{Recording: q.Recording}}
 	}
 	list := []timeline.Summary{{Recording: r.ID}}
 	dated := !q.Start.Date.IsZero() && (!q.End.Set || !q.End.Date.IsZero())
-	sameOnAll := q.Recording == "" && (q.Sliding() || dated)
+	namesNone := q.Recording == "" && q.Broadcast == 0
+	sameOnAll := namesNone && (q.Sliding() || dated)
 	for _, other := range r.Choices {
 		if sameOnAll && other.Recording != r.ID {
 			list = append(list, other)

@@ -28,9 +28,13 @@ type Query struct {
 	Window     int64         // 0 when absent
 	Type       Type
 	Recording  string
+	Broadcast  int64 // 0 when absent, or Latest
 	Rendition  string
 	Skip       bool // a delta update is asked for
 }
+
+// Latest stands for the number of the broadcast that is live, or else of the last.
+const Latest = -1
 
 // Point is one end of a range: a media time or a date.
 type Point struct {
@@ -120,12 +124,24 @@ func (q *Query) set(pair string) error {
 		return q.setType(Type(name), value)
 	case "recording":
 		return setOnce(&q.Recording, value, name)
+	case "broadcast":
+		return q.setBroadcast(value)
 	case "rendition":
 		return setOnce(&q.Rendition, value, name)
 	case "_hls_skip":
 		q.Skip = strings.EqualFold(value, "YES") || strings.EqualFold(value, "v2")
 	}
 	return nil
+}
+
+func (q *Query) setBroadcast(value string) error {
+	n, err := strconv.ParseInt(value, 10, 64)
+	if strings.EqualFold(value, "latest") {
+		n = Latest
+	} else if err != nil || n < 1 {
+		return fault.Invalid("broadcast must be a whole number, 1 or more, or latest; got %.40q", value)
+	}
+	return setOnce(&q.Broadcast, n, "broadcast")
 }
 
 func (q *Query) setType(t Type, value string) error {
@@ -182,6 +198,8 @@ func (q Query) String() string {
 	add(q.End.Set, "end="+q.End.String())
 	add(q.Window > 0, "window="+strconv.FormatInt(q.Window, 10))
 	add(q.Recording != "", "recording="+url.QueryEscape(q.Recording))
+	add(q.Broadcast > 0, "broadcast="+strconv.FormatInt(q.Broadcast, 10))
+	add(q.Broadcast == Latest, "broadcast=latest")
 	add(q.Rendition != "", "rendition="+url.QueryEscape(q.Rendition))
 	add(q.Skip, "_HLS_skip=YES")
 	return strings.Join(parts, "&")
@@ -200,7 +218,7 @@ func UnknownParameters(raw string) string {
 	return rest.String()
 }
 
-// Whole reports whether the query asks for no range, window or type.
+// Whole reports whether the query asks for no broadcast, range, window or type.
 func (q Query) Whole() bool {
 	return q == Query{Recording: q.Recording, Rendition: q.Rendition, Skip: q.Skip}
 }
@@ -214,7 +232,7 @@ func (q Query) Sliding() bool {
 // Relative reports whether the query counts back from the live edge, and so means something else every moment.
 func (q Query) Relative() bool { return q.Start.At < 0 || q.End.At < 0 }
 
-// Absolute returns the query with such points fixed, given the media time of the live edge.
+// Absolute returns the query with such points fixed, given the live edge in the query's seconds.
 func (q Query) Absolute(edge time.Duration) (Query, error) {
 	if q.Start.At < 0 {
 		q.Start.At = max(0, edge+q.Start.At)
@@ -222,7 +240,7 @@ func (q Query) Absolute(edge time.Duration) (Query, error) {
 	if q.End.At < 0 {
 		q.End.At += edge
 		if q.End.At <= q.Start.At {
-			return q, fault.NotFound("that end is not after the start; the recording is %s s long", hls.Seconds(edge))
+			return q, fault.NotFound("that end is not after the start; there are only %s s", hls.Seconds(edge))
 		}
 	}
 	return q, nil

@@ -13,15 +13,20 @@ func (w *Writer) Describe(formats ...timeline.Format) error {
 			// It may have joined others without a break, and new tracks need one.
 			r.discontinuities = max(r.discontinuities, x.End().Discontinuities+1)
 		}
-		x.describe(formats[i])
+		x.described = formats[i]
+		describe(&x.Formats, x.Stored, x.End().Number, formats[i])
+		if r.onAir && x.extent != nil {
+			describe(&x.extent.Formats, x.extent.From.Number, x.End().Number, formats[i])
+		}
 	}
 	return r.save()
 }
 
-func (x *rendition) describe(f timeline.Format) {
+// describe makes f the format from a segment number on. first is the oldest segment that the formats are of.
+func describe(formats *timeline.Formats, first, number int64, f timeline.Format) {
 	// What was recorded before captions were looked for is an era of its own, since it may have them.
-	if !x.SameTracks(f) || x.Range != f.Range || x.Captions == timeline.CaptionsUnknown {
-		x.Change(x.Stored, x.End().Number, timeline.Format{
+	if !formats.SameTracks(f) || formats.Range != f.Range || formats.Captions == timeline.CaptionsUnknown {
+		formats.Change(first, number, timeline.Format{
 			Codecs:   f.Codecs,
 			Width:    f.Width,
 			Height:   f.Height,
@@ -29,25 +34,22 @@ func (x *rendition) describe(f timeline.Format) {
 			Captions: timeline.CaptionsAbsent,
 		})
 	}
-	x.Declared = f.Bandwidth
-	x.Bandwidth = max(x.Bandwidth, x.Declared)
+	formats.Declared = f.Bandwidth
+	formats.Bandwidth = max(formats.Bandwidth, formats.Declared)
 }
 
-// notePictures takes in the frame rate and captions of slices. It saves any change before they are listed,
-// since start-up cannot measure these again.
-func (w *Writer) notePictures(list []Slice) error {
-	changed := false
+// notePictures takes in the frame rate and captions of slices, and reports whether that has changed any format.
+func (w *Writer) notePictures(list []Slice) (changed bool) {
 	for _, x := range w.renditions {
-		before := x.Format
-		for _, slice := range list {
-			x.NotePictures(slice.FrameRate, slice.Captions)
+		for _, format := range []*timeline.Format{&x.Format, &x.extent.Format} {
+			before := *format
+			for _, slice := range list {
+				format.NotePictures(slice.FrameRate, slice.Captions)
+			}
+			changed = changed || *format != before
 		}
-		changed = changed || x.Format != before
 	}
-	if !changed {
-		return nil
-	}
-	return w.recording.save()
+	return changed
 }
 
 // Live returns the format of each rendition that is live, by name. Players may be following those.

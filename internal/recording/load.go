@@ -9,11 +9,16 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/format/pagefile"
 	"reeltree/internal/timeline"
 )
+
+// maxOutage is how long an origin can be away and still wait for a broadcast's encoder. After longer, whoever publishes
+// has another show.
+const maxOutage = 15 * time.Minute
 
 // load reads the header of each closed page and the whole of the last, and undoes what a crash left half done.
 func (x *rendition) load() error {
@@ -76,6 +81,9 @@ func (x *rendition) loadOpenPage(index int64) error {
 	x.Ended = file.Ended
 	x.indexSize = int64(file.Whole)
 	x.indexTarget = file.Target
+	if info, err := os.Stat(path); err == nil && time.Since(info.ModTime()) > maxOutage {
+		x.idleSince = info.ModTime()
+	}
 	for _, s := range file.Segments {
 		x.Measure(s.Size, s.Duration, x.TargetDuration())
 	}

@@ -29,6 +29,12 @@ type Recording struct {
 	renditions      []*rendition
 	discontinuities int64 // the sequence number that each rendition's next segment should have
 	saved           []byte
+
+	catalog      timeline.Catalog // the extents of its latest broadcast are with the renditions
+	savedCatalog []byte
+	unsaved      bool // something must be saved before the next segment is listed
+	onAir        bool // the latest broadcast has not ended
+	announcer    announcer
 }
 
 // manifest is the content of manifestFile.
@@ -82,12 +88,22 @@ func (r *Recording) load() error {
 			r.discontinuities = max(r.discontinuities, x.End().Discontinuities)
 		}
 	}
+	if err := r.loadCatalog(); err != nil {
+		return err
+	}
 	r.publish()
 	return nil
 }
 
-// save writes the manifest if it has changed.
+// save writes the manifest and the catalog, if they have changed.
 func (r *Recording) save() error {
+	if err := r.saveManifest(); err != nil {
+		return err
+	}
+	return r.saveCatalog()
+}
+
+func (r *Recording) saveManifest() error {
 	m := manifest{ID: r.id}
 	for _, x := range r.renditions {
 		m.Renditions = append(m.Renditions, manifestEntry{Name: x.Name, Formats: x.Formats})
@@ -112,7 +128,7 @@ func (r *Recording) save() error {
 
 // snapshot returns the renditions that have had a segment, or nil if none has.
 func (r *Recording) snapshot() *timeline.Recording {
-	snapshot := &timeline.Recording{Stream: r.stream, ID: r.id}
+	snapshot := &timeline.Recording{Stream: r.stream, ID: r.id, Catalog: r.currentCatalog()}
 	for _, x := range r.renditions {
 		if x.recorded() {
 			snapshot.Renditions = append(snapshot.Renditions, new(x.Rendition))
@@ -124,19 +140,14 @@ func (r *Recording) snapshot() *timeline.Recording {
 	return snapshot
 }
 
-func (r *Recording) publish() { r.feed.Publish(r.snapshot()) }
-
 // endIdle ends the renditions that have had no writer since the given time.
 func (r *Recording) endIdle(before time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	idle := func(x *rendition) bool { return !x.idleSince.After(before) }
-	if !r.endWhere(idle) {
-		return
-	}
-	r.publish()
-	if r.feed.Latest().Lead().Ended {
-		r.store.log.Info("recording ended", "stream", r.stream)
+	someEnded := r.endWhere(idle)
+	if r.endBroadcastIfOver() || someEnded {
+		r.publish()
 	}
 }
 

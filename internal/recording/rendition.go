@@ -26,6 +26,9 @@ type rendition struct {
 	idleSince   time.Time
 	expiries    []expiry // of the segments that are in their grace period
 	keys        keyring
+
+	extent    *timeline.Extent // what it has of the latest broadcast, or nil
+	described timeline.Format  // what its writer has said of the stretch
 }
 
 func (r *Recording) newRendition(name string, from timeline.Mark) *rendition {

@@ -104,9 +104,10 @@ type cursor struct {
 	recording *Recording
 	rendition *rendition
 	at        timeline.Mark // the point before the oldest segment that it has not skipped
-	limit     int64         // the first segment that must stay
-	next      int64         // the number that the next step leads to
-	ends      time.Time     // the date at which the segments of that step end
+	latest    timeline.Broadcast
+	limit     int64     // the first segment that must stay
+	next      int64     // the number that the next step leads to
+	ends      time.Time // the date at which the segments of that step end
 }
 
 // The values of the keepKeyframe argument of cursors.
@@ -121,7 +122,8 @@ func (s *Store) cursors(keepKeyframe bool) (cursors []*cursor) {
 	for _, r := range s.all() {
 		r.mu.Lock()
 		for _, x := range r.renditions {
-			cursors = append(cursors, &cursor{Timeline: x.Timeline, recording: r, rendition: x})
+			c := &cursor{Timeline: x.Timeline, recording: r, rendition: x, latest: r.catalog.Latest}
+			cursors = append(cursors, c)
 		}
 		r.mu.Unlock()
 	}
@@ -204,6 +206,12 @@ func (c *cursor) nextPage() timeline.Mark {
 
 // skipBefore moves past the segments that end by cutoff, without reading the pages that do so whole.
 func (c *cursor) skipBefore(cutoff time.Time) {
+	// Once the latest broadcast is due, so is all before it, even if that has dates from a file that ran ahead.
+	if c.latest.Date.Before(cutoff) && c.at.Number < c.latest.First && c.latest.First <= c.limit {
+		if first, err := c.Mark(context.Background(), c.latest.First); err == nil {
+			c.moveTo(first)
+		}
+	}
 	for _, page := range slices.Backward(c.Closed) {
 		if page.Number > c.at.Number && page.Number <= c.limit && !page.Clock.After(cutoff) {
 			c.moveTo(c.keyframeMark(page.Mark))

@@ -23,8 +23,8 @@ func (w *Writer) fixedTarget() int {
 // liveTarget returns the least target duration of those renditions that are live, or 0 if none is.
 func liveTarget(renditions []*rendition) (seconds int) {
 	for _, x := range renditions {
-		if x.live() && (seconds == 0 || x.Target < seconds) {
-			seconds = x.Target
+		if x.live() && (seconds == 0 || x.extent.Target < seconds) {
+			seconds = x.extent.Target
 		}
 	}
 	return seconds

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -16,12 +17,14 @@ const MainRendition = "main"
 
 // WriterOptions says how a source is recorded. The zero value is for a stream's only source, unencrypted.
 type WriterOptions struct {
-	// Shared says that other writers supply other renditions of the stream. Otherwise those are over once this begins.
+	// Shared says that other writers supply other renditions of the stream. Otherwise those end with its first segment.
 	Shared bool
 	// KeyRotation, if not zero, has segments encrypted, and is how many share a key.
 	KeyRotation int64
 	// Spare is as in Retention.
 	Spare func()
+	// AwaitReloads holds back the announcement of a new broadcast until players have seen the one before it end.
+	AwaitReloads bool
 }
 
 // Writer appends one source's segments to a recording. It is for one goroutine at a time.
@@ -73,11 +76,12 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		x.keys = keyring{}
 		w.renditions = append(w.renditions, x)
 	}
-	w.chooseTarget(max(wholeSeconds(target), lead.Target))
-	if !w.options.Shared {
-		r.endWhere(func(*rendition) bool { return true })
+	w.chooseTarget(wholeSeconds(target))
+	r.announcer.awaitReloads = w.options.AwaitReloads
+	w.dates = dater{} // a broadcast takes its dates from the clock, whatever came before
+	if r.onAir {
+		w.dates.end = lead.End().Clock
 	}
-	w.dates = dater{end: lead.End().Clock}
 	return lead.End().Start, nil
 }
 
@@ -115,11 +119,11 @@ func (x *rendition) catchUp(lead *timeline.Timeline) error {
 	if !x.Ended {
 		return x.fillGap(lead)
 	}
-	x.leastTarget = lead.Target
-	if err := x.fillGap(lead); err != nil || x.Ended {
+	err := x.fillGap(lead)
+	if x.Ended {
 		return err
 	}
-	return x.end()
+	return errors.Join(err, x.end())
 }
 
 // fillGap lists as missing the segments that lead has and x has not. They depend on each other as lead's do, so that
@@ -127,12 +131,16 @@ func (x *rendition) catchUp(lead *timeline.Timeline) error {
 func (x *rendition) fillGap(lead *timeline.Timeline) error {
 	var gaps []entry
 	end := x.End().Start
-	target := time.Duration(max(x.Target, x.leastTarget)) * time.Second
-	longest := target + time.Second/2 - time.Millisecond // it still rounds to the target duration
 	for s, err := range lead.Segments(context.Background(), x.End().Number, lead.End().Number) {
 		if err != nil {
 			return err
 		}
+		// A gap makes up for lost time, as far as it then still rounds to the target duration of its broadcast.
+		target := max(wholeSeconds(s.Duration), 1)
+		if x.live() {
+			target = x.extent.Target
+		}
+		longest := time.Duration(target)*time.Second + time.Second/2 - time.Millisecond
 		gap := timeline.Segment{
 			Duration:      min(max(s.End()-end, time.Millisecond), longest),
 			Date:          s.Date,
@@ -156,13 +164,37 @@ func (w *Writer) Append(list ...Slice) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer r.publish()
-	if err := w.notePictures(list); err != nil {
+	if err := w.append(list); err != nil {
+		return errors.Join(err, r.dropEmptyBroadcast())
+	}
+	return w.afterAppend()
+}
+
+// prepare saves what start-up could not work out again from the slices' segments, before they are listed.
+func (w *Writer) prepare(list []Slice, date time.Time) error {
+	r := w.recording
+	w.agreeOnTarget()
+	revision := r.catalog.Revision
+	if err := w.enterBroadcast(date); err != nil {
 		return err
 	}
-	w.agreeOnTarget()
+	r.unsaved = w.notePictures(list) || r.unsaved || r.catalog.Revision != revision
+	if !r.unsaved {
+		return nil
+	}
+	err := r.save()
+	r.unsaved = err != nil
+	return err
+}
+
+func (w *Writer) append(list []Slice) error {
+	r := w.recording
 	dates := make([]time.Time, len(list))
 	for i, slice := range list {
 		dates[i] = w.dates.next(slice.Arrived, slice.Duration)
+	}
+	if err := w.prepare(list, dates[0]); err != nil {
+		return err
 	}
 	for n, x := range w.renditions {
 		entries := make([]entry, len(list))
@@ -183,17 +215,22 @@ func (w *Writer) Append(list ...Slice) error {
 			files[s.FileName()] = data
 			entries[i] = entry{s, files}
 			x.Measure(s.Size, s.Duration, time.Duration(x.leastTarget)*time.Second)
+			x.addToExtent(s)
 		}
 		if err := x.append(entries); err != nil {
 			return err
 		}
 	}
-	return w.afterAppend()
+	return nil
 }
 
 // afterAppend keeps the renditions that wait for their source in step, so that their viewers switch rather than stall.
 func (w *Writer) afterAppend() error {
-	r, lead := w.recording, &w.renditions[0].Timeline
+	r := w.recording
+	lead := &w.renditions[0].Timeline
+	if !w.options.Shared {
+		r.endWhere(func(*rendition) bool { return true })
+	}
 	for _, x := range r.renditions {
 		if x.writer == nil && x.live() {
 			if err := x.fillGap(lead); err != nil {

@@ -96,7 +96,7 @@ func (f *follower) awaitSettled(ctx context.Context, w *watch) error {
 
 func (f *follower) viewerStay() time.Duration {
 	if r := f.feed.Latest(); r != nil {
-		return max(minViewerStay, viewerTargets*r.Lead().TargetDuration())
+		return max(minViewerStay, viewerTargets*time.Duration(r.Target())*time.Second)
 	}
 	return minViewerStay
 }

@@ -145,7 +145,7 @@ func (f *follower) apply(ctx context.Context, old *timeline.Recording, update *l
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	r, err := update.Apply(f.key.Stream, old, f.pages, f.readPage)
+	r, err := update.Apply(f.key.Stream, old, f.pages, f.Relay)
 	if err != nil {
 		f.log.Warn("could not use the parent's timeline", "stream", f.key.Stream, "err", err)
 		return errors.Join(fault.Upstream("the parent sent a timeline that this node cannot use"), err)

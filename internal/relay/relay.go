@@ -115,11 +115,22 @@ var errReplaced = errors.New("the parent has been replaced")
 
 func missing(err error) bool { return fault.Status(err) == http.StatusNotFound || fault.IsGone(err) }
 
-func (r *Relay) readPage(place timeline.Place, index int64) (*timeline.Page, error) {
+// ReadPage fetches a closed page from a parent.
+func (r *Relay) ReadPage(place timeline.Place, index int64) (*timeline.Page, error) {
 	page, done, err := ask(r.ctx, r, route.Key{Stream: place.Stream, Recording: place.Recording},
 		func(ctx context.Context, parent overlay.Lease) (*timeline.Page, error) {
 			return parent.Page(ctx, place, index)
 		})
 	done()
 	return page, err
+}
+
+// ReadShelf fetches a shelf of broadcasts from a parent.
+func (r *Relay) ReadShelf(key route.Key, index, revision int64) ([]timeline.Broadcast, error) {
+	list, done, err := ask(r.ctx, r, key,
+		func(ctx context.Context, parent overlay.Lease) ([]timeline.Broadcast, error) {
+			return parent.Shelf(ctx, key, index, revision)
+		})
+	done()
+	return list, err
 }

@@ -2,6 +2,8 @@ package timeline
 
 import (
 	"context"
+	"fmt"
+	"unsafe"
 
 	"reeltree/internal/base/lru"
 
@@ -13,12 +15,20 @@ const (
 	outlineCacheSize = 18 << 20
 	// wholeCacheSize holds 120 pages with their checksums, which fetching a segment or copying a page needs.
 	wholeCacheSize = 6 << 20
+	// shelfCacheSize holds 10,000 broadcasts of one rendition.
+	shelfCacheSize = 8 << 20
 )
 
-// PageCache keeps the closed pages that a node has used lately.
+// PageCache keeps the closed pages, and the shelves of broadcasts, that a node has used lately.
 type PageCache struct {
 	outlines, whole *lru.Cache[pageKey, *Page]
+	shelves         *lru.Cache[shelfKey, []Broadcast]
 	loading         singleflight.Group
+}
+
+type shelfKey struct {
+	stream, recording string
+	index, revision   int64
 }
 
 type pageKey struct {
@@ -31,6 +41,7 @@ func NewPageCache() *PageCache {
 	return &PageCache{
 		outlines: lru.New[pageKey, *Page](outlineCacheSize, nil),
 		whole:    lru.New[pageKey, *Page](wholeCacheSize, nil),
+		shelves:  lru.New[shelfKey, []Broadcast](shelfCacheSize, nil),
 	}
 }
 
@@ -66,4 +77,35 @@ func (c *PageCache) Loader(place Place, read func(index int64) (*Page, error)) L
 			return page, err
 		})
 	}
+}
+
+// ShelfLoader returns a ShelfLoader that calls read once for each revision of a shelf that the cache lacks.
+func (c *PageCache) ShelfLoader(
+	stream, recording string, read func(index, revision int64) ([]Broadcast, error),
+) ShelfLoader {
+	return func(ctx context.Context, index, revision int64) ([]Broadcast, error) {
+		key := shelfKey{stream: stream, recording: recording, index: index, revision: revision}
+		if list, ok := c.shelves.Get(key); ok {
+			return list, nil
+		}
+		return lru.Share(ctx, &c.loading, fmt.Sprint(key), func() ([]Broadcast, error) {
+			list, err := read(index, revision)
+			if err == nil {
+				c.shelves.Put(key, list, shelfSize(list))
+			}
+			return list, err
+		})
+	}
+}
+
+// shelfSize returns about how much memory a shelf takes.
+func shelfSize(list []Broadcast) int64 {
+	size := int64(unsafe.Sizeof(shelfKey{})) + sizeOf(list)
+	for _, b := range list {
+		size += int64(len(b.Title)) + sizeOf(b.Extents)
+		for _, e := range b.Extents {
+			size += int64(len(e.Name)+len(e.Codecs)) + sizeOf(e.Earlier)
+		}
+	}
+	return size
 }

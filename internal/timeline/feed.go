@@ -55,6 +55,9 @@ func (f *Feed) Wait(ctx context.Context, wanted func(*Recording) bool) *Recordin
 func (r *Recording) Version() string {
 	h := fnv.New64a()
 	fmt.Fprint(h, r.Stale)
+	if r.Catalog != nil {
+		fmt.Fprint(h, r.Catalog.Revision)
+	}
 	for _, x := range r.Renditions {
 		fmt.Fprint(h, x.ID, x.Name, x.Format, x.Version(), x.Stored)
 	}

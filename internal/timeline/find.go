@@ -105,6 +105,9 @@ func (t *Timeline) Seek(ctx context.Context, at time.Duration) (int64, time.Dura
 	if at <= t.Oldest.Start {
 		return t.Oldest.Number, t.Oldest.Start, nil
 	}
+	if end := t.End(); at >= end.Start && t.until != nil {
+		return end.Number, end.Start, nil
+	}
 	page, err := t.lastPage(ctx, func(m Mark) bool { return m.Start < at })
 	if err != nil {
 		return 0, 0, err
@@ -114,18 +117,28 @@ func (t *Timeline) Seek(ctx context.Context, at time.Duration) (int64, time.Dura
 }
 
 // MediaTime converts a wall-clock time by the first listed segment that ends after it. Time in which nothing was
-// recorded maps to the segment that follows; expired time maps to before Oldest, and the future to after End.
+// recorded maps to the segment that follows; expired time maps to before Oldest, and the future to after End. Since
+// broadcasts' dates may overlap, a timeline that has several should be a view of one.
 func (t *Timeline) MediaTime(ctx context.Context, date time.Time) (time.Duration, error) {
 	late := date.Add(dateSlack)
 	if t.Oldest.Clock.After(late) {
 		return t.Oldest.Start - 1, nil
 	}
-	page, err := t.lastPage(ctx, func(m Mark) bool { return !m.Clock.After(late) })
+	next := t.End().Number
+	page, err := t.lastPage(ctx, func(m Mark) bool {
+		return m.Number <= t.Oldest.Number || m.Number < next && !m.Clock.After(late)
+	})
 	if err != nil {
 		return 0, err
 	}
-	clock := later(page.From.Clock, t.Oldest.Clock, 0)
+	clock := t.Oldest.Clock
+	if page.From.Number > t.Oldest.Number {
+		clock = page.From.Clock
+	}
 	for i, begins := range page.dates(max(0, page.index(t.Oldest.Number))) {
+		if i >= page.index(next) {
+			break
+		}
 		if end := later(clock, begins, page.duration(i)); !end.After(late) {
 			clock = end
 			continue

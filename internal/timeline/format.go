@@ -104,29 +104,43 @@ func (f *Formats) Change(first, number int64, next Format) {
 	f.Format = next
 }
 
-// Between returns every codec, the largest picture and the highest frame rate of the segments from first up to next,
-// what is known of their captions, and their range if any are HDR.
-func (f *Formats) Between(first, next int64) Format {
-	all := Format{Bandwidth: f.Bandwidth, Declared: f.Declared, Captions: CaptionsAbsent}
-	var codecs []string
+// Between returns the format of the segments from first up to next together.
+func (f *Formats) Between(first, next int64) (all Format) {
 	from := int64(0)
 	for _, era := range append(slices.Clip(f.Earlier), Era{Until: math.MaxInt64, Format: f.Format}) {
 		if from < next && first < era.Until {
-			for codec := range strings.SplitSeq(era.Codecs, ",") {
-				if codec != "" && !slices.Contains(codecs, codec) {
-					codecs = append(codecs, codec)
-				}
-			}
-			if era.Height > all.Height {
-				all.Width = era.Width
-				all.Height = era.Height
-			}
-			all.FrameRate = max(all.FrameRate, era.FrameRate)
-			all.Range = cmp.Or(era.Range, all.Range)
-			all.Captions = all.Captions.And(era.Captions)
+			all = all.With(era.Format)
 		}
 		from = era.Until
 	}
-	all.Codecs = strings.Join(codecs, ",")
+	all.Bandwidth = f.Bandwidth
+	all.Declared = f.Declared
 	return all
+}
+
+// With returns the format of some segments and later ones together: every codec, the largest picture, the highest
+// rates, what is known of their captions, and their range if any are HDR. The zero Format stands for no segments.
+func (f Format) With(later Format) Format {
+	if f == (Format{}) || later == (Format{}) {
+		return cmp.Or(f, later)
+	}
+	if later.Codecs != f.Codecs {
+		codecs := strings.Split(f.Codecs, ",")
+		for codec := range strings.SplitSeq(later.Codecs, ",") {
+			if !slices.Contains(codecs, codec) {
+				codecs = append(codecs, codec)
+			}
+		}
+		f.Codecs = strings.Trim(strings.Join(codecs, ","), ",")
+	}
+	if later.Height > f.Height {
+		f.Width = later.Width
+		f.Height = later.Height
+	}
+	f.Bandwidth = max(f.Bandwidth, later.Bandwidth)
+	f.Declared = later.Declared
+	f.FrameRate = max(f.FrameRate, later.FrameRate)
+	f.Range = cmp.Or(later.Range, f.Range)
+	f.Captions = f.Captions.And(later.Captions)
+	return f
 }

@@ -14,6 +14,9 @@ import (
 const PageLength = 1000
 
 // Mark is a point between two segments, with the totals of everything before it.
+//
+// In our own recordings, Clock begins anew at each discontinuity. Dates go back only where a broadcast begins, which is
+// at one, so within a broadcast it only rises.
 type Mark struct {
 	Number          int64         `json:"number"`          // of the segment that follows
 	Start           time.Duration `json:"start"`           // media time from the recording's beginning
@@ -162,6 +165,16 @@ func (p *Page) discontinuitiesBefore(i int) int64 {
 	return p.From.Discontinuities + int64(p.notes[p.noteIndex(i-1)].discontinuities)
 }
 
+// lastDiscontinuity returns the index of the last segment before the i-th that follows a discontinuity, if any does.
+func (p *Page) lastDiscontinuity(i int) (index int, found bool) {
+	count := uint32(p.discontinuitiesBefore(i) - p.From.Discontinuities)
+	if count == 0 {
+		return 0, false
+	}
+	first := sort.Search(len(p.notes), func(n int) bool { return p.notes[n].discontinuities >= count })
+	return int(p.notes[first].index), true
+}
+
 // following returns what the next segment inherits if it has no tags of its own.
 func (p *Page) following() (state, time.Time) {
 	if len(p.notes) == 0 {
@@ -198,7 +211,13 @@ func (p *Page) Mark(number int64) Mark {
 	m.Number = number
 	m.Start = p.start(n)
 	m.Discontinuities = p.discontinuitiesBefore(n)
-	for i, date := range p.dates(0) {
+	since, restarts := p.lastDiscontinuity(n)
+	if restarts && p.spans == nil {
+		m.Clock = time.Time{}
+	} else {
+		since = 0
+	}
+	for i, date := range p.dates(since) {
 		if i == n {
 			break
 		}

@@ -14,6 +14,8 @@ type Recording struct {
 	Renditions []*Rendition
 	Stale      bool // this node has lost touch with the origin, so there may be more
 	Kept       bool // it is a range of another recording, kept for good, and will never be live
+	// Catalog is nil for a foreign stream, and under a parent of the first release. All is then one broadcast.
+	Catalog *Catalog
 	// Choices is the sound recordings of the stream that a node in a tree has routes to. This one is among them
 	// unless its origin has failed.
 	Choices []Summary
@@ -83,6 +85,17 @@ func (x *Rendition) reachesBeyond(other *Rendition) bool {
 	return x.End().Start > other.End().Start
 }
 
+// Oldest returns the media time of the oldest segment that any rendition lists.
+func (r *Recording) Oldest() time.Duration {
+	oldest := r.Lead().Oldest.Start
+	for _, x := range r.Renditions {
+		if !x.Empty() {
+			oldest = min(oldest, x.Oldest.Start)
+		}
+	}
+	return oldest
+}
+
 // Summary is what the stream list and the player know of a stream. Times are seconds of media.
 type Summary struct {
 	Name       string    `json:"name"`
@@ -97,6 +110,10 @@ type Summary struct {
 	Renditions []string  `json:"renditions"`
 	Width      int       `json:"width,omitempty"`
 	Height     int       `json:"height,omitempty"`
+
+	// The latest broadcast's number, and where it begins. A recording without a catalog has neither.
+	Broadcast      int64   `json:"broadcast,omitempty"`
+	BroadcastStart float64 `json:"broadcastStart,omitempty"`
 }
 
 // Summary describes the recording.
@@ -107,18 +124,20 @@ func (r *Recording) Summary() Summary {
 		Recording: r.ID,
 		Live:      !lead.Ended,
 		Kept:      r.Kept,
-		Oldest:    lead.Oldest.Start.Seconds(),
+		Oldest:    r.Oldest().Seconds(),
 		End:       lead.End().Start.Seconds(),
 		EndDate:   lead.End().Clock,
 	}
 	if fed := Fed(r.Choices); fed != nil && !slices.Contains(fed, r.ID) {
 		s.Instead = fed[0]
 	}
+	if r.Catalog != nil {
+		s.Broadcast = r.Catalog.Latest.Number
+		s.BroadcastStart = r.Catalog.Latest.Start.Seconds()
+	}
 	for _, x := range r.Renditions {
-		if !x.Empty() {
-			s.Oldest = min(s.Oldest, x.Oldest.Start.Seconds())
-		}
-		if x.Ended != lead.Ended {
+		isOfEarlierBroadcast := r.Catalog != nil && r.Catalog.Latest.Extent(x.Name) == nil
+		if x.Ended != lead.Ended || isOfEarlierBroadcast {
 			continue
 		}
 		s.Renditions = append(s.Renditions, x.Name)

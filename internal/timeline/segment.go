@@ -27,6 +27,7 @@ func (s Segment) End() time.Duration { return s.Start + s.Duration }
 func (m Mark) After(s Segment) Mark {
 	if s.Discontinuity {
 		m.Discontinuities++
+		m.Clock = time.Time{}
 	}
 	m.Number++
 	m.Start = s.End()
@@ -100,6 +101,7 @@ func (p *Page) record(s Segment) {
 	discontinuities := 0
 	if s.Discontinuity {
 		discontinuities = 1
+		p.To.Clock = time.Time{}
 	}
 	if s.Dependent {
 		p.dependent.set(p.To.Number)

@@ -17,7 +17,7 @@ type Loader func(ctx context.Context, index int64, checksums bool) (*Page, error
 // of the struct is a snapshot that readers can use without a lock while the one writer goes on.
 type Timeline struct {
 	ID     string // the recording's
-	Target int    // the target duration in seconds; it never falls
+	Target int    // the highest target duration of any broadcast, in seconds; it never falls
 	Raised int64  // the number of the segment that last raised Target
 	Oldest Mark   // where the playlists begin
 	Stored int64  // the first segment that can still be fetched; it trails Oldest by a grace period
@@ -25,6 +25,7 @@ type Timeline struct {
 	Closed []PageRef // oldest first
 	Open   Page      // the newest page; empty only before the first segment
 	Load   Loader    // nil keeps closed pages in memory
+	until  *Mark     // where a view of an earlier broadcast ends
 
 	// What only a foreign playlist has.
 	Header    hls.Header
@@ -57,7 +58,12 @@ func (t *Timeline) Version() Version {
 }
 
 // End returns the point after the newest segment.
-func (t *Timeline) End() Mark { return t.Open.To }
+func (t *Timeline) End() Mark {
+	if t.until != nil {
+		return *t.until
+	}
+	return t.Open.To
+}
 
 // Empty reports whether there is no segment to list.
 func (t *Timeline) Empty() bool { return t.Oldest.Number >= t.End().Number }

@@ -3,7 +3,6 @@ package timeline
 import (
 	"context"
 	"math"
-	"slices"
 	"sort"
 	"time"
 )
@@ -56,15 +55,13 @@ func (t *Timeline) Usage(ctx context.Context, first, next int64) (Usage, error) 
 }
 
 // RecentUsage measures the stream as it is being sent now, and loads no page. That is from the last discontinuity on
-// the open page, or if that has none, from the beginning of the page before.
+// the open page, or if that has none, from the beginning of the page before if all of that is listed.
 func (t *Timeline) RecentUsage(ctx context.Context) (Usage, error) {
 	first := t.Open.From.Number
-	discontinuities := uint32(t.End().Discontinuities - t.Open.From.Discontinuities)
-	if discontinuities > 0 {
-		last := slices.IndexFunc(t.Open.notes, func(n note) bool { return n.discontinuities == discontinuities })
-		first += int64(t.Open.notes[last].index)
-	} else if len(t.Closed) > 0 {
-		first = t.Closed[len(t.Closed)-1].Number
+	if i, found := t.Open.lastDiscontinuity(len(t.Open.ends)); found {
+		first += int64(i)
+	} else if n := len(t.Closed); n > 0 && t.Closed[n-1].Number >= t.Oldest.Number {
+		first = t.Closed[n-1].Number
 	}
 	return t.Usage(ctx, first, t.End().Number)
 }

@@ -54,6 +54,7 @@ type Playlist struct {
 	Target int // its target duration, in seconds
 
 	version timeline.Version
+	latest  int64        // the number of the latest broadcast, since a new one may take over some dates
 	readers atomic.Int32 // counted only for a large one
 }
 
@@ -71,22 +72,22 @@ func (c *Cache) Renders() int64 { return c.renders.Load() }
 // Size returns the memory that the kept playlists take.
 func (c *Cache) Size() int64 { return c.rendered.Used() }
 
-// Get returns the playlist for a query that is not Relative. Those who ask for the same one share one rendering, which
-// goes on if they leave.
-func (c *Cache) Get(ctx context.Context, stream string, x *timeline.Rendition, q dvr.Query) (*Playlist, error) {
+// Get returns the playlist for a query that is Numbered and not Relative. Those who ask for the same one share one
+// rendering, which goes on if they leave.
+func (c *Cache) Get(ctx context.Context, r *timeline.Recording, x *timeline.Rendition, q dvr.Query) (*Playlist, error) {
 	q.Recording, q.Rendition = "", "" // the place says these
-	k := key{place: timeline.Place{Stream: stream, Recording: x.ID, Rendition: x.Name}, query: q}
-	if hit := c.current(k, x); hit != nil {
+	k := key{place: timeline.Place{Stream: r.Stream, Recording: x.ID, Rendition: x.Name}, query: q}
+	if hit := c.current(k, r, x); hit != nil {
 		return hit, nil
 	}
-	flight := fmt.Sprintf("%q?%s %v", k.place, q, x.Version())
+	flight := fmt.Sprintf("%q?%s %v %d", k.place, q, x.Version(), r.LatestNumber())
 	return lru.Share(ctx, &c.rendering, flight, func() (*Playlist, error) {
-		if hit := c.current(k, x); hit != nil {
+		if hit := c.current(k, r, x); hit != nil {
 			return hit, nil // a render ended between the miss and now
 		}
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), renderTimeout)
 		defer cancel()
-		p, err := c.render(ctx, stream, x, q)
+		p, err := c.render(ctx, r, x, q)
 		if err == nil {
 			c.rendered.Put(k, p, p.Size())
 		}
@@ -95,19 +96,25 @@ func (c *Cache) Get(ctx context.Context, stream string, x *timeline.Rendition, q
 }
 
 // current returns the kept playlist if it is still right for the timeline, and otherwise nil.
-func (c *Cache) current(k key, x *timeline.Rendition) *Playlist {
+func (c *Cache) current(k key, r *timeline.Recording, x *timeline.Rendition) *Playlist {
 	p, ok := c.rendered.Get(k)
-	if ok && (p.version == x.Version() || p.Cut.StillAnswers(&x.Timeline)) {
+	if !ok || p.latest != r.LatestNumber() {
+		return nil
+	}
+	if p.version == x.Version() || p.Cut.StillAnswers(&x.Timeline) {
 		return p
 	}
 	return nil
 }
 
-func (c *Cache) render(ctx context.Context, stream string, x *timeline.Rendition, q dvr.Query) (*Playlist, error) {
-	cut, err := dvr.Select(ctx, &x.Timeline, q)
+func (c *Cache) render(
+	ctx context.Context, r *timeline.Recording, x *timeline.Rendition, q dvr.Query,
+) (*Playlist, error) {
+	view, err := dvr.Choose(ctx, r, x, q)
 	if err != nil {
 		return nil, err
 	}
+	cut := view.Cut
 	if cut.Next-cut.First.Number > longPlaylist {
 		select {
 		case c.longSlots <- struct{}{}:
@@ -116,12 +123,18 @@ func (c *Cache) render(ctx context.Context, stream string, x *timeline.Rendition
 			return nil, fault.Busy("too many long playlists are being made; try again, or narrow the range")
 		}
 	}
-	text, err := dvr.Render(ctx, &x.Timeline, &cut, dvr.Base(routes.Root(stream), x.Base))
+	text, err := dvr.Render(ctx, &view.Timeline, &cut, dvr.Base(routes.Root(r.Stream), x.Base))
 	if err != nil {
 		return nil, err
 	}
 	c.renders.Add(1)
-	return &Playlist{Body: body.New(text), Cut: cut, Target: x.Target, version: x.Version()}, nil
+	return &Playlist{
+		Body:    body.New(text),
+		Cut:     cut,
+		Target:  view.Target,
+		version: x.Version(),
+		latest:  r.LatestNumber(),
+	}, nil
 }
 
 // Hold counts a playlist as being sent until done is called. It refuses once large playlists that are being sent take

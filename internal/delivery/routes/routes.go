@@ -16,6 +16,7 @@ var (
 	File         = declare("GET /seg/*", streamIn(firstFolder), traffic.Segment, Immutable)
 	Clip         = declare("GET /clip/*", streamIn(clipName), traffic.Clip, WithTimeline)
 	Watch        = declare("GET /watch/*", streamIn(allOfIt), traffic.Other, Revalidate)
+	Broadcasts   = declare("GET /api/streams/*/broadcasts", streamIn(allOfIt), traffic.Other, Revalidate)
 	Summary      = declare("GET /api/streams/*", streamIn(allOfIt), traffic.Other, Revalidate)
 	Steering     = declare("GET /api/steering/*", streamIn(allOfIt), traffic.Other, Revalidate)
 	Summaries    = declare("GET /api/streams", anyViewer, traffic.Other, Revalidate)
@@ -40,7 +41,7 @@ var (
 func All() Table {
 	return Table{
 		Playlist, Digest, File, // first, since viewers ask for these over and over
-		Multivariant, Clip, Watch, Summary, Summaries, Steering, PoPs, Probe, Report,
+		Multivariant, Clip, Watch, Broadcasts, Summary, Summaries, Steering, PoPs, Probe, Report,
 		Index, Wall, Static, Health,
 		LinkDigest, LinkFile, LinkReport, Link,
 	}

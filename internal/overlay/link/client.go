@@ -132,6 +132,9 @@ func (p *Parent) Update(ctx context.Context, poll Poll) (*Update, error) {
 	}
 	if poll.Have != nil {
 		query.Set("recording", poll.Have.ID)
+		if c := poll.Have.Catalog; c != nil {
+			query.Set("revision", fmt.Sprint(c.Revision))
+		}
 		for _, x := range poll.Have.Renditions {
 			query.Add("next", fmt.Sprint(x.Name, ":", x.End().Number))
 		}

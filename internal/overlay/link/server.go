@@ -85,6 +85,7 @@ func NewServer(o ServerOptions) *Server {
 	router.Get(streamsRoute, s.answer(func(r *http.Request) (any, error) { return s.Source.Streams(r.Context()) }))
 	router.Get(streamsRoute+"/{name}", s.answer(s.update))
 	router.Get(pagesRoute+"*", s.answer(s.page))
+	router.Get(shelvesRoute+"{name}/{id}/{index}", s.answer(s.shelf))
 	router.Get(routesRoute, s.answer(s.routes))
 	router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Status(), nil }))
 	router.Post(reportRoute, func(w http.ResponseWriter, r *http.Request) {
@@ -165,7 +166,8 @@ func (s *Server) update(r *http.Request) (any, error) {
 }
 
 func parsePosition(query url.Values) position {
-	p := position{query.Get("recording"), map[string]int64{}}
+	p := position{recording: query.Get("recording"), next: map[string]int64{}}
+	p.revision, _ = strconv.ParseInt(query.Get("revision"), 10, 64)
 	for _, item := range query["next"] {
 		name, number, _ := strings.Cut(item, ":")
 		if n, err := strconv.ParseInt(number, 10, 64); err == nil {
@@ -175,25 +177,39 @@ func parsePosition(query url.Values) position {
 	return p
 }
 
+// await returns a recording if it has what a child asks for, and otherwise nil. It waits a second, since a child that
+// had another parent may know of something a moment before we do. The recording is followed until release is called.
+func (s *Server) await(
+	r *http.Request, stream, id string, has func(*timeline.Recording) bool,
+) (recording *timeline.Recording, release func(), err error) {
+	feed, release, err := s.Source.Follow(r.Context(), stream, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), time.Second)
+	defer cancel()
+	wanted := func(r *timeline.Recording) bool { return r.ID == id && has(r) }
+	recording = feed.Wait(ctx, wanted)
+	if recording == nil || !wanted(recording) {
+		return nil, release, nil
+	}
+	return recording, release, nil
+}
+
 func (s *Server) page(r *http.Request) (any, error) {
 	f, err := timeline.ParseFile(strings.TrimPrefix(r.URL.Path, pagesRoute), pageSuffix)
 	if err != nil {
 		return nil, err
 	}
-	feed, release, err := s.Source.Follow(r.Context(), f.Stream, f.Recording)
+	recording, release, err := s.await(r, f.Stream, f.Recording, func(r *timeline.Recording) bool {
+		x := r.Rendition(f.Rendition)
+		return x != nil && f.Number < x.Open.From.Number/timeline.PageLength
+	})
 	if err != nil {
 		return nil, err
 	}
 	defer release()
-	// The child may know that the page has closed a moment before we do, if it had another parent.
-	ctx, cancel := context.WithTimeout(r.Context(), time.Second)
-	defer cancel()
-	closed := func(r *timeline.Recording) bool {
-		x := r.Rendition(f.Rendition)
-		return r.ID == f.Recording && x != nil && f.Number < x.Open.From.Number/timeline.PageLength
-	}
-	recording := feed.Wait(ctx, closed)
-	if recording == nil || !closed(recording) {
+	if recording == nil {
 		return nil, fault.NotFound("%s is not a closed page", f)
 	}
 	x := recording.Rendition(f.Rendition)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"reeltree/internal/format/pagefile"
+	"reeltree/internal/overlay/route"
 	"reeltree/internal/timeline"
 )
 
@@ -16,6 +17,8 @@ type Update struct {
 	Stale      bool              `json:"stale,omitempty"`
 	Kept       bool              `json:"kept,omitempty"`
 	Renditions []renditionUpdate `json:"renditions"`
+	// Catalog is without its shelves if the child has that revision or a later one. The first release sends none.
+	Catalog *timeline.Catalog `json:"catalog,omitempty"`
 }
 
 type renditionUpdate struct {
@@ -35,10 +38,12 @@ type renditionUpdate struct {
 type position struct {
 	recording string
 	next      map[string]int64
+	revision  int64 // of its catalog; 0 if it has none
 }
 
 func newUpdate(r *timeline.Recording, child position) Update {
 	u := Update{Recording: r.ID, Version: r.Version(), Stale: r.Stale, Kept: r.Kept}
+	u.Catalog = catalogFor(r, child)
 	for _, x := range r.Renditions {
 		ru := renditionUpdate{Name: x.Name, Formats: x.Formats, Oldest: x.Oldest, Stored: x.Stored, Ended: x.Ended}
 		first := x.Open.From.Number
@@ -57,13 +62,20 @@ func newUpdate(r *timeline.Recording, child position) Update {
 	return u
 }
 
+// Reader fetches what an update only points to, from whichever parent there is by then.
+type Reader interface {
+	ReadPage(place timeline.Place, index int64) (*timeline.Page, error)
+	ReadShelf(key route.Key, index, revision int64) ([]timeline.Broadcast, error)
+}
+
 // ErrDiverged says that an update does not fit on to what the child has. The child should ask for all of it.
 var ErrDiverged = errors.New("the parent's timeline does not continue ours")
 
 // Apply returns the recording that results from the update. old is what the child had, or nil; it must not be
-// given to Apply again if this succeeds. Closed pages are kept in pages, and fetched by read when it lacks them.
-func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.PageCache,
-	read func(timeline.Place, int64) (*timeline.Page, error),
+// given to Apply again if this succeeds. Closed pages and shelves are kept in pages, and fetched from parents when it
+// lacks them.
+func (u *Update) Apply(
+	stream string, old *timeline.Recording, pages *timeline.PageCache, parents Reader,
 ) (*timeline.Recording, error) {
 	if len(u.Renditions) == 0 {
 		return nil, errors.New("the parent sent a recording without renditions")
@@ -89,8 +101,8 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 			x.Timeline = old.Rendition(ru.Name).Timeline
 			err = ru.extend(&x.Timeline, &tail, func(closed *timeline.Page) { pages.Put(place, closed) })
 		} else {
-			load := pages.Loader(place, func(index int64) (*timeline.Page, error) { return read(place, index) })
-			x.Timeline = timeline.New(u.Recording, ru.Oldest, load)
+			read := func(index int64) (*timeline.Page, error) { return parents.ReadPage(place, index) }
+			x.Timeline = timeline.New(u.Recording, ru.Oldest, pages.Loader(place, read))
 			err = ru.build(&x.Timeline, &tail)
 		}
 		if err != nil {
@@ -98,7 +110,13 @@ func (u *Update) Apply(stream string, old *timeline.Recording, pages *timeline.P
 		}
 		r.Renditions = append(r.Renditions, x)
 	}
-	return r, nil
+	key := route.Key{Stream: stream, Recording: u.Recording}
+	read := func(index, revision int64) ([]timeline.Broadcast, error) {
+		return parents.ReadShelf(key, index, revision)
+	}
+	var err error
+	r.Catalog, err = u.applyCatalog(old, pages.ShelfLoader(stream, u.Recording, read))
+	return r, err
 }
 
 // extend appends the tail to the child's timeline. keep is given each page that this closes, and otherwise nil.

@@ -184,16 +184,18 @@ type urgentFields struct {
 	beat                    int64
 	carrying, held, leaving bool
 	live, idle              bool
+	broadcast               int64
 }
 
 func urgentFieldsOf(r *Route) urgentFields {
 	return urgentFields{
-		beat:     r.Beat,
-		carrying: r.Carrying,
-		held:     r.Held,
-		leaving:  r.Leaving,
-		live:     r.Summary.Live,
-		idle:     r.Summary.Idle,
+		beat:      r.Beat,
+		carrying:  r.Carrying,
+		held:      r.Held,
+		leaving:   r.Leaving,
+		live:      r.Summary.Live,
+		idle:      r.Summary.Idle,
+		broadcast: r.Summary.Broadcast,
 	}
 }
 

@@ -78,6 +78,7 @@ type Stream struct {
 	t          testing.TB
 	length     time.Duration
 	next       int64
+	arrived    time.Time // of the next segment
 	renditions int
 }
 
@@ -104,7 +105,15 @@ func PublishWith(
 		formats[i] = timeline.Format{Codecs: "avc1.64001f,mp4a.40.2", Width: 1280 >> i, Height: 720 >> i}
 	}
 	require.NoError(t, w.Describe(formats...))
-	return &Stream{Writer: w, t: t, length: length, next: int64(start / length), renditions: len(renditions)}
+	next := int64(start / length)
+	arrived := testkit.Epoch.Add(time.Duration(next) * length)
+	return &Stream{Writer: w, t: t, length: length, next: next, arrived: arrived, renditions: len(renditions)}
+}
+
+// At has the next segment arrive at a date, and not at its media time after testkit.Epoch.
+func (s *Stream) At(date time.Time) *Stream {
+	s.arrived = date
+	return s
 }
 
 // Grow appends count segments, each with testkit.SegmentBytes of its number.
@@ -114,12 +123,13 @@ func (s *Stream) Grow(count int) *Stream { return s.GrowKeyframes(strings.Repeat
 func (s *Stream) GrowKeyframes(pattern string) *Stream {
 	list := make([]recording.Slice, len(pattern))
 	for i := range list {
-		list[i] = recording.Slice{Duration: s.length, Arrived: testkit.Epoch.Add(time.Duration(s.next) * s.length)}
+		list[i] = recording.Slice{Duration: s.length, Arrived: s.arrived}
 		list[i].Dependent = pattern[i] != 'K'
 		for range s.renditions {
 			list[i].Data = append(list[i].Data, testkit.SegmentBytes(s.next))
 		}
 		s.next++
+		s.arrived = s.arrived.Add(s.length)
 	}
 	require.NoError(s.t, s.Append(list...))
 	return s

@@ -1,0 +1,147 @@
+package recording
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"reeltree/internal/base/fault"
+	"reeltree/internal/timeline"
+)
+
+// maxTitle is the most characters that a broadcast's title has.
+const maxTitle = 200
+
+// enterBroadcast makes the writer's renditions part of the broadcast that is on the air, and begins one if none is.
+// That is on the disk before their segments are, so that no segment is ever taken for one of the broadcast before.
+func (w *Writer) enterBroadcast(date time.Time) error {
+	r := w.recording
+	if !r.onAir {
+		if err := r.beginBroadcast(w.renditions[0].End(), date); err != nil {
+			return err
+		}
+	}
+	for _, x := range w.renditions {
+		if x.extent == nil {
+			x.extent = &timeline.Extent{Name: x.Name, From: x.End(), Target: x.leastTarget}
+			describe(&x.extent.Formats, x.End().Number, x.End().Number, x.described)
+			r.catalog = r.catalog.Edited(r.catalog.Latest.Number)
+		}
+	}
+	return nil
+}
+
+func (r *Recording) beginBroadcast(from timeline.Mark, date time.Time) error {
+	next := timeline.Broadcast{Number: 1, Since: 1, Date: date, First: from.Number, Start: from.Start}
+	catalog := timeline.Catalog{Revision: r.catalog.Revision, Latest: next}
+	if before := r.snapshot(); before != nil {
+		last := before.LatestBroadcast()
+		if err := r.saveBroadcast(last); err != nil {
+			return err
+		}
+		next.Number = last.Number + 1
+		next.Since = oldestListed(before, &last)
+		catalog = r.catalog.Followed(last, next)
+	}
+	r.useCatalog(catalog)
+	r.onAir = true
+	return nil
+}
+
+// oldestListed returns the number of the oldest broadcast that has not expired, or else the one after last.
+func oldestListed(r *timeline.Recording, last *timeline.Broadcast) int64 {
+	if _, listed := r.OldestOf(last); !listed {
+		return last.Number + 1
+	}
+	oldest, err := r.BroadcastAt(context.Background(), r.Oldest())
+	if err != nil {
+		return last.Since // it is no later, and a damaged file must not keep a show off the air
+	}
+	return oldest.Number
+}
+
+// dropEmptyBroadcast takes back a broadcast whose first segment never reached the disk.
+func (r *Recording) dropEmptyBroadcast() error {
+	latest := r.catalog.Latest
+	if slices.ContainsFunc(r.renditions, func(x *rendition) bool { return x.End().Number > latest.First }) {
+		return nil
+	}
+	r.onAir = false
+	if latest.Number <= 1 {
+		return nil
+	}
+	last, err := r.readBroadcast(latest.Number - 1)
+	if err == nil {
+		r.useCatalog(r.catalog.Reverted(last))
+	}
+	return err
+}
+
+// addToExtent takes in a segment of the latest broadcast.
+func (x *rendition) addToExtent(s timeline.Segment) {
+	x.extent.Target = max(x.extent.Target, wholeSeconds(s.Duration), 1)
+	x.extent.Measure(s.Size, s.Duration, time.Duration(x.extent.Target)*time.Second)
+}
+
+// endBroadcastIfOver ends the broadcast once no rendition is live or about to be, and reports whether it has.
+func (r *Recording) endBroadcastIfOver() bool {
+	goesOn := func(x *rendition) bool { return x.live() || x.writer != nil }
+	if !r.onAir || slices.ContainsFunc(r.renditions, goesOn) {
+		return false
+	}
+	r.onAir = false
+	r.catalog.Latest.Ended = time.Now().UTC().Truncate(time.Millisecond)
+	r.store.log.Info("recording ended", "stream", r.stream, "broadcast", r.catalog.Latest.Number)
+	if err := r.save(); err != nil {
+		r.store.log.Warn("could not note the end of the broadcast on disk", "stream", r.stream, "err", err)
+	}
+	return true
+}
+
+// SetTitle gives a broadcast a title, or with "", takes it away.
+func (s *Store) SetTitle(stream string, number int64, title string) error {
+	title = strings.TrimSpace(title)
+	if count := utf8.RuneCountInString(title); count > maxTitle {
+		return fault.Invalid("a title has at most %d characters; got %d", maxTitle, count)
+	}
+	if !utf8.ValidString(title) || strings.ContainsFunc(title, unicode.IsControl) {
+		return fault.Invalid("a title is one line of UTF-8 text; got %.40q", title)
+	}
+	s.mu.RLock()
+	r := s.recordings[stream]
+	s.mu.RUnlock()
+	if r == nil {
+		return fault.NotFound("this origin has no recording of %.80q", stream)
+	}
+	return r.setTitle(number, title)
+}
+
+func (r *Recording) setTitle(number int64, title string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	snapshot := r.snapshot()
+	if snapshot == nil {
+		return fault.NoStream(r.stream)
+	}
+	b, err := snapshot.Broadcast(context.Background(), number)
+	if err != nil {
+		return err
+	}
+	b.Title = title
+	before := r.catalog.Latest.Title
+	if number == r.catalog.Latest.Number {
+		r.catalog.Latest.Title = title
+	} else if err := r.saveBroadcast(b); err != nil {
+		return err
+	}
+	r.catalog = r.catalog.Edited(number)
+	if err := r.saveCatalog(); err != nil {
+		r.catalog.Latest.Title = before
+		return err
+	}
+	r.publish()
+	return nil
+}
