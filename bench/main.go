@@ -1,6 +1,6 @@
 // Bench measures Reeltree against nginx, Varnish and gdnsd, and under viewers, and writes the results into
 // the manual. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
-// hits, tokens, viewers, limits, dns, proxy, rosters, alpha, and only when it is named, soak.
+// hits, tokens, viewers, limits, dns, proxy, rosters, alpha, and only when they are named, soak and slate.
 package main
 
 import (
@@ -33,8 +33,9 @@ func main() {
 		{"rosters", r.rosters},
 		{"alpha", r.alpha},
 		{"soak", r.soak},
+		{"slate", r.slate},
 	} {
-		byDefault := len(os.Args) == 1 && part.name != "soak"
+		byDefault := len(os.Args) == 1 && part.name != "soak" && part.name != "slate"
 		if byDefault || slices.Contains(os.Args[1:], part.name) {
 			result := part.run()
 			fmt.Println(result)

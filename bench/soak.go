@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -20,8 +21,7 @@ import (
 )
 
 const (
-	soakViewers = 1000
-	sampleGap   = 5 * time.Second
+	sampleGap = 5 * time.Second
 	// Of the edges, the first is never killed, so that a leak in it would have the whole run to show.
 	soakEdges = 4
 
@@ -71,22 +71,57 @@ func (r *rig) soakEncoder(rtmp string) func() *exec.Cmd {
 	film := filepath.Join(r.dir, "film.flv")
 	encode := ffmpeg("-f lavfi -i testsrc2=s=640x360:r=25 -f lavfi -i sine -t 60 -pix_fmt yuv420p -c:v libx264 " +
 		"-preset ultrafast -g 50 -b:v 700k -maxrate 700k -bufsize 700k -c:a aac -b:a 64k " + film)
-	check(r.command(anyCore, encode...).Run())
+	if _, err := os.Stat(film); err != nil {
+		check(r.command(anyCore, encode...).Run())
+	}
 	publish := ffmpeg("-re -stream_loop -1 -i " + film + " -c copy -f flv rtmp://" + rtmp + "/live/s")
 	return func() *exec.Cmd { return r.start(anyCore, publish...) }
 }
 
-func soakLength() time.Duration {
+func soakLength(usual time.Duration) time.Duration {
 	if text := os.Getenv("SOAK_FOR"); text != "" {
 		return must(time.ParseDuration(text))
 	}
-	return 20 * time.Minute
+	return usual
+}
+
+func soakViewers() int {
+	return must(strconv.Atoi(cmp.Or(os.Getenv("SOAK_VIEWERS"), "1000")))
+}
+
+// soakCluster is an origin, its edges, and an encoder that is publishing to it.
+type soakCluster struct {
+	origin  *soaked
+	edges   []*soaked
+	encoder *exec.Cmd
+	publish func() *exec.Cmd // starts another encoder
+}
+
+// startSoakCluster gives the origin some more flags. The nodes' names end with suffix.
+func (r *rig) startSoakCluster(suffix string, flags ...string) *soakCluster {
+	rtmp := freeAddress()
+	seed := freeAddress()
+	c := &soakCluster{publish: r.soakEncoder(rtmp)}
+	args := []string{"origin", "--rtmp", rtmp, "--gossip", seed, "--retain", "90s", "--max-children", "2"}
+	c.origin = r.soakNode("origin"+suffix, slices.Concat(args, flags, []string{"--data"})...)
+	c.encoder = c.publish()
+	for i := range soakEdges {
+		args := []string{"edge", "--gossip", freeAddress(), "--join", seed, "--cache-size", "10MB", "--cache"}
+		c.edges = append(c.edges, r.soakNode(fmt.Sprint("edge-", i+1, suffix), args...))
+	}
+	return c
+}
+
+// reconnect kills the encoder, and starts another at once.
+func (c *soakCluster) reconnect() {
+	check(c.encoder.Process.Kill())
+	c.encoder = c.publish()
 }
 
 // soakViewersOn starts the load tester once the stream is long enough to play.
-func (r *rig) soakViewersOn(edges []*soaked, length time.Duration, report string) *exec.Cmd {
+func (r *rig) soakViewersOn(edges []*soaked, viewers int, length time.Duration, report string) *exec.Cmd {
 	tester := []string{
-		"bin/reeltree", "loadtest", "--viewers", fmt.Sprint(soakViewers), "--for", length.String(),
+		"bin/reeltree", "loadtest", "--viewers", fmt.Sprint(viewers), "--for", length.String(),
 		"--failover", "--json", report,
 	}
 	for _, edge := range edges {
@@ -99,20 +134,16 @@ func (r *rig) soakViewersOn(edges []*soaked, length time.Duration, report string
 // soak runs a cluster under viewers and faults, and fails if a segment is lost or anything keeps growing.
 func (r *rig) soak() string {
 	defer r.stop(len(r.running))
-	length := soakLength()
-	rtmp := freeAddress()
-	seed := freeAddress()
-	publish := r.soakEncoder(rtmp)
-	origin := r.soakNode("origin", "origin", "--rtmp", rtmp, "--gossip", seed,
-		"--retain", "90s", "--max-children", "2", "--data")
-	encoder := publish()
-	var edges []*soaked
-	for i := range soakEdges {
-		args := []string{"edge", "--gossip", freeAddress(), "--join", seed, "--cache-size", "10MB", "--cache"}
-		edges = append(edges, r.soakNode(fmt.Sprint("edge-", i+1), args...))
+	length := soakLength(20 * time.Minute)
+	var flags []string
+	if os.Getenv("SOAK_SLATE") != "" {
+		flags = r.slateFlags()
 	}
+	cluster := r.startSoakCluster("", flags...)
+	origin := cluster.origin
+	edges := cluster.edges
 	report := filepath.Join(r.dir, "soak.json")
-	viewers := r.soakViewersOn(edges, length, report)
+	viewers := r.soakViewersOn(edges, soakViewers(), length, report)
 
 	var served audit
 	var done faults
@@ -137,13 +168,12 @@ func (r *rig) soak() string {
 			check(down.cmd.Process.Kill())
 			_, _ = down.cmd.Process.Wait()
 		case chance < 0.3 && !calm:
-			check(encoder.Process.Kill())
-			encoder = publish()
+			cluster.reconnect()
 			done.reconnects++
 		}
 	}
 	_ = viewers.Wait() // its report says how it went
-	return showSoak(length, done, served, must(os.ReadFile(report)), origin, edges[0])
+	return showSoak(length, done, served, readSoakReport(report), origin, edges[0])
 }
 
 // faults is what was done to the cluster. In the calm first quarter the encoder is left alone, so a stall then is the
@@ -209,17 +239,27 @@ func folderSize(dir string) (size float64) {
 	return size
 }
 
-func showSoak(length time.Duration, done faults, a audit, report []byte, nodes ...*soaked) string {
-	var viewers struct {
-		Stalls, Requests int
-		StallSeconds     float64
-		Errors           map[string]int
+// soakReport is what the load tester has found.
+type soakReport struct {
+	Stalls, Requests int
+	StallSeconds     float64
+	Errors           map[string]int
+}
+
+func readSoakReport(path string) (report soakReport) {
+	check(json.Unmarshal(must(os.ReadFile(path)), &report))
+	return report
+}
+
+func (s soakReport) errorCount() (count int) {
+	for _, n := range s.Errors {
+		count += n
 	}
-	check(json.Unmarshal(report, &viewers))
-	errors := 0
-	for _, n := range viewers.Errors {
-		errors += n
-	}
+	return count
+}
+
+func showSoak(length time.Duration, done faults, a audit, viewers soakReport, nodes ...*soaked) string {
+	errors := viewers.errorCount()
 	text := fmt.Sprintf("In %.0f minutes: %d kills and %d reconnects. ", length.Minutes(), done.kills, done.reconnects)
 	text += fmt.Sprintf("Of %d segments, %d were lost. ", a.next, a.lost)
 	text += fmt.Sprintf("The viewers made %d requests, with %d errors\nand %d stalls of %.1f s in all. ",

@@ -26,6 +26,9 @@ var realTimeLanes = map[string]map[string]func(*testing.T){
 		"a PoP and an encoder die":  aPoPAndThenAnEncoderDie,
 		"the nearer of two origins": theNearerOfTwoOriginsIsChosen,
 	},
+	"slate": {
+		"an encoder that drops out": aSlateCarriesViewersOverEveryKindOfLoss,
+	},
 	"trees": {
 		"healing after kills":   theTreeHealsAfter(syscall.SIGKILL),
 		"healing after freezes": theTreeHealsAfter(syscall.SIGSTOP),

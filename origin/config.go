@@ -30,6 +30,7 @@ type Config struct {
 	Data      string        `default:"data" placeholder:"DIR" help:"The folder for recordings."`
 	Segment   time.Duration `default:"2s" help:"The length of a segment. Set the encoder's keyframe interval to the same."`
 	Reconnect time.Duration `default:"30s" help:"How long a stream stays live after its encoder has gone."`
+	Slate     string        `placeholder:"FILE" help:"A picture or a clip that viewers see meanwhile, so that no player stalls."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
 	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`

@@ -33,6 +33,7 @@ type Origin struct {
 	store     *recording.Store
 	retention recording.Retention
 	sessions  *session.Manager
+	standby   standby
 	rtmp      net.Listener
 	rtmps     net.Listener // nil without --rtmps
 	node      *node.Node
@@ -77,11 +78,15 @@ func newOrigin(c Config, store *recording.Store) (*Origin, error) {
 	retention := recording.Retention{Age: c.Retain, Size: c.RetainSize, Grace: c.RetainGrace, Spare: clips.Drop}
 	store.Expire(time.Now(), retention)         // what was in its grace period must not be listed again
 	store.EndIdle(time.Now().Add(-c.Reconnect)) // nor may a new show be taken for one that was cut off long ago
+	standby, err := newStandby(c, store, clips.Drop)
+	if err != nil {
+		return nil, err
+	}
 	sessions := session.NewManager(session.Options{
 		Access:     c.access(),
 		MaxStreams: c.MaxStreams,
 		Segment:    c.Segment,
-		Open:       newRecorders(c, store, clips.Drop).open,
+		Open:       newRecorders(c, store, standby, clips.Drop).open,
 		Log:        c.Log,
 	})
 	plain, secure, err := listenRTMP(c)
@@ -89,7 +94,7 @@ func newOrigin(c Config, store *recording.Store) (*Origin, error) {
 		return nil, err
 	}
 	options := node.Options{Settings: c.shared(), Clips: clips, Web: web.Files(), Log: c.Log}
-	n, err := node.NewOrigin(options, store, sessions)
+	n, err := node.NewOrigin(options, store, publishers{Manager: sessions, standby: standby})
 	if err != nil {
 		if secure != nil {
 			_ = secure.Close()
@@ -101,6 +106,7 @@ func newOrigin(c Config, store *recording.Store) (*Origin, error) {
 		store:     store,
 		retention: retention,
 		sessions:  sessions,
+		standby:   standby,
 		rtmp:      plain,
 		rtmps:     secure,
 		node:      n,
@@ -143,6 +149,7 @@ func (o *Origin) Run(ctx context.Context) error {
 	}
 	work.Go(func() { every(ctx, endInterval, o.endIdle) })
 	work.Go(func() { every(ctx, expireInterval, o.expire) })
+	work.Go(func() { o.standby.Run(ctx) })
 	if o.config.Media != "" {
 		work.Go(func() { o.playMedia(ctx) })
 	}

@@ -15,19 +15,18 @@ import (
 
 // recorders makes the recorder of each session.
 type recorders struct {
-	store  *recording.Store
-	writer recording.WriterOptions // what all sources have in common
-	ingest ingest.Options          // likewise
+	store   *recording.Store
+	standby standby
+	writer  recording.WriterOptions // what all sources have in common
+	ingest  ingest.Options          // likewise
 }
 
-func newRecorders(c Config, store *recording.Store, spare func()) recorders {
+func newRecorders(c Config, store *recording.Store, standby standby, spare func()) recorders {
 	r := recorders{
-		store:  store,
-		writer: recording.WriterOptions{Spare: spare, AwaitReloads: true},
-		ingest: ingest.Options{Segment: c.Segment, Encoder: ladder.Software},
-	}
-	if c.Encrypt {
-		r.writer.KeyRotation = int64(c.EncryptRotate)
+		store:   store,
+		standby: standby,
+		writer:  c.writerOptions(spare),
+		ingest:  ingest.Options{Segment: c.Segment, Encoder: ladder.Software},
 	}
 	r.ingest.Ladder, _ = ladder.Parse(c.Ladder) // Validate has checked it
 	if len(r.ingest.Ladder) > 0 {
@@ -39,7 +38,17 @@ func newRecorders(c Config, store *recording.Store, spare func()) recorders {
 	return r
 }
 
+// writerOptions returns what all that write the origin's recordings have in common.
+func (c Config) writerOptions(spare func()) recording.WriterOptions {
+	options := recording.WriterOptions{Spare: spare, AwaitReloads: true}
+	if c.Encrypt {
+		options.KeyRotation = int64(c.EncryptRotate)
+	}
+	return options
+}
+
 func (r recorders) open(stream, variant string) (session.Recorder, error) {
+	r.ingest.Understudy = r.standby.understudy(stream)
 	r.ingest.Rendition = cmp.Or(variant, recording.MainRendition)
 	if variant != "" {
 		r.writer.Shared = true

@@ -30,6 +30,7 @@ type edge struct {
 func (edge) isOrigin() bool                      { return false }
 func (edge) offers() []timeline.Summary          { return nil }
 func (edge) actions() map[string]admin.Action    { return nil }
+func (edge) slates() []string                    { return nil }
 func (edge) publishers() []status.Publisher      { return nil }
 func (e edge) storage() (dir string, used int64) { return e.segments.Dir(), e.segments.Used() }
 

@@ -22,6 +22,8 @@ type Publishers interface {
 	Describe() []status.Publisher
 	// Feeds reports whether a stream has one.
 	Feeds(stream string) bool
+	// Slates lists the streams that show a slate for want of one.
+	Slates() []string
 	// Drop disconnects a stream's encoders.
 	Drop(stream string) error
 }
@@ -40,6 +42,7 @@ type origin struct {
 func (origin) isOrigin() bool                      { return true }
 func (origin) hitRatio(uint64) *float64            { return nil }
 func (o origin) publishers() []status.Publisher    { return o.sources.Describe() }
+func (o origin) slates() []string                  { return o.sources.Slates() }
 func (o origin) storage() (dir string, used int64) { return o.store.Scratch(), o.store.Size() }
 
 func (o origin) offers() []timeline.Summary {

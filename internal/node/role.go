@@ -21,6 +21,8 @@ type role interface {
 	actions() map[string]admin.Action
 	// publishers returns the sources that are being recorded.
 	publishers() []status.Publisher
+	// slates returns the streams that show a slate.
+	slates() []string
 	// storage returns the folder with the recordings or the cache, and their size.
 	storage() (dir string, used int64)
 	// hitRatio returns the share of the segments sent that cost no fetch, or nil if that has no meaning.

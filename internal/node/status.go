@@ -50,6 +50,7 @@ func (n *Node) status() status.Node {
 		Disk:       n.disk(),
 		Streams:    n.streams(place.Streams),
 		Publishers: n.role.publishers(),
+		Slates:     n.role.slates(),
 		LANs:       n.swarm.LANs(),
 	}
 }

@@ -94,6 +94,16 @@ func pesBody(pes []byte) []byte {
 // AddSound appends a packet of the sound track.
 func (p *Packager) AddSound(packet Packet) { p.add(&p.sound, packet) }
 
+// AddPacked appends a packet from a Muxer, unless it is one of its tables.
+func (p *Packager) AddPacked(packet Packet) {
+	switch packet.PID() {
+	case videoPID:
+		p.AddVideo(packet)
+	case audioPID:
+		p.AddSound(packet)
+	}
+}
+
 func (p *Packager) add(track *packagedTrack, packet Packet) {
 	if !track.joined {
 		// Each rendition and each stretch counts its packets for itself, and a demuxer takes a jump for damage.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"time"
 
 	"github.com/asticode/go-astits"
 )
@@ -11,6 +12,9 @@ import (
 const (
 	videoPID = 0x100
 	audioPID = 0x101
+
+	// clockLead is how long before its decode time a frame is sent, as in what ffmpeg writes.
+	clockLead = 700 * time.Millisecond
 
 	// PacketSize is the length of an MPEG-TS packet.
 	PacketSize = astits.MpegTsPacketSize
@@ -25,13 +29,14 @@ var streamTypes = map[Codec]astits.StreamType{
 
 // Muxer packs frames into MPEG-TS.
 type Muxer struct {
-	ts  *astits.Muxer
-	out bytes.Buffer
+	ts       *astits.Muxer
+	out      bytes.Buffer
+	clockPID uint16
 }
 
 // NewMuxer returns a muxer for a stream with the given tracks.
 func NewMuxer(tracks Tracks) *Muxer {
-	m := &Muxer{}
+	m := &Muxer{clockPID: pid(cmp.Or(tracks.Video.Codec, tracks.Audio.Codec))}
 	m.ts = astits.NewMuxer(context.Background(), &m.out)
 	for _, t := range []Track{tracks.Video, tracks.Audio} {
 		if t.Present() {
@@ -39,7 +44,7 @@ func NewMuxer(tracks Tracks) *Muxer {
 			_ = m.ts.AddElementaryStream(stream) // it fails only for a PID given twice
 		}
 	}
-	m.ts.SetPCRPID(pid(cmp.Or(tracks.Video.Codec, tracks.Audio.Codec)))
+	m.ts.SetPCRPID(m.clockPID)
 	return m
 }
 
@@ -58,7 +63,17 @@ func (m *Muxer) tables() []byte {
 }
 
 // Pack returns the packets for a frame. They are valid until the next call.
-func (m *Muxer) Pack(f Frame) ([]byte, error) {
+func (m *Muxer) Pack(f Frame) ([]byte, error) { return m.pack(f, nil) }
+
+// PackWithClock is Pack for packets that go to players as they are. The first track's have the clock reference.
+func (m *Muxer) PackWithClock(f Frame) ([]byte, error) {
+	if pid(f.Codec) != m.clockPID {
+		return m.pack(f, nil)
+	}
+	return m.pack(f, &astits.ClockReference{Base: Ticks(f.DTS - clockLead)})
+}
+
+func (m *Muxer) pack(f Frame, clock *astits.ClockReference) ([]byte, error) {
 	m.out.Reset()
 	header := &astits.PESHeader{
 		StreamID: audioStreamID,
@@ -75,8 +90,13 @@ func (m *Muxer) Pack(f Frame) ([]byte, error) {
 	}
 	if f.Codec.IsVideo() {
 		header.StreamID = videoStreamID
-		if f.Key {
-			data.AdaptationField = &astits.PacketAdaptationField{RandomAccessIndicator: true}
+	}
+	keyframe := f.Codec.IsVideo() && f.Key
+	if keyframe || clock != nil {
+		data.AdaptationField = &astits.PacketAdaptationField{
+			RandomAccessIndicator: keyframe,
+			HasPCR:                clock != nil,
+			PCR:                   clock,
 		}
 	}
 	_, err := m.ts.WriteData(&data)

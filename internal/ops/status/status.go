@@ -38,6 +38,7 @@ type Node struct {
 
 	Streams    []Stream    `json:"streams"`
 	Publishers []Publisher `json:"publishers,omitempty"`
+	Slates     []string    `json:"slates,omitempty"` // the streams that show one, while their source is away
 	LANs       []swarm.LAN `json:"lans,omitempty"`
 }
 

@@ -52,6 +52,7 @@ type theTest struct{}
 
 func (theTest) Describe() []status.Publisher { return nil }
 func (theTest) Feeds(string) bool            { return true }
+func (theTest) Slates() []string             { return nil }
 func (theTest) Drop(string) error            { return errors.ErrUnsupported }
 
 // Serve calls run until the test ends or stop is called. stop waits for it.

@@ -32,13 +32,30 @@ type Options struct {
 	Encoder   ladder.Encoder
 	Log       *slog.Logger
 	Notices   *notice.Board
+	// Understudy, if there is one, has the stream whenever the source is silent for too long.
+	Understudy Understudy
 }
 
 // Record reads source to its end and appends all of it to w. It returns nil after io.EOF. To stop it, close what
 // source reads from.
 func Record(source media.Source, w *recording.Writer, o Options) error {
 	out := &recorder{Options: o, writer: w}
-	in := intake{out: out, splitter: newSplitter(out, out.liveSound())}
+	in := &intake{out: out, splitter: newSplitter(out, out.liveSound())}
+	if o.Understudy != nil {
+		return recordWatched(source, in)
+	}
+	return in.record(source)
+}
+
+// intake checks a source's frames on their way to the splitter, and decides what follows when recording them fails.
+type intake struct {
+	out      *recorder
+	splitter splitter
+	failures int
+	skip     skippedSpan
+}
+
+func (in *intake) record(source media.Source) error {
 	for {
 		f, err := source.ReadFrame()
 		if errors.Is(err, io.EOF) {
@@ -57,14 +74,6 @@ func Record(source media.Source, w *recording.Writer, o Options) error {
 			}
 		}
 	}
-}
-
-// intake checks a source's frames on their way to the splitter, and decides what follows when recording them fails.
-type intake struct {
-	out      *recorder
-	splitter splitter
-	failures int
-	skip     skippedSpan
 }
 
 func (in *intake) push(f media.Frame) error {

@@ -24,6 +24,8 @@ type recorder struct {
 	announced bitrates
 	captions  atomic.Bool // the source has sent some
 	appended  atomic.Bool // a segment has been recorded since the last failure
+	// grew is when the last segment was recorded, or the stretch began.
+	grew atomic.Pointer[time.Time]
 
 	// These are of the running stretch.
 	stretch   stretch
@@ -62,6 +64,10 @@ func (r *recorder) liveSound() media.Track {
 }
 
 func (r *recorder) begin(b beginning) error {
+	if r.Understudy != nil {
+		r.Understudy.StepOut(b.arrived)
+	}
+	r.grew.Store(new(time.Now()))
 	live := slices.Collect(maps.Keys(r.writer.Live()))
 	r.stretch = newStretch(r.Options, b.tracks, r.announced, live)
 	start, err := r.writer.Begin(r.Segment, r.stretch.names...)
@@ -191,6 +197,7 @@ func (r *recorder) record(s segment) error {
 		return err
 	}
 	r.appended.Store(true)
+	r.grew.Store(new(time.Now()))
 	return nil
 }
 

@@ -32,6 +32,7 @@ type beginning struct {
 	tracks       media.Tracks
 	zero         time.Duration // when its first picture plays; or its first sound, if video is absent or late
 	firstPicture media.Frame
+	arrived      time.Time // when its first frame did
 }
 
 // splitter divides whatever an encoder sends into stretches. It finds the tracks from the frames themselves, and
@@ -173,6 +174,10 @@ func (s *splitter) start() error {
 	if len(frames) == 0 {
 		return nil
 	}
+	b.arrived = frames[0].Arrived
+	if b.zero == b.firstPicture.PTS && b.tracks.Video.Present() {
+		b.arrived = b.firstPicture.Arrived // sound from before it is left out
+	}
 	if err := s.out.begin(b); err != nil {
 		return err
 	}
@@ -209,6 +214,15 @@ func (s *splitter) abandon() {
 	s.running = false
 	s.opening = opening{follows: true}
 	s.expectSameTracks()
+}
+
+// interrupt ends the stretch, though the source goes on. The next begins at a keyframe that has yet to come.
+func (s *splitter) interrupt() error {
+	defer s.abandon()
+	if !s.running {
+		return nil
+	}
+	return s.out.end()
 }
 
 // flush writes what still waits, and ends the stretch.
