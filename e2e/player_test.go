@@ -29,7 +29,7 @@ func TestThePlayerWaitsForAStreamAndWorksOnAPhoneAndByKeyboard(t *testing.T) {
 	p.call("press", "Home")
 	p.until("position.valueAsNumber < 1 && !video.seeking")
 	p.call("press", "c")
-	p.until("/\\/watch\\/s\\?start=0(\\.\\d)?$/.test(link.value) && !shared.hidden")
+	p.until(`/\/watch\/s\?recording=\w+&broadcast=1&start=0(\.\d)?$/.test(link.value) && !shared.hidden`)
 	p.snap("phone-link")
 	p.call("evaluate", "document.activeElement.blur()")
 	p.call("press", "l")

@@ -56,7 +56,7 @@ func TestLadder(t *testing.T) {
 	assert.Equal(t, []string{"320,180"}, probe(t, edge.url+"/clip/s.mp4?duration=2", "stream=width,height"))
 	assert.NotContains(t, origin.log.String(), "level=WARN")
 
-	p := openPage(t, edge.url+"/watch/s")
+	p := openPage(t, edge.url+"/watch/s?broadcast=latest")
 	p.plays()
 	for label, height := range map[string]int{"90p": 90, "180p": 180} {
 		p.call("select", "#quality", label)

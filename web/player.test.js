@@ -1,10 +1,31 @@
-import assert from "node:assert/strict";
-import { describe, test } from "node:test";
-import { step } from "./static/player/machine.js";
-import { messageFor } from "./static/player/messages.js";
-import { initialState, observe, positionOf, rangeOf } from "./static/player/state.js";
+import {
+  accepted,
+  answered,
+  engineFails,
+  goLive,
+  holding,
+  loads,
+  noSummary,
+  play,
+  playOut,
+  pollDue,
+  pollLater,
+  pollRarely,
+  pollSoon,
+  rejected,
+  seek,
+  seekVideo,
+  showing,
+  start,
+  startAt,
+  stop,
+  summary,
+  table,
+  ticks,
+  videoFires,
+} from "./scenario.js";
 
-// A scenario is a list of moves. Each takes a state, and returns the next state and its effects.
+// The player on nodes that know no broadcasts, and all that it does in the same way within one.
 
 const liveQuery = "window=900";
 const range = "start=300&duration=40";
@@ -16,63 +37,7 @@ const ended = { ...live, live: false };
 const movedToB = { ...ended, instead: "B" };
 const liveWindow = { start: 3200, end: 5000, target: 2, growing: true, offset: 3200, livePosition: 4994 };
 const past = (start, end) => ({ start, end, target: 2, growing: false, offset: start, recording: "A" });
-const noVideo = initialState("").video;
-
-/** Makes an event happen as the shell does. The state is frozen, so a step that changed it would throw. */
-const happen = (event) => (state) => step(deepFreeze(observe(state, state)), event);
-
-function deepFreeze(value) {
-  for (const part of Object.values(value)) {
-    if (typeof part === "object") deepFreeze(part);
-  }
-  return Object.freeze(value);
-}
-
-const seek = (seconds) => happen({ type: "seek", seconds });
-const goLive = happen({ type: "goLive" });
-const pollDue = happen({ type: "pollDue" });
-const videoFires = (type) => happen({ type });
-const engineFails = (failure, segment) => happen({ type: "engineFailed", failure, segment });
-const ticks = (count) => Array(count).fill(happen({ type: "tick" }));
-
-/** A whole poll: the machine asks, and the server replies. */
-const polled = (reply) => (state) => {
-  const [{ expected }] = pollDue(state).effects;
-  return happen({ type: "summary", reply, expected })(state);
-};
-const summary = (summary) => polled({ status: 200, summary });
-const noSummary = (status, text = "") => polled({ status, text });
-
-const answered = (reply, more) => (state) =>
-  happen({ type: "playlist", reply, load: state.loads, supported: true, ...more })(state);
-const accepted = answered({ status: 200, url: "URL" });
-const rejected = (status, text = "") => answered({ status, text });
-
-/** The engine holds a playlist, and shows the picture at a second of the recording. */
-const showing = (playlist, position, more) => (state) => {
-  const time = position - playlist.offset;
-  const video = { ...noVideo, hasMedia: true, paused: false, time, bufferedTo: time + 4, ...more };
-  return { state: observe(state, { video, playlist }), effects: [] };
-};
-
-/** The engine holds a playlist, and has no picture yet. */
-const holding = (playlist) => (state) => ({
-  state: observe(state, { video: { ...noVideo, paused: false }, playlist }),
-  effects: [],
-});
-
-const stop = { type: "stopEngine" };
-const startAt = (from, avoid) => ({ type: "startEngine", url: "URL", from, avoid });
-const start = startAt(undefined);
-const playOut = { type: "playOut" };
-const play = { type: "play" };
-const seekVideo = (time) => ({ type: "seekVideo", time });
-const pollSoon = { type: "pollIn", ms: 1000 };
-const pollLater = { type: "pollIn", ms: 5000 };
-const pollRarely = { type: "pollIn", ms: 30_000 };
-const loads = (query, recording) => [stop, { type: "fetchPlaylist", query, recording }];
-
-const notStarted = "This stream has not started yet. It will play here as soon as it does.";
+const nothingOn = "Nothing is on. The next broadcast has not started yet, and will play here as soon as it does.";
 const unreachable = "The stream cannot be reached just now. Trying again…";
 const damaged = "This part of the stream is damaged and cannot be decoded.";
 const noKeyframe = "This part of the stream has no picture to start from.";
@@ -84,35 +49,6 @@ const rewoundALittle = [...watchingLive, seek(4000), showing(liveWindow, 4000)];
 const rewoundFar = [...watchingLive, seek(100), accepted, showing(past(100, 1000), 150)];
 const watchingRange = [summary(live), accepted, showing(past(300, 340), 310)];
 const watchedToTheEnd = [summary(ended), accepted, showing(past(0, 5000), 5000, { ended: true, paused: true })];
-
-/** Returns what a row may expect: the effects of the last move, and how things stand after it. */
-function run(asked, moves) {
-  let outcome = { state: initialState(asked), effects: [] };
-  for (const move of moves) outcome = move(outcome.state);
-  const state = observe(outcome.state, outcome.state);
-  return {
-    effects: outcome.effects.map(({ load, ...effect }) => effect),
-    phase: state.phase.name,
-    message: messageFor(state.notice),
-    position: positionOf(state),
-    range: rangeOf(state),
-    atLive: state.atLive,
-    following: state.following,
-  };
-}
-
-/** Runs rows by name. Each has its moves, the page's query if there is one, and what it expects. */
-function table(title, rows) {
-  describe(title, () => {
-    for (const [name, { asked = "", moves, ...want }] of Object.entries(rows)) {
-      test(name, () => {
-        const got = run(asked, moves);
-        assert.notDeepEqual(want, {}, "the row expects nothing");
-        for (const key of Object.keys(want)) assert.deepEqual({ [key]: got[key] }, { [key]: want[key] });
-      });
-    }
-  });
-}
 
 table("opening the page", {
   "it first asks for the summary": {
@@ -174,7 +110,7 @@ table("a stream that comes later", {
     moves: [noSummary(404)],
     effects: [pollSoon],
     phase: "waiting",
-    message: notStarted,
+    message: nothingOn,
   },
   "a server that is away is not taken for that": {
     moves: [noSummary(404), noSummary(0)],
@@ -748,7 +684,7 @@ table("delete and republish", {
   },
   "once that fails, the page waits for the stream": {
     moves: [...watchingLive, engineFails("network"), noSummary(404)],
-    message: notStarted,
+    message: nothingOn,
   },
   "the new recording is played live, wherever the viewer was": {
     moves: [...rewoundFar, summary(republished)],

@@ -1,19 +1,46 @@
 // The player's decisions: a state and an event give the next state and the effects to carry out. There is no DOM,
 // clock, network or hls.js here. player.js supplies those, and docs/player.md has the table of phases.
 
-import { countsSeconds, liveQuery, startOf, stretchFrom } from "./queries.js";
+import {
+  begin,
+  followLive,
+  hasOverrun,
+  inform,
+  loadLive,
+  loadRemainder,
+  mayMoveOn,
+  onBroadcast,
+  standBy,
+} from "./broadcasts.js";
+import {
+  endMarginSeconds,
+  load,
+  loadFrom,
+  outcome,
+  requestFrom,
+  staysPaused,
+  wait,
+  waitingPollMs,
+  withoutEngine,
+} from "./loading.js";
+import { neededRecording, nextPoll, onForbidden, onNoSummary, poll } from "./polling.js";
+import { isLiveQuery, liveQuery, liveQueryIn, stretchFrom } from "./queries.js";
 import { liesAhead, retryAfter } from "./recovery.js";
 import {
+  awaitsNext,
   continuesElsewhere,
   hasLiveEdge,
+  initialState,
+  isChosen,
   isConfined,
+  isLive,
   isSliding,
   lagOf,
   observe,
   positionOf,
   rangeOf,
-  recordingOf,
   shouldMove,
+  slackSeconds,
   startsAtEnd,
   staysListed,
   staysLive,
@@ -25,20 +52,24 @@ import {
 /** @typedef {import("./recovery.js").Fault} Fault */
 /** @typedef {import("./messages.js").Notice} Notice */
 /** @typedef {import("./stream.js").Reply} Reply */
+/** @typedef {import("./stream.js").SummaryReply} SummaryReply */
+/** @typedef {import("./stream.js").ListReply} ListReply */
 
 /**
- * @typedef {{type: "seek", seconds: number} | {type: "goLive"}} ViewerEvent
+ * @typedef {{type: "seek", seconds: number} | {type: "goLive"} | {type: "open", asked: string}} ViewerEvent
  * @typedef {{type: "pause" | "seeking" | "timeupdate" | "loadeddata" | "emptied" | "ended"}} VideoEvent
  * @typedef {{type: "engineFailed", failure: import("./engine.js").Failure, segment?: Fault["segment"]}} EngineEvent
  * @typedef {{type: "pollDue"} | {type: "tick"}} ClockEvent A tick comes every second.
- * @typedef {{type: "summary", reply: import("./stream.js").SummaryReply, expected?: string}} SummaryEvent
+ * @typedef {{type: "summary", reply: SummaryReply, recording?: string, expected?: string}} SummaryEvent
+ * @typedef {{type: "broadcast", reply: ListReply, recording: string, number: number}} BroadcastEvent
  * @typedef {{type: "playlist", reply: Reply, load: number, supported: boolean}} PlaylistEvent
- * @typedef {ViewerEvent | VideoEvent | EngineEvent | SummaryEvent | PlaylistEvent | ClockEvent} Event
+ * @typedef {ViewerEvent | VideoEvent | EngineEvent | SummaryEvent | BroadcastEvent | PlaylistEvent | ClockEvent} Event
  */
 
 /**
- * @typedef {{type: "fetchSummary", recording?: string, expected?: string}} FetchSummary Its event repeats `expected`,
- *   the recording that the player was in when it asked.
+ * @typedef {{type: "fetchSummary", recording?: string, expected?: string}} FetchSummary Its event repeats both.
+ *   `expected` is the recording that the player was in when it asked.
+ * @typedef {{type: "fetchBroadcast", recording: string, number: number}} FetchBroadcast Its event repeats both.
  * @typedef {{type: "fetchPlaylist", query: string, recording?: string, load: number}} FetchPlaylist Its event repeats
  *   `load`, and says whether the browser can play HLS.
  * @typedef {{type: "pollIn", ms: number}} PollIn It replaces any poll that is pending.
@@ -46,19 +77,13 @@ import {
  * @typedef {{type: "playOut"}} PlayOut The video is to end where what has been loaded ends.
  * @typedef {StartEngine | PlayOut | {type: "stopEngine"}} EngineEffect
  * @typedef {{type: "play"} | {type: "seekVideo", time: number}} VideoEffect The time is the video element's.
- * @typedef {FetchSummary | FetchPlaylist | PollIn | EngineEffect | VideoEffect} Effect
+ * @typedef {FetchSummary | FetchBroadcast | FetchPlaylist | PollIn | EngineEffect | VideoEffect} Effect
  */
 
 /** @typedef {{state: State, effects: Effect[]}} Outcome */
 
-const waitingPollMs = 1000;
-const playingPollMs = 5000;
-const refusedPollMs = 30_000;
-
 /** Playback is stuck once it has stood still for so many ticks. hls.js has had its own tries at a hole by then. */
 const stuckTicks = 5;
-/** A seek goes no nearer to the end than this, so that there is a picture to show. */
-const endMarginSeconds = 0.5;
 /** Browsers load at least this far ahead when their link keeps up. */
 const ampleBufferSeconds = 20;
 
@@ -73,12 +98,16 @@ export function step(state, event) {
       return seek({ ...state, retry: undefined }, event.seconds);
     case "goLive":
       return goLive({ ...state, retry: undefined });
+    case "open":
+      return open(state, event.asked);
     case "pollDue":
       return poll(state);
     case "tick":
       return onTick(state);
     case "summary":
       return onSummary(state, event);
+    case "broadcast":
+      return onBroadcast(state, event);
     case "playlist":
       return onPlaylist(state, event);
     case "engineFailed":
@@ -95,17 +124,18 @@ export function step(state, event) {
     case "emptied":
       return outcome({ ...state, playedTo: 0 });
     case "ended":
-      return playOn(state);
+      return onEnded(state);
   }
 }
 
 /**
+ * Starts afresh with another query, as if the page had been opened with it.
  * @param {State} state
- * @param {Effect[]} effects
- * @returns {Outcome}
+ * @param {string} asked
  */
-function outcome(state, ...effects) {
-  return { state, effects };
+function open({ loads, summary }, asked) {
+  const next = poll({ ...initialState(asked), loads, summary });
+  return outcome(next.state, { type: "stopEngine" }, ...next.effects);
 }
 
 /**
@@ -113,10 +143,11 @@ function outcome(state, ...effects) {
  * @param {number} seconds
  */
 function seek(state, seconds) {
-  const { playlist, summary } = state;
+  if (state.idle) return outcome(state);
+  const { playlist } = state;
   const { start, end } = rangeOf(state);
   const nearEnd = seconds >= end - 3 * targetOf(state);
-  if (nearEnd && summary?.live && !isConfined(state)) return goLive(state);
+  if (nearEnd && isLive(state) && !isConfined(state)) return goLive(state);
 
   const next = { ...state, following: false };
   const to = Math.max(start, Math.min(seconds, end - endMarginSeconds));
@@ -130,71 +161,15 @@ function seek(state, seconds) {
 
 /** @param {State} state */
 function goLive(state) {
-  const { playlist } = state;
-  const holdsLiveEdge = playlist?.growing && !isConfined(state) && !continuesElsewhere(state);
-  if (!holdsLiveEdge || playlist.livePosition === undefined || state.obstacle) {
-    return load({ ...state, position: state.summary?.end, atLive: true }, { query: liveQuery });
-  }
+  const { playlist, summary, broadcast } = state;
+  const nothingIsOn = summary?.broadcast !== undefined && !hasLiveEdge(state);
+  if (nothingIsOn) return outcome(state);
+  const next = followLive(state);
+  const isElsewhere = continuesElsewhere(state) || broadcast?.live === false;
+  const holdsLiveEdge = playlist?.growing && !isConfined(state) && !isElsewhere;
+  if (!holdsLiveEdge || playlist.livePosition === undefined || state.obstacle) return loadLive(next);
   const time = playlist.livePosition - playlist.offset;
-  return outcome({ ...state, following: true }, { type: "seekVideo", time }, { type: "play" });
-}
-
-/**
- * Loads a stretch of the past. A viewer who has paused stays paused.
- * @param {State} state
- * @param {number} seconds
- */
-function loadFrom(state, seconds) {
-  const request = { query: stretchFrom(seconds), paused: staysPaused(state) };
-  return load({ ...state, position: seconds, atLive: false }, request);
-}
-
-/**
- * Whether the viewer has paused. The video element is also paused at its end, and between two engines.
- * @param {State} state
- */
-function staysPaused({ phase, video, playlist }) {
-  if (phase.name === "waiting" || phase.name === "loading") return phase.request?.paused === true;
-  return video.paused && !video.ended && playlist !== undefined;
-}
-
-/**
- * Returns the request that goes on from a moment, in the same kind of playlist as the viewer has now.
- * @param {State} state
- * @param {number} from
- * @returns {Request}
- */
-function requestFrom(state, from) {
-  const paused = staysPaused(state);
-  if (isConfined(state)) return { query: state.asked, paused, from };
-  const wantsLive = state.playlist ? staysLive(state) : state.following;
-  if (wantsLive) return { query: liveQuery, paused, from };
-  return { query: stretchFrom(from), paused, from };
-}
-
-/**
- * Asks for the playlist before an engine does, since hls.js would hide the server's reason for refusing it.
- * @param {State} state
- * @param {Request} request
- */
-function load(state, request) {
-  const { query } = request;
-  const from = request.from ?? startOf(query);
-  const recording = countsSeconds(query) ? recordingOf(state) : state.summary?.instead;
-  const loads = state.loads + 1;
-  return outcome(
-    { ...withoutEngine(state), phase: { name: "loading", request }, loads, from },
-    { type: "stopEngine" },
-    { type: "fetchPlaylist", query, recording, load: loads },
-  );
-}
-
-/**
- * @param {State} state
- * @returns {State}
- */
-function withoutEngine(state) {
-  return { ...state, playlist: undefined, obstacle: undefined, still: { time: 0, ticks: 0 } };
+  return outcome({ ...next, following: true }, { type: "seekVideo", time }, { type: "play" });
 }
 
 /**
@@ -229,15 +204,25 @@ function onNoPlaylist(state, request, { status, text }) {
   const refused = status >= 400 && status < 500;
   /** @type {Notice} */
   const notice = refused ? { reason: "refused", text } : { reason: "network" };
-  const next = { ...state, notice, atLive: state.atLive && request.query === liveQuery };
+  const next = { ...state, notice, atLive: state.atLive && isLiveQuery(request.query) };
   const malformedOrExpired = status === 400 || status === 410;
   if (malformedOrExpired) return outcome({ ...next, phase: { name: "failed" } });
-  // A range that is not found may yet be recorded, unless its origin has died.
-  const neverComing = status === 404 && continuesElsewhere(state);
   return outcome(
-    { ...next, phase: { name: "waiting", request: neverComing ? { query: liveQuery } : request } },
+    { ...next, phase: { name: "waiting", request: status === 404 ? requestAfterNotFound(state, request) : request } },
     { type: "pollIn", ms: waitingPollMs },
   );
+}
+
+/**
+ * A range that is not found may yet be recorded, unless its origin has died or its broadcast ends first.
+ * @param {State} state
+ * @param {Request} request
+ */
+function requestAfterNotFound(state, request) {
+  const isLinkedMoment = isChosen(state) && state.loaded === undefined;
+  if (isLinkedMoment) return undefined;
+  const neverComing = continuesElsewhere(state) && state.link.recording === undefined;
+  return neverComing ? { query: liveQuery } : request;
 }
 
 /**
@@ -257,18 +242,6 @@ function onEngineFailed(state, { failure, segment }) {
 }
 
 /**
- * @param {State} state
- * @param {Request} request
- */
-function wait(state, request) {
-  return outcome(
-    { ...withoutEngine(state), phase: { name: "waiting", request } },
-    { type: "stopEngine" },
-    { type: "pollIn", ms: waitingPollMs },
-  );
-}
-
-/**
  * Returns what to play after a fault that was not the media's.
  * @param {State} state
  * @returns {Request}
@@ -277,9 +250,9 @@ function requestToResume(state) {
   const paused = staysPaused(state);
   const position = positionOf(state);
   // A closed range is loaded whole again, so its query does not say where the viewer was.
-  if (isConfined(state)) return { query: state.asked, paused, from: position };
-  if (state.atLive || staysLive(state)) return { query: liveQuery, paused };
-  return { query: stretchFrom(Math.max(position, state.summary?.oldest ?? 0)), paused };
+  if (isConfined(state)) return { query: state.closedRange, paused, from: position };
+  if (state.atLive || staysLive(state)) return { query: liveQueryIn(state.broadcast), paused };
+  return { query: stretchFrom(Math.max(position, state.summary?.oldest ?? 0), state.broadcast), paused };
 }
 
 /**
@@ -327,48 +300,34 @@ function onTick(state) {
   return overcome(state, { failure: keptNothing ? "keyframe" : "stuck" });
 }
 
-/** @param {State} state */
-function poll(state) {
-  const expected = recordingOf(state);
-  // A playlist that names no recording is of whichever the server offers, so its summary must be too.
-  const recording = state.playlist ? state.playlist.recording : expected;
-  return outcome(state, { type: "fetchSummary", recording, expected });
-}
-
 /**
  * @param {State} state
  * @param {SummaryEvent} event
  */
-function onSummary(state, { reply, expected }) {
+function onSummary(state, { reply, recording, expected }) {
   if (reply.status === 403) return onForbidden(state, reply.text);
-  /** @type {Effect} */
-  const nextPoll = { type: "pollIn", ms: state.phase.name === "playing" ? playingPollMs : waitingPollMs };
-  if (!reply.summary) {
-    if (state.phase.name !== "waiting") return outcome(state, nextPoll);
-    return outcome({ ...state, notice: { reason: reply.status === 404 ? "notStarted" : "network" } }, nextPoll);
-  }
-  const informed = { ...state, summary: reply.summary };
-  const replaced = Boolean(expected) && expected !== reply.summary.recording;
-  // The times of a recording that has been replaced mean nothing in the new one.
-  const afresh = { ...informed, playlist: undefined, retry: undefined };
-  const next = replaced ? loadDefault(afresh) : proceed(observe(informed, state));
-  return outcome(next.state, nextPoll, ...next.effects);
+  const needed = neededRecording(state);
+  const isOutdated = needed !== undefined && recording !== needed;
+  if (isOutdated) return outcome(state, nextPoll(state));
+  const next = reply.summary ? useSummary(state, reply.summary, expected) : onNoSummary(state, reply.status);
+  return outcome(next.state, nextPoll(state), ...next.effects);
 }
 
 /**
- * The viewer's token is wrong or has run out. A playlist that has been asked for still gets its own answer.
  * @param {State} state
- * @param {string} text
+ * @param {import("./stream.js").Summary} summary
+ * @param {string | undefined} expected
  */
-function onForbidden(state, text) {
-  const keepsPhase = state.phase.name === "waiting" || state.phase.name === "loading";
-  /** @type {State["phase"]} */
-  const phase = keepsPhase ? state.phase : { name: "waiting" };
-  return outcome(
-    { ...withoutEngine(state), phase, notice: { reason: "refused", text } },
-    { type: "stopEngine" },
-    { type: "pollIn", ms: refusedPollMs },
-  );
+function useSummary(state, summary, expected) {
+  const linked = state.link.recording;
+  if (linked !== undefined && linked !== summary.recording) return standBy({ ...state, summary }, "gone");
+  const isReplaced = Boolean(expected) && expected !== summary.recording && linked === undefined;
+  // The times of a recording that has been replaced mean nothing in the new one.
+  const afresh = { playlist: undefined, retry: undefined, broadcast: undefined };
+  if (isReplaced) return begin({ ...state, ...afresh, summary });
+  const informed = inform(state, summary);
+  const next = proceed(observe(informed.state, state));
+  return outcome(next.state, ...informed.effects, ...next.effects);
 }
 
 /**
@@ -380,29 +339,44 @@ function proceed(state) {
   switch (phase.name) {
     case "waiting":
       if (retry?.notice && !isRecorded(state, retry.from)) return awaitMore({ ...state, notice: retry.notice });
-      return phase.request ? load(state, phase.request) : loadDefault(state);
+      return phase.request ? resume(state, phase.request) : begin(state);
     case "playing":
       return keepPlaying(state);
     case "loading":
-    case "failed":
       return outcome(state);
+    case "failed":
+      return mayMoveOn(state) ? goLive(state) : outcome(state);
   }
 }
 
 /**
- * Waits for the recording to go on past a fault, unless the stream goes on in another.
+ * Loads what was waited for. The broadcast that was live then may be over by now.
  * @param {State} state
+ * @param {Request} request
  */
-function awaitMore(state) {
-  return continuesElsewhere(state) ? goLive({ ...state, retry: undefined }) : outcome(state);
+function resume(state, request) {
+  const hasBroadcasts = state.broadcast !== undefined || state.summary?.broadcast !== undefined;
+  const wasLive = hasBroadcasts && isLiveQuery(request.query) && request.query !== state.asked;
+  if (!wasLive) return load(state, request);
+  if (continuesElsewhere(state)) return goLive(state);
+  if (state.broadcast?.live) return load(state, request);
+  return isChosen(state) ? loadRemainder(state) : begin(state);
 }
 
 /**
- * Loads the live edge, or the beginning of a stream that has ended.
+ * Waits for the recording to go on past a fault, unless the stream goes on in another recording or broadcast.
  * @param {State} state
  */
-function loadDefault(state) {
-  return hasLiveEdge(state) ? load(state, { query: liveQuery }) : loadFrom(state, rangeOf(state).start);
+function awaitMore(state) {
+  return goesOnElsewhere(state) || mayMoveOn(state) ? goLive({ ...state, retry: undefined }) : outcome(state);
+}
+
+/**
+ * Whether a viewer at the end of their recording is to be taken to another origin's.
+ * @param {State} state
+ */
+function goesOnElsewhere(state) {
+  return continuesElsewhere(state) && !isChosen(state);
 }
 
 /**
@@ -411,12 +385,26 @@ function loadDefault(state) {
  */
 function keepPlaying(state) {
   const position = positionOf(state);
+  if (hasOverrun(state)) {
+    const isPastIt = staysLive(state) || position >= rangeOf(state).end;
+    return isPastIt && mayMoveOn(state) ? goLive(state) : loadRemainder(state);
+  }
   const behind = state.playlist !== undefined && !state.atLive;
   const slidingOut = isSliding(state) && behind && !staysListed(state, position);
-  const wantsLive = staysLive(state) && !isConfined(state);
+  const wantsLive = staysLive(state) && !isConfined(state) && state.broadcast?.live !== false;
   if (wantsLive && (slidingOut || continuesElsewhere(state))) return goLive(state);
   if (slidingOut) return loadFrom(state, Math.max(position, rangeOf(state).start));
   return playOn(state);
+}
+
+/**
+ * A playlist may tell of a broadcast's end some seconds before the next summary would.
+ * @param {State} state
+ */
+function onEnded(state) {
+  const next = playOn(state);
+  const mayBeOver = next.effects.length === 0 && state.broadcast !== undefined;
+  return mayBeOver ? outcome(next.state, { type: "pollIn", ms: waitingPollMs }) : next;
 }
 
 /**
@@ -424,12 +412,13 @@ function keepPlaying(state) {
  * @param {State} state
  */
 function playOn(state) {
-  const { video, playlist, summary, obstacle } = state;
+  const { video, playlist, summary, broadcast, obstacle } = state;
+  if (awaitsNext(state)) return mayMoveOn(state) ? goLive(state) : outcome(state);
   if (video.ended && obstacle) return overcome(state, obstacle);
   if (!video.ended || isConfined(state)) return outcome(state);
   if (!playlist || !summary) return outcome(state);
-  if (summary.end > playlist.end + 1) return loadFrom(state, playlist.end + 0.001);
-  if (continuesElsewhere(state)) return goLive(state);
+  if ((broadcast ?? summary).end > playlist.end + slackSeconds) return loadFrom(state, playlist.end + 0.001);
+  if (goesOnElsewhere(state)) return goLive(state);
   return outcome(state);
 }
 

@@ -1,13 +1,20 @@
 // What the viewer is told in place of the picture.
 
 /**
- * @typedef {{reason: keyof typeof messages} | {reason: "refused", text: string}} Notice Why there is no picture. With
- *   "refused", the text is the server's error.
+ * @typedef {keyof typeof messages} Reason
+ * @typedef {{reason: Reason} | {reason: "refused", text: string}} Notice Why there is no picture. With "refused", the
+ *   text is the server's error.
  */
 
 const messages = {
   opening: "Loading…",
-  notStarted: "This stream has not started yet. It will play here as soon as it does.",
+  nothingOn: "Nothing is on. The next broadcast has not started yet, and will play here as soon as it does.",
+  toCome: "This broadcast has not started yet. It will play here as soon as it does.",
+  gone: "This recording is no longer available.",
+  expired: "This broadcast has expired, and is no longer available.",
+  momentExpired: "This moment has expired, and is no longer available. The rewind bar has what is left.",
+  pastEnd: "This broadcast ended before that moment.",
+  noBroadcasts: "This server is too old to find that broadcast.",
   network: "The stream cannot be reached just now. Trying again…",
   damaged: "This part of the stream is damaged and cannot be decoded.",
   keyframe: "This part of the stream has no picture to start from.",

@@ -3,7 +3,17 @@
 import { canPlay, startEngine } from "./engine.js";
 import { step } from "./machine.js";
 import { messageFor } from "./messages.js";
-import { hasLiveEdge, initialState, observe, positionOf, rangeOf } from "./state.js";
+import {
+  hasLiveEdge,
+  initialState,
+  isLive,
+  newerIsLive,
+  noticeOf,
+  observe,
+  positionOf,
+  rangeOf,
+  recordingOf,
+} from "./state.js";
 import { Stream } from "./stream.js";
 
 const videoEvents = /** @type {const} */ (["pause", "seeking", "timeupdate", "loadeddata", "emptied", "ended"]);
@@ -25,7 +35,7 @@ export class Player {
   /**
    * @param {HTMLVideoElement} video
    * @param {string} stream
-   * @param {string} query A DVR query; empty for the live edge, or the beginning of a stream that has ended.
+   * @param {string} query A DVR query; empty for whatever is live.
    * @param {import("./engine.js").Network} network
    */
   constructor(video, stream, query, network) {
@@ -49,11 +59,46 @@ export class Player {
 
   /** What the viewer should be told in place of the picture, if anything. */
   get message() {
-    return messageFor(this.#state.notice);
+    return messageFor(noticeOf(this.#observed()));
   }
 
   get summary() {
     return this.#state.summary;
+  }
+
+  /** The DVR query that the page's URL should have. */
+  get asked() {
+    return this.#state.asked;
+  }
+
+  /** Whether there is nothing to play or to seek in. */
+  get idle() {
+    return this.#state.idle;
+  }
+
+  /** The id of the recording whose seconds the player counts. */
+  get recording() {
+    return recordingOf(this.#observed());
+  }
+
+  /** The broadcast that the player keeps within, if any. */
+  get broadcast() {
+    return this.#state.broadcast;
+  }
+
+  /** The second of the recording that the viewer is shown as 0:00. */
+  get zero() {
+    return this.#state.broadcast?.start ?? 0;
+  }
+
+  /** Whether what the rewind bar covers is still being recorded. */
+  get isLive() {
+    return isLive(this.#state);
+  }
+
+  /** Whether a later broadcast than the viewer's is live. */
+  get newerIsLive() {
+    return newerIsLive(this.#observed());
   }
 
   /** Whether there is a live edge to go to. */
@@ -82,6 +127,11 @@ export class Player {
 
   goLive() {
     this.#dispatch({ type: "goLive" });
+  }
+
+  /** @param {string} asked Another DVR query. */
+  open(asked) {
+    this.#dispatch({ type: "open", asked });
   }
 
   /** Returns the state as of now, without storing it. */
@@ -120,6 +170,9 @@ export class Player {
       case "fetchSummary":
         this.#fetchSummary(effect);
         break;
+      case "fetchBroadcast":
+        this.#fetchBroadcast(effect);
+        break;
       case "fetchPlaylist":
         this.#fetchPlaylist(effect);
         break;
@@ -148,7 +201,13 @@ export class Player {
   /** @param {import("./machine.js").FetchSummary} effect */
   async #fetchSummary({ recording, expected }) {
     const reply = await this.stream.summary(recording);
-    this.#dispatch({ type: "summary", reply, expected });
+    this.#dispatch({ type: "summary", reply, recording, expected });
+  }
+
+  /** @param {import("./machine.js").FetchBroadcast} effect */
+  async #fetchBroadcast({ recording, number }) {
+    const reply = await this.stream.broadcasts(recording, 1, number + 1);
+    this.#dispatch({ type: "broadcast", reply, recording, number });
   }
 
   /** @param {import("./machine.js").FetchPlaylist} effect */

@@ -1,11 +1,12 @@
 // What the player knows, and what follows from that. Nothing here changes a state; machine.js makes the next one.
 // Times are seconds of the recording unless they are said to be the video element's.
 
-import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
+import { asksForLive, parseLink } from "./links.js";
+import { firstQuery, isClosed, isLiveQuery, namesStart } from "./queries.js";
 
 /**
  * @typedef {Waiting | Loading | {name: "playing"} | {name: "failed"}} Phase An engine runs only in "playing", which
- *   includes being paused. In "failed", asking again would not help, so only the viewer or a new recording moves it on.
+ *   includes being paused. In "failed", asking again would not help, so only the viewer or something new moves it on.
  */
 
 /**
@@ -19,7 +20,7 @@ import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
 /**
  * @typedef {object} Waiting It loads as soon as the server has the stream, and has recorded what a retry starts from.
  * @property {"waiting"} name
- * @property {Request} [request] Without one it loads the live edge, or the beginning of a stream that has ended.
+ * @property {Request} [request] Without one, begin in broadcasts.js chooses what to load.
  */
 
 /**
@@ -53,11 +54,18 @@ import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
  * @property {Playlist} [playlist] Once an engine has read one.
  */
 
+/** @typedef {import("./stream.js").Broadcast & {recording: string}} Current The broadcast that a viewer is in. */
+
 /**
  * @typedef {object} State
  * @property {Phase} phase
  * @property {import("./messages.js").Notice} [notice]
  * @property {string} asked The query in the page's URL.
+ * @property {import("./links.js").Link} link What that stands for.
+ * @property {string} closedRange The query that is loaded for it, if it is a range with an end. Otherwise empty.
+ * @property {Current} [broadcast] What the player keeps within. Without one, that is the whole recording.
+ * @property {boolean} idle Whether there is nothing to play or to seek in.
+ * @property {string} [movingTo] Another origin's recording, whose summary is awaited.
  * @property {string} [loaded] The last query that the server accepted.
  * @property {number} loads How many playlists have been asked for. Only the answer to the last one counts.
  * @property {import("./stream.js").Summary} [summary]
@@ -73,6 +81,8 @@ import { firstQuery, isClosed, liveQuery, namesStart } from "./queries.js";
  * @property {{time: number, ticks: number}} still For how many ticks the video element has been stuck at a time.
  */
 
+/** Two times that are meant to be the same differ by up to this much, as a summary's and a playlist's may. */
+export const slackSeconds = 1;
 /** A moment this near the start of a sliding window is about to leave it. */
 const slidingMarginSeconds = 30;
 /** The target duration to assume until a playlist gives one. */
@@ -83,11 +93,15 @@ const usualTargetSeconds = 2;
  * @returns {State}
  */
 export function initialState(asked) {
-  const query = firstQuery(asked);
+  const link = parseLink(asked);
+  const isPlainRange = link.rest === asked && !asksForLive(asked);
   return {
-    phase: { name: "waiting", request: query === undefined ? undefined : { query } },
+    phase: { name: "waiting", request: isPlainRange ? { query: firstQuery(asked) } : undefined },
     notice: { reason: "opening" },
     asked,
+    link,
+    closedRange: isClosed(link.rest) ? link.rest : "",
+    idle: true,
     loads: 0,
     video: { time: 0, bufferedTo: 0, hasMedia: false, paused: true, seeking: false, ended: false },
     atLive: true,
@@ -144,18 +158,78 @@ export function shouldMove(state) {
  * @param {State} state
  */
 export function rangeOf(state) {
-  const { playlist, summary } = state;
+  const { playlist, summary, broadcast } = state;
   const summaryIsOfAnother = recordingOf(state) !== summary?.recording;
   if (playlist && (isConfined(state) || summaryIsOfAnother)) return { start: playlist.start, end: playlist.end };
-  return { start: summary?.oldest ?? 0, end: Math.max(summary?.end ?? 0, playlist?.end ?? 0) };
+  const oldest = summary?.oldest ?? 0;
+  if (!broadcast) return { start: oldest, end: Math.max(summary?.end ?? 0, playlist?.end ?? 0) };
+  const end = broadcast.live ? Math.max(broadcast.end, playlist?.end ?? 0) : broadcast.end;
+  return { start: Math.min(end, Math.max(broadcast.oldest, oldest)), end };
 }
 
 /**
  * Returns the recording whose seconds the player counts.
  * @param {State} state
  */
-export function recordingOf({ playlist, summary }) {
-  return playlist?.recording ?? summary?.recording;
+export function recordingOf({ broadcast, playlist, summary }) {
+  return broadcast?.recording ?? playlist?.recording ?? summary?.recording;
+}
+
+/**
+ * Whether the viewer's broadcast goes on, or without one, the recording.
+ * @param {State} state
+ */
+export function isLive({ broadcast, summary }) {
+  return (broadcast ?? summary)?.live === true;
+}
+
+/**
+ * Whether the viewer has chosen their broadcast, and so is not to be taken to another.
+ * @param {State} state
+ */
+export function isChosen({ link }) {
+  return link.broadcast !== undefined;
+}
+
+/**
+ * Whether a viewer who came for what is live has seen it to its end.
+ * @param {State} state
+ */
+export function awaitsNext(state) {
+  const { broadcast, playlist, video, summary } = state;
+  if (!broadcast || broadcast.live || !playlist) return false;
+  if (!video.ended || isChosen(state) || summary?.kept) return false;
+  const reached = state.obstacle ? positionOf(state) : playlist.end;
+  return reached >= broadcast.end - slackSeconds;
+}
+
+/**
+ * Whether the recording or the broadcast that the page's URL names is no longer there.
+ * @param {State} state
+ */
+export function isDeadLink({ notice }) {
+  return notice?.reason === "gone" || notice?.reason === "expired";
+}
+
+/**
+ * Whether a broadcast is live that came after what the viewer has, or has asked for.
+ * @param {State} state
+ */
+export function newerIsLive(state) {
+  const { broadcast, summary } = state;
+  if (!hasLiveEdge(state)) return false;
+  if (broadcast) return !broadcast.live;
+  if (state.idle) return isDeadLink(state);
+  return state.position !== undefined && state.position < (summary?.broadcastStart ?? 0) - slackSeconds;
+}
+
+/**
+ * Returns why there is no picture, if there is none.
+ * @param {State} state
+ * @returns {State["notice"]}
+ */
+export function noticeOf(state) {
+  return awaitsNext(state) ? { reason: "nothingOn" } : state.notice;
 }
 
 /**
@@ -178,8 +252,8 @@ export function continuesElsewhere(state) {
  * Whether what is loaded is a closed range that the viewer asked for, which the player does not leave by itself.
  * @param {State} state
  */
-export function isConfined({ asked, loaded }) {
-  return loaded === asked && isClosed(asked);
+export function isConfined({ closedRange, loaded }) {
+  return loaded === closedRange;
 }
 
 /**
@@ -187,7 +261,7 @@ export function isConfined({ asked, loaded }) {
  * @param {State} state
  */
 export function isSliding({ loaded }) {
-  return loaded === liveQuery;
+  return loaded !== undefined && isLiveQuery(loaded);
 }
 
 /**
@@ -213,7 +287,7 @@ export function staysLive({ following, playlist }) {
  */
 export function staysListed(state, seconds) {
   const start = state.playlist?.start ?? 0;
-  const oldest = state.summary?.oldest ?? 0;
+  const oldest = Math.max(state.summary?.oldest ?? 0, state.broadcast?.start ?? 0);
   const dropping = isSliding(state) && start > oldest + slidingMarginSeconds;
   return seconds >= (dropping ? start + slidingMarginSeconds : start);
 }

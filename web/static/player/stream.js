@@ -10,10 +10,25 @@ import { textOf } from "../pops/transfer.js";
  * @property {number} oldest
  * @property {number} end
  * @property {string} [endDate]
+ * @property {number} [broadcast] The number of the latest one. Nodes that know no broadcasts give none.
+ * @property {number} [broadcastStart] Where that one begins.
+ * @property {boolean} [kept] Whether the stream is one ended broadcast, kept for good.
+ */
+
+/**
+ * @typedef {object} Broadcast One show in a recording. Times are seconds of the recording.
+ * @property {number} number
+ * @property {number} start
+ * @property {number} oldest Later than its start, if its beginning has expired.
+ * @property {number} end
+ * @property {boolean} live
+ * @property {string} [date]
+ * @property {string} [title]
  */
 
 /** @typedef {{status: number, text: string, url: string}} Reply Status 0 means that no answer came. */
 /** @typedef {Reply & {summary?: Summary}} SummaryReply It has a summary if its status is 200. */
+/** @typedef {Reply & {broadcasts?: Broadcast[]}} ListReply It has broadcasts if its status is 200. */
 
 const requestTimeoutMs = 10_000;
 
@@ -42,8 +57,21 @@ export class Stream {
     const path = `api/streams/${this.path}`;
     let reply = await this.#get(recording ? `${path}?recording=${recording}` : path);
     if (recording && reply.status === 404) reply = await this.#get(path);
-    if (reply.status !== 200) return reply;
-    return { ...reply, summary: JSON.parse(reply.text) };
+    return { ...reply, summary: jsonOf(reply) };
+  }
+
+  /**
+   * Asks for a page of a recording's broadcasts, newest first.
+   * @param {string} recording
+   * @param {number} limit
+   * @param {number} [before] Only lower numbers are listed.
+   * @returns {Promise<ListReply>}
+   */
+  async broadcasts(recording, limit, before) {
+    const path = `api/streams/${this.path}/broadcasts?recording=${recording}&limit=${limit}`;
+    const reply = await this.#get(before === undefined ? path : `${path}&before=${before}`);
+    const listed = jsonOf(reply);
+    return { ...reply, broadcasts: Array.isArray(listed) ? listed : undefined };
   }
 
   /**
@@ -68,5 +96,17 @@ export class Stream {
     } catch {
       return { status: 0, text: "", url };
     }
+  }
+}
+
+/**
+ * Returns what a reply holds, or nothing if it is a refusal or no JSON, such as a captive portal's page.
+ * @param {Reply} reply
+ */
+function jsonOf({ status, text }) {
+  try {
+    return status === 200 ? JSON.parse(text) : undefined;
+  } catch {
+    return undefined;
   }
 }

@@ -1,22 +1,26 @@
 // The watch page's buttons and keys.
 
+import { linkToMoment } from "../player/links.js";
+import { endMarginSeconds } from "../player/loading.js";
 import { element, setText } from "./page.js";
 
 /** @typedef {import("../player/player.js").Player} Player */
+/** @typedef {import("../player/catalog.js").Catalog} Catalog */
 /** @typedef {ReturnType<typeof viewerActions>} Actions */
 
 /**
  * Returns what the viewer can do, by the id of its button.
  * @param {Player} player
+ * @param {Catalog} catalog
  * @param {HTMLVideoElement} video
  * @param {HTMLElement} frame What fills the screen.
  */
-export function viewerActions(player, video, frame) {
+export function viewerActions(player, catalog, video, frame) {
   return {
     play: () => togglePlay(video),
     mute: () => toggleMute(video),
     live: () => player.goLive(),
-    share: () => shareMoment(player),
+    share: () => shareMoment(player, catalog),
     fullscreen: () => toggleFullscreen(video, frame),
   };
 }
@@ -57,7 +61,7 @@ export function bindKeys(player, actions, moreKeys, redraw) {
   };
   document.addEventListener("keydown", (event) => {
     const action = keys[event.key.toLowerCase()];
-    if (!action || !player.summary || belongsToBrowser(event)) return;
+    if (!action || player.idle || belongsToBrowser(event)) return;
     event.preventDefault();
     action();
     redraw();
@@ -72,7 +76,7 @@ function belongsToBrowser({ key, target, ctrlKey, metaKey, altKey }) {
   if (ctrlKey || metaKey || altKey) return true;
   if (target instanceof HTMLSelectElement) return true;
   if (target instanceof HTMLInputElement && target.type === "text") return true;
-  const pressable = target instanceof HTMLButtonElement || target === element("p2p", HTMLElement);
+  const pressable = target instanceof Element && target.matches("button, summary, #p2p");
   return key === " " && pressable;
 }
 
@@ -82,12 +86,12 @@ function belongsToBrowser({ key, target, ctrlKey, metaKey, altKey }) {
  * @param {boolean} live Whether the picture is at the edge of a live stream.
  */
 export function drawButtons(player, video, live) {
-  element("controls", HTMLFieldSetElement).disabled = !player.summary;
+  element("controls", HTMLFieldSetElement).disabled = player.idle;
   setText(element("play", HTMLElement), video.paused ? "Play" : "Pause");
   setText(element("mute", HTMLElement), video.muted ? "Unmute" : "Mute");
   const playingLive = live && !video.paused;
   const liveButton = element("live", HTMLButtonElement);
-  liveButton.hidden = !player.hasLiveEdge;
+  liveButton.hidden = player.idle || !player.hasLiveEdge;
   liveButton.classList.toggle("now", playingLive);
   setText(liveButton, playingLive ? "Live" : "Back to live");
 }
@@ -119,11 +123,15 @@ function toggleFullscreen(video, frame) {
 /**
  * Shows the link as well as copying it, since browsers keep the clipboard from pages on plain HTTP.
  * @param {Player} player
+ * @param {Catalog} catalog
  */
-async function shareMoment(player) {
-  const start = Number(player.position.toFixed(1));
+async function shareMoment(player, catalog) {
+  const { recording = "", position, range } = player;
+  const seconds = Math.min(position, range.end - endMarginSeconds);
+  const listed = catalog.recording === recording ? catalog.at(seconds) : undefined;
+  const query = linkToMoment(recording, player.broadcast ?? listed, seconds);
   const link = element("link", HTMLInputElement);
-  link.value = new URL(`watch/${player.stream.path}?start=${start}`, document.baseURI).href;
+  link.value = new URL(`watch/${player.stream.path}?${query}`, document.baseURI).href;
   element("shared", HTMLElement).hidden = false;
   const label = element("shared-label", HTMLElement);
   try {

@@ -35,8 +35,10 @@ export function rewindBar(player, redraw) {
       bar.max = String(Math.max(end, start + 0.001));
       bar.value = String(live ? end : position);
     }
-    bar.setAttribute("aria-valuetext", live ? "Live" : `${clock(position)} of ${clock(end)}`);
-    const ended = player.summary?.live === false ? " · Ended" : "";
-    setText(element("time", HTMLElement), player.summary ? `${clock(position)} / ${clock(end)}${ended}` : "");
+    const shown = clock(Math.min(position, end) - player.zero);
+    const length = clock(end - player.zero);
+    bar.setAttribute("aria-valuetext", live ? "Live" : `${shown} of ${length}`);
+    const ended = player.isLive || player.summary?.kept ? "" : " · Ended";
+    setText(element("time", HTMLElement), player.idle ? "" : `${shown} / ${length}${ended}`);
   };
 }
