@@ -75,6 +75,7 @@ function pastList(player, catalog, redraw) {
     drawn = catalog.broadcasts;
     markCurrent(list, player.broadcast);
     panel.hidden = list.childElementCount === 0 || player.summary?.kept === true;
+    document.body.classList.toggle("offering", player.idle && !panel.hidden);
     older.hidden = !catalog.hasOlder;
     // A frame has no room for both the list and a picture.
     if (isEmbedded && wasIdle !== player.idle) panel.open = player.idle;
