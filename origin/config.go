@@ -38,6 +38,7 @@ type Config struct {
 	Retain      time.Duration `group:"Retention" default:"24h" help:"How long segments are kept, such as 90m or 30d. 0 keeps them while there is room."`
 	RetainSize  int64         `group:"Retention" type:"size" placeholder:"SIZE" help:"The most that all recordings list together, such as 500GB."`
 	RetainGrace time.Duration `group:"Retention" default:"30s" help:"How long a segment can still be fetched after it has left the playlists."`
+	Keep        bool          `group:"Retention" help:"Keep every broadcast for good, as the stream NAME-DATE."`
 
 	PublishKey  string            `group:"Who may publish" placeholder:"KEY" help:"The key that encoders must give, as ?key=KEY after the stream's name."`
 	StreamKey   map[string]string `group:"Who may publish" placeholder:"NAME=KEY" mapsep:"none" help:"One stream's own key. Repeatable."`

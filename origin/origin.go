@@ -62,7 +62,7 @@ func New(c Config) (*Origin, error) {
 		}
 	}
 	c = c.withDefaults()
-	store, err := recording.Open(c.Data, c.Log)
+	store, err := recording.OpenWith(c.Data, recording.Options{KeepPart: c.keepPart(), Log: c.Log})
 	if err != nil {
 		return nil, err
 	}
@@ -150,6 +150,7 @@ func (o *Origin) Run(ctx context.Context) error {
 	work.Go(func() { every(ctx, endInterval, o.endIdle) })
 	work.Go(func() { every(ctx, expireInterval, o.expire) })
 	work.Go(func() { o.standby.Run(ctx) })
+	work.Go(func() { o.keepEveryBroadcast(ctx) })
 	if o.config.Media != "" {
 		work.Go(func() { o.playMedia(ctx) })
 	}

@@ -57,6 +57,18 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "{{ $labels.instance }} has {{ $value | humanizePercentage }} of its disk left." }
 
+      - alert: ReeltreeKeptFillsDisk
+        expr: reeltree_kept_filling == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "Kept streams are filling the disk of {{ $labels.instance }}; delete some, or add space." }
+
+      - alert: ReeltreeKeepFails
+        expr: reeltree_kept_failing > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: "{{ $labels.instance }} cannot keep a broadcast; the dashboard says why." }
+
       - alert: ReeltreeNoEdgeReady
         expr: reeltree_dns_servers{state="ready"} == 0
         for: 20s

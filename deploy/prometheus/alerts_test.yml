@@ -25,3 +25,21 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, stream: s }
             exp_annotations: { summary: The publisher of s has gone. }
+
+  - interval: 1m
+    input_series:
+      - { series: 'reeltree_kept_filling{instance="origin"}', values: 0x4 1x10 }
+      - { series: 'reeltree_kept_failing{instance="origin"}', values: 0x8 1x6 }
+    alert_rule_test:
+      - { eval_time: 8m, alertname: ReeltreeKeptFillsDisk, exp_alerts: [] }
+      - { eval_time: 8m, alertname: ReeltreeKeepFails, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: ReeltreeKeptFillsDisk
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: origin }
+            exp_annotations: { summary: "Kept streams are filling the disk of origin; delete some, or add space." }
+      - eval_time: 12m
+        alertname: ReeltreeKeepFails
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: origin }
+            exp_annotations: { summary: origin cannot keep a broadcast; the dashboard says why. }

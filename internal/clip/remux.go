@@ -18,7 +18,7 @@ import (
 
 // remux has ffmpeg copy the range into an MP4 with its index first.
 //
-// A segment's timestamps are its media time, so segments join without a seam, also across a reconnect. The file
+// Timestamps advance with media time, so segments join without a seam, also across a reconnect. The file
 // begins at a keyframe, and an edit list hides what comes before the instant asked for.
 func remux(ctx context.Context, r *Range, path string) error {
 	in := input{Range: r}
@@ -36,7 +36,7 @@ func (in *input) remux(ctx context.Context, path string) error {
 		return err
 	}
 	tracks := media.Probe(bytes.NewReader(first))
-	lead := in.From - in.Segments[0].Start + soundLead(first, in.Segments[0].Start)
+	lead := in.From - in.Segments[0].Start + soundLead(first)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	process := ffmpeg.Command(ctx, in.remuxArgs(tracks, lead, path)...)
@@ -71,18 +71,28 @@ func (in *input) remuxArgs(tracks media.Tracks, lead time.Duration, path string)
 }
 
 // soundLead returns how long before the segment's media time its first frame plays. ffmpeg counts from that frame.
-func soundLead(segment []byte, start time.Duration) (lead time.Duration) {
-	startTicks := media.Ticks(media.TimeBase + start)
+//
+// That time is taken from the first picture, or if there is none, the first sound. The timeline cannot give it, since a
+// kept stream's seconds count from its own beginning and its timestamps from the original's.
+func soundLead(segment []byte) (lead time.Duration) {
+	var times []int64
+	start := 0 // the index of the frame that plays at the segment's media time
+	hasPicture := false
 	d := media.NewDemuxer(bytes.NewReader(segment))
-	for {
-		f, err := d.ReadFrame()
-		if err != nil {
-			return lead
+	for f, err := d.ReadFrame(); err == nil; f, err = d.ReadFrame() {
+		if f.Data == nil {
+			continue
 		}
-		if f.Data != nil {
-			lead = max(lead, media.TicksBetween(media.Ticks(f.PTS), startTicks))
+		if f.Codec.IsVideo() && !hasPicture {
+			hasPicture = true
+			start = len(times)
 		}
+		times = append(times, media.Ticks(f.PTS))
 	}
+	for _, plays := range times {
+		lead = max(lead, media.TicksBetween(plays, times[start]))
+	}
+	return lead
 }
 
 // input reads a range's segments in the clear.

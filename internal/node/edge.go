@@ -34,6 +34,9 @@ func (edge) slates() []string                    { return nil }
 func (edge) publishers() []status.Publisher      { return nil }
 func (e edge) storage() (dir string, used int64) { return e.segments.Dir(), e.segments.Used() }
 
+func (edge) calls(*overlay.Node) map[string]admin.Call { return nil }
+func (edge) kept() *status.Kept                        { return nil }
+
 func (e edge) openHoldings(routing *overlay.Node) (holdings, error) {
 	return pulled{Relay: relay.New(routing, e.segments, e.log), segments: e.segments}, nil
 }

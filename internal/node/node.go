@@ -146,6 +146,7 @@ func (n *Node) newAdmin() (admin.Port, error) {
 		Status:  n.clusterStatus,
 		Pages:   map[string]http.Handler{"GET /{$}": dashboard, "GET /static/": dashboard},
 		Actions: actions,
+		Calls:   n.role.calls(n.routing),
 		Log:     n.options.Log,
 	})
 }

@@ -63,6 +63,30 @@ func (o origin) actions() map[string]admin.Action {
 	}
 }
 
+func (o origin) calls(routing *overlay.Node) map[string]admin.Call {
+	lists := library{store: o.store}
+	edits := editor{store: o.store, routing: routing}
+	return map[string]admin.Call{
+		"GET /api/kept":                                    lists.kept,
+		"GET /api/recordings":                              lists.recordings,
+		"GET /api/recordings/{name}/broadcasts":            lists.broadcasts,
+		"POST /api/recordings/{name}/keep":                 edits.keep,
+		"PATCH /api/recordings/{name}/broadcasts/{number}": edits.setTitle,
+	}
+}
+
+func (o origin) kept() *status.Kept {
+	usage := o.store.KeptUsage()
+	return &status.Kept{
+		Streams:  usage.Streams,
+		Bytes:    usage.Bytes,
+		Room:     usage.Room,
+		Filling:  usage.Filling,
+		Failing:  len(usage.Failures),
+		Warnings: usage.Warnings(),
+	}
+}
+
 func (o origin) openHoldings(routing *overlay.Node) (holdings, error) {
 	if !o.options.Cluster.Clustered() {
 		return own{o.store}, nil

@@ -19,6 +19,10 @@ type role interface {
 	openHoldings(routing *overlay.Node) (holdings, error)
 	// actions returns what the admin port can do besides draining.
 	actions() map[string]admin.Action
+	// calls returns the rest of the admin port's API, now that the node has routing.
+	calls(routing *overlay.Node) map[string]admin.Call
+	// kept describes the streams that the node keeps for good, or returns nil if it can have none.
+	kept() *status.Kept
 	// publishers returns the sources that are being recorded.
 	publishers() []status.Publisher
 	// slates returns the streams that show a slate.

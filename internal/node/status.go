@@ -48,6 +48,7 @@ func (n *Node) status() status.Node {
 		Signed:     len(n.options.SignKey) > 0,
 		HitRatio:   n.role.hitRatio(n.segmentsSent()),
 		Disk:       n.disk(),
+		Kept:       n.role.kept(),
 		Streams:    n.streams(place.Streams),
 		Publishers: n.role.publishers(),
 		Slates:     n.role.slates(),
@@ -64,16 +65,18 @@ func (n *Node) segmentsSent() uint64 {
 // streams describes the recordings that the node has a route to, or is pulling.
 func (n *Node) streams(routes []overlay.StreamStatus) []status.Stream {
 	held := n.holdings.Following()
+	byRecording := make(map[string]relay.Followed, len(held))
+	for _, h := range held {
+		byRecording[h.Recording] = h
+	}
 	streams := []status.Stream{}
 	for _, route := range n.withSoleRoutes(routes, held) {
 		route.Viewers = n.server.Viewers(route.Stream, route.Recording)
 		stream := status.Stream{StreamStatus: route}
-		for _, h := range held {
-			if h.Recording == route.Recording {
-				stream.End = h.End
-				stream.Bitrate = h.Bitrate
-				stream.Carrying = stream.Carrying || len(route.Path) > 1
-			}
+		if h, ok := byRecording[route.Recording]; ok {
+			stream.End = h.End
+			stream.Bitrate = h.Bitrate
+			stream.Carrying = stream.Carrying || len(route.Path) > 1
 		}
 		streams = append(streams, stream)
 	}
@@ -92,6 +95,7 @@ func (n *Node) withSoleRoutes(routes []overlay.StreamStatus, held []relay.Follow
 				Stream:    h.Name,
 				Recording: h.Recording,
 				Live:      h.Live,
+				Kept:      h.Kept,
 				Path:      []string{sole.String(), n.routing.Self()},
 			})
 		}

@@ -18,6 +18,7 @@ type StreamStatus struct {
 	Stream    string        `json:"stream"`
 	Recording string        `json:"recording"`
 	Live      bool          `json:"live"`
+	Kept      bool          `json:"kept,omitempty"`
 	Path      []string      `json:"path"` // from the origin to this node
 	Delay     time.Duration `json:"delay"`
 	Carrying  bool          `json:"carrying"`
@@ -39,6 +40,7 @@ func (n *Node) Status() Status {
 			Stream:    r.Summary.Name,
 			Recording: r.Summary.Recording,
 			Live:      r.Summary.Live,
+			Kept:      r.Summary.Kept,
 			Path:      r.Path,
 			Delay:     r.Delay,
 			Carrying:  r.Carrying,

@@ -110,13 +110,11 @@ func (s *Store) SetTitle(stream string, number int64, title string) error {
 	if !utf8.ValidString(title) || strings.ContainsFunc(title, unicode.IsControl) {
 		return fault.Invalid("a title is one line of UTF-8 text; got %.40q", title)
 	}
-	s.mu.RLock()
-	r := s.recordings[stream]
-	s.mu.RUnlock()
-	if r == nil {
-		return fault.NotFound("this origin has no recording of %.80q", stream)
+	r, err := s.find(stream)
+	if err != nil {
+		return err
 	}
-	return r.setTitle(number, title)
+	return s.retitle(r, number, title)
 }
 
 func (r *Recording) setTitle(number int64, title string) error {

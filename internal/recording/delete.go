@@ -78,6 +78,9 @@ func (x *rendition) findOldest() error {
 	}
 	index := x.Oldest.Number / timeline.PageLength
 	x.Stored = x.Oldest.Number
+	if x.kept {
+		return nil // none of it expires, though it may begin with gaps
+	}
 	files, err := numbered(pageDir(x.dir, index), timeline.SegmentSuffix)
 	if err != nil {
 		return err

@@ -19,6 +19,11 @@ const (
 	lockFile   = "reeltree.lock"
 	streamsDir = "streams"
 	scratchDir = "reeltree-scratch"
+
+	// keptDir is apart from streamsDir, where the first release would let kept streams expire. It has its own scratch
+	// folder, since it may be on another disk. No stream can have that name.
+	keptDir        = "kept"
+	keptScratchDir = ".scratch"
 )
 
 // claim makes dir a data folder, or checks that it is one that we can read, and locks it against other origins.
@@ -45,10 +50,20 @@ func prepare(dir string) error {
 	if err := checkFormat(filepath.Join(dir, formatFile)); err != nil {
 		return err
 	}
-	if err := os.RemoveAll(filepath.Join(dir, scratchDir)); err != nil {
+	if err := errors.Join(makeDir(filepath.Join(dir, streamsDir)), makeDir(filepath.Join(dir, keptDir))); err != nil {
 		return err
 	}
-	return errors.Join(makeDir(filepath.Join(dir, streamsDir)), makeDir(filepath.Join(dir, scratchDir)))
+	return errors.Join(
+		makeEmptyDir(filepath.Join(dir, scratchDir)),
+		makeEmptyDir(filepath.Join(dir, keptDir, keptScratchDir)),
+	)
+}
+
+func makeEmptyDir(path string) error {
+	if err := os.RemoveAll(path); err != nil {
+		return err
+	}
+	return makeDir(path)
 }
 
 func checkFormat(path string) error {

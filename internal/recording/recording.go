@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"reeltree/internal/timeline"
@@ -21,14 +22,18 @@ const manifestFile = "recording.json"
 type Recording struct {
 	store   *Store
 	stream  string
+	kept    bool // its folder is under keptDir, and nothing is ever appended
 	feed    timeline.Feed
 	writers int // under the store's lock
+
+	keepFailure atomic.Pointer[keepFailure]
 
 	mu              sync.Mutex
 	id              string
 	renditions      []*rendition
 	discontinuities int64 // the sequence number that each rendition's next segment should have
 	saved           []byte
+	progress        progress
 
 	catalog      timeline.Catalog // the extents of its latest broadcast are with the renditions
 	savedCatalog []byte
@@ -49,12 +54,16 @@ type manifestEntry struct {
 }
 
 func (s *Store) newRecording(stream string) *Recording {
-	var id [8]byte
-	rand.Read(id[:])
-	return &Recording{store: s, stream: stream, id: hex.EncodeToString(id[:])}
+	return &Recording{store: s, stream: stream, id: newID()}
 }
 
-func (r *Recording) dir() string { return filepath.Join(r.store.dir, streamsDir, r.stream) }
+func newID() string {
+	var id [8]byte
+	rand.Read(id[:])
+	return hex.EncodeToString(id[:])
+}
+
+func (r *Recording) dir() string { return r.store.streamDir(r.stream, r.kept) }
 
 func (r *Recording) load() error {
 	path := filepath.Join(r.dir(), manifestFile)
@@ -128,7 +137,7 @@ func (r *Recording) saveManifest() error {
 
 // snapshot returns the renditions that have had a segment, or nil if none has.
 func (r *Recording) snapshot() *timeline.Recording {
-	snapshot := &timeline.Recording{Stream: r.stream, ID: r.id, Catalog: r.currentCatalog()}
+	snapshot := &timeline.Recording{Stream: r.stream, ID: r.id, Kept: r.kept, Catalog: r.currentCatalog()}
 	for _, x := range r.renditions {
 		if x.recorded() {
 			snapshot.Renditions = append(snapshot.Renditions, new(x.Rendition))

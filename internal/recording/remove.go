@@ -5,14 +5,24 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"reeltree/internal/base/fault"
 )
 
-// Delete removes a stream's recording, which nothing may be writing. The name can then be recorded anew, under
-// another id.
+// Delete removes a kept stream, or a recording that nothing is writing. The name can then be recorded anew, under
+// another id. Files that other streams link to stay whole for those.
 func (s *Store) Delete(stream string) error {
-	trash, err := s.moveToTrash(stream)
+	s.mu.RLock()
+	k := s.kept[stream]
+	s.mu.RUnlock()
+	var trash string
+	var err error
+	if k != nil {
+		trash, err = s.moveKeptToTrash(k)
+	} else {
+		trash, err = s.moveToTrash(stream)
+	}
 	if trash != "" {
 		go os.RemoveAll(trash) // it may take minutes, and what it leaves goes at the next start
 	}
@@ -28,10 +38,13 @@ func (s *Store) moveToTrash(stream string) (trash string, err error) {
 	r := s.recordings[stream]
 	switch {
 	case r == nil && s.damaged[stream] == nil:
-		return "", fault.NotFound("this origin has no recording of %.80q", stream)
+		return "", errNoRecording(stream)
 	case r != nil && r.writers > 0:
 		return "", fault.New(http.StatusConflict,
 			"stream %q is being recorded; stop or drop its publisher first", stream)
+	}
+	if err := s.checkNotHeld(stream); err != nil {
+		return "", err
 	}
 	if trash, err = os.MkdirTemp(s.Scratch(), "deleted-"); err != nil {
 		return "", err
@@ -54,14 +67,53 @@ func (s *Store) moveToTrash(stream string) (trash string, err error) {
 	return trash, syncDir(streams)
 }
 
-// Size returns the bytes of all the segments that are listed.
-func (s *Store) Size() (size int64) {
-	for _, r := range s.all() {
-		if snapshot := r.feed.Latest(); snapshot != nil {
-			for _, x := range snapshot.Renditions {
-				size += x.End().Bytes - x.Oldest.Bytes
-			}
-		}
+// checkNotHeld refuses a stream of which a range is being kept. It is called with the expiring lock held.
+func (s *Store) checkNotHeld(stream string) error {
+	if slices.ContainsFunc(s.held, func(e *excerpt) bool { return e.source.stream == stream }) {
+		return fault.New(http.StatusConflict, "a range of %q is being kept; delete it once that is done", stream)
 	}
-	return size
+	return nil
+}
+
+// moveKeptToTrash is moveToTrash for a kept stream.
+func (s *Store) moveKeptToTrash(k *keptStream) (trash string, err error) {
+	s.expiring.Lock()
+	defer s.expiring.Unlock()
+	if err := s.checkNotHeld(k.name); err != nil {
+		return "", err
+	}
+	// No folder is made for it, since this must work on a disk that is quite full.
+	trash = filepath.Join(s.keptPath(keptScratchDir), "deleted-"+newID())
+	if err := k.moveTo(s, trash); err != nil {
+		return "", err
+	}
+	err = syncDir(s.keptPath(""))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.kept, k.name)
+	s.indexKept()
+	return trash, err
+}
+
+// moveTo takes the stream's folder away, and withdraws it from those who follow it.
+func (k *keptStream) moveTo(s *Store, trash string) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.deleted {
+		return errNoRecording(k.name)
+	}
+	r := k.loaded
+	if r != nil {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+	}
+	if err := s.files.rename(s.keptPath(k.name), trash); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	k.deleted = true
+	if r != nil {
+		r.renditions = nil
+		r.feed.Publish(nil)
+	}
+	return nil
 }

@@ -18,6 +18,7 @@ type rendition struct {
 	store *Store
 	place timeline.Place
 	dir   string
+	kept  bool // as its recording
 
 	indexSize   int64 // of the open page's playlist, without an end line; 0 before it exists
 	indexTarget int   // the target duration in its header
@@ -36,7 +37,8 @@ func (r *Recording) newRendition(name string, from timeline.Mark) *rendition {
 	x := &rendition{
 		store:     r.store,
 		place:     place,
-		dir:       r.store.renditionDir(place),
+		dir:       filepath.Join(r.dir(), name),
+		kept:      r.kept,
 		idleSince: time.Now(),
 	}
 	x.Name = name

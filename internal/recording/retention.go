@@ -1,12 +1,9 @@
 package recording
 
 import (
-	"context"
-	"slices"
 	"time"
 
 	"reeltree/internal/base/disk"
-	"reeltree/internal/timeline"
 )
 
 // keptLive is how many of a live rendition's newest segments never expire: enough for its live playlist.
@@ -22,11 +19,12 @@ type Retention struct {
 }
 
 // Expire takes what the policy no longer allows out of the playlists, oldest first, and deletes what has been out of
-// them for the grace period. It also keeps the disk's reserve free.
+// them for the grace period. It also keeps the disk's reserve free. Kept streams are no part of this, and what is about
+// to be kept waits for that.
 func (s *Store) Expire(now time.Time, policy Retention) {
 	s.expiring.Lock()
 	defer s.expiring.Unlock()
-	cursors := s.cursors(withKeyframe)
+	cursors := s.cursors(spareKeyframes | spareUnkept)
 	var listed int64
 	for _, c := range cursors {
 		if policy.Age > 0 {
@@ -40,12 +38,13 @@ func (s *Store) Expire(now time.Time, policy Retention) {
 		listed += c.End().Bytes - c.at.Bytes
 	}
 	if policy.Size > 0 {
-		skipOldest(cursors, listed-policy.Size)
+		skipOldest(cursors, listed-policy.Size, (*cursor).listedSince)
 	}
 	for _, c := range cursors {
 		c.commit(now, now.Add(-policy.Grace))
 	}
 	s.freeSpace(0, policy.Spare)
+	s.warnIfKeptFills(now)
 }
 
 // makeRoom frees the disk for a segment that is about to be written, and for the next few.
@@ -75,172 +74,36 @@ func (s *Store) freeSpace(segment int64, spare func()) {
 	if s.lacking(segment) <= 0 {
 		return
 	}
-	commitWithoutGrace(s.cursors(withoutKeyframe), time.Now())
+	now := time.Now()
+	commitWithoutGrace(s.cursors(spareUnkept), now)
 
 	lacking := s.lacking(segment)
 	if lacking <= 0 {
 		return
 	}
-	cursors := s.cursors(withoutKeyframe)
-	now := time.Now()
-	skipOldest(cursors, lacking)
+	lacking = s.deleteOldest(lacking, spareUnkept, now)
+	// Live streams must go on, even at the cost of what was to be kept.
+	lost := lacking > 0 && s.deleteOldest(lacking, spareNothing, now) < lacking
+	if lost && now.Sub(s.warnedLost) > time.Hour {
+		s.warnedLost = now
+		s.log.Error("the disk is full, so segments that were to be kept are being deleted", "data", s.dir)
+	}
 	if now.Sub(s.warnedFull) > time.Hour {
 		s.warnedFull = now
 		s.log.Warn("the disk is nearly full, so the oldest segments are being deleted early", "data", s.dir)
 	}
+}
+
+// deleteOldest frees size bytes, and returns how many it has fallen short by.
+func (s *Store) deleteOldest(size int64, spared sparing, now time.Time) int64 {
+	cursors := s.cursors(spared)
+	short := skipOldest(cursors, size, (*cursor).freedSince)
 	commitWithoutGrace(cursors, now)
+	return short
 }
 
 func commitWithoutGrace(cursors []*cursor, now time.Time) {
 	for _, c := range cursors {
 		c.commit(now, now)
-	}
-}
-
-// cursor walks a snapshot of a rendition from its oldest segment. Each step passes a segment and those that depend on
-// it, so that what is left begins with a keyframe. Nothing changes until commit.
-type cursor struct {
-	timeline.Timeline
-	recording *Recording
-	rendition *rendition
-	at        timeline.Mark // the point before the oldest segment that it has not skipped
-	latest    timeline.Broadcast
-	limit     int64     // the first segment that must stay
-	next      int64     // the number that the next step leads to
-	ends      time.Time // the date at which the segments of that step end
-}
-
-// The values of the keepKeyframe argument of cursors.
-const (
-	withKeyframe    = true
-	withoutKeyframe = false
-)
-
-// cursors returns a cursor for each rendition. With keepKeyframe, none will pass the keyframe that a live playlist
-// begins at. A full disk cannot afford that, as it may be minutes old.
-func (s *Store) cursors(keepKeyframe bool) (cursors []*cursor) {
-	for _, r := range s.all() {
-		r.mu.Lock()
-		for _, x := range r.renditions {
-			c := &cursor{Timeline: x.Timeline, recording: r, rendition: x, latest: r.catalog.Latest}
-			cursors = append(cursors, c)
-		}
-		r.mu.Unlock()
-	}
-	for _, c := range cursors {
-		c.limit = c.firstKept(keepKeyframe)
-		c.moveTo(c.Oldest)
-	}
-	return cursors
-}
-
-// firstKept returns the number of the first segment that may not expire.
-func (c *cursor) firstKept(keepKeyframe bool) int64 {
-	if c.Ended {
-		return c.End().Number
-	}
-	number := c.End().Number - keptLive
-	if keepKeyframe && number > c.Oldest.Number {
-		return c.keyframeBefore(number)
-	}
-	return number
-}
-
-// keyframeBefore returns the number of the segment that the given one depends on, or its own if that cannot be found.
-func (c *cursor) keyframeBefore(number int64) int64 {
-	s, err := c.Timing(context.Background(), number)
-	if err != nil {
-		return number
-	}
-	s, _ = c.KeyframeBefore(context.Background(), s)
-	return s.Number
-}
-
-// keyframeMark is keyframeBefore for a mark.
-func (c *cursor) keyframeMark(m timeline.Mark) timeline.Mark {
-	keyframe, err := c.Mark(context.Background(), c.keyframeBefore(m.Number))
-	if err != nil {
-		return m
-	}
-	return keyframe
-}
-
-func (c *cursor) more() bool { return c.at.Number < c.limit }
-
-// moveTo goes to a point, and finds the step from there.
-func (c *cursor) moveTo(m timeline.Mark) {
-	c.at = m
-	for c.next = m.Number; c.next < c.limit; c.next++ {
-		s, err := c.Timing(context.Background(), c.next)
-		continues := err == nil && s.Dependent && s.Start-m.Start <= timeline.KeyframeReach
-		if c.next > m.Number && !continues {
-			return
-		}
-		if err != nil {
-			c.next++
-			c.ends = c.nextPage().Clock // a page that cannot be read goes whole, when all of it is due
-			return
-		}
-		c.ends = s.Date.Add(s.Duration)
-	}
-}
-
-// skip takes one step, or moves past the rest of a page that cannot be read.
-func (c *cursor) skip() {
-	for s, err := range c.Segments(context.Background(), c.at.Number, c.next) {
-		if err != nil {
-			c.moveTo(c.nextPage())
-			return
-		}
-		c.at = c.at.After(s)
-	}
-	c.moveTo(c.at)
-}
-
-func (c *cursor) nextPage() timeline.Mark {
-	if i := slices.IndexFunc(c.Closed, func(p timeline.PageRef) bool { return p.Number > c.at.Number }); i >= 0 {
-		return c.Closed[i].Mark
-	}
-	return c.Open.From
-}
-
-// skipBefore moves past the segments that end by cutoff, without reading the pages that do so whole.
-func (c *cursor) skipBefore(cutoff time.Time) {
-	// Once the latest broadcast is due, so is all before it, even if that has dates from a file that ran ahead.
-	if c.latest.Date.Before(cutoff) && c.at.Number < c.latest.First && c.latest.First <= c.limit {
-		if first, err := c.Mark(context.Background(), c.latest.First); err == nil {
-			c.moveTo(first)
-		}
-	}
-	for _, page := range slices.Backward(c.Closed) {
-		if page.Number > c.at.Number && page.Number <= c.limit && !page.Clock.After(cutoff) {
-			c.moveTo(c.keyframeMark(page.Mark))
-		}
-	}
-	for c.more() && !c.ends.After(cutoff) {
-		c.skip()
-	}
-}
-
-// skipOldest moves past the oldest segments of all, until they add up to size. Renditions go together.
-func skipOldest(cursors []*cursor, size int64) {
-	var reached time.Time
-	for {
-		var oldest *cursor
-		for _, c := range cursors {
-			if c.more() && (oldest == nil || c.ends.Before(oldest.ends)) {
-				oldest = c
-			}
-		}
-		if oldest == nil {
-			return
-		}
-		if size <= 0 && oldest.ends.After(reached) {
-			return // enough has gone, and no other rendition has a segment as old as the last that went
-		}
-		before := oldest.at.Bytes
-		reached = oldest.ends
-		oldest.skip()
-		size -= oldest.at.Bytes - before
 	}
 }

@@ -3,6 +3,7 @@ package recording
 import (
 	"context"
 	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 
@@ -15,30 +16,33 @@ import (
 
 // Streams describes the streams that have something to play, by name.
 func (s *Store) Streams(context.Context) ([]timeline.Summary, error) {
-	summaries := []timeline.Summary{}
-	for _, r := range s.all() {
+	kept := s.keptIndex.Load().summaries
+	recordings := s.all()
+	summaries := make([]timeline.Summary, 0, len(recordings)+len(kept))
+	for _, r := range recordings {
+		for len(kept) > 0 && kept[0].Name < r.stream {
+			summaries = append(summaries, kept[0])
+			kept = kept[1:]
+		}
 		if snapshot := r.feed.Latest(); snapshot != nil && !snapshot.Lead().Empty() {
 			summaries = append(summaries, snapshot.Summary())
 		}
 	}
-	return summaries, nil
+	return append(summaries, kept...), nil
 }
 
 // Follow returns the snapshots of a stream's recording. They are always current, so there is nothing to release.
 func (s *Store) Follow(_ context.Context, stream, id string) (feed *timeline.Feed, release func(), err error) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	if r := s.recordings[stream]; r != nil && r.feed.Latest() != nil {
-		if id != "" && id != r.id {
-			return nil, nil, fault.NoRecording(stream, id)
-		}
-		return &r.feed, func() {}, nil
+	r, err := s.find(stream)
+	switch {
+	case err != nil && fault.Status(err) != http.StatusNotFound:
+		return nil, nil, err
+	case err != nil, r.feed.Latest() == nil:
+		return nil, nil, fault.NoStream(stream)
+	case id != "" && id != r.id:
+		return nil, nil, fault.NoRecording(stream, id)
 	}
-	if s.damaged[stream] != nil {
-		return nil, nil, fault.Upstream(
-			"the recording of %q is damaged; the origin's log names the file and line", stream)
-	}
-	return nil, nil, fault.NoStream(stream)
+	return &r.feed, func() {}, nil
 }
 
 // Stream returns a stream's recording as it is now.
@@ -66,7 +70,7 @@ func (s *Store) Open(ctx context.Context, path string, _ bool) (source.File, err
 	if _, err := r.Locate(f); err != nil {
 		return source.File{}, err
 	}
-	dir := pageDir(s.renditionDir(f.Place), f.Number/timeline.PageLength)
+	dir := pageDir(filepath.Join(s.streamDir(r.Stream, r.Kept), f.Rendition), f.Number/timeline.PageLength)
 	content, err := os.Open(filepath.Join(dir, f.Name()))
 	if errors.Is(err, os.ErrNotExist) {
 		err = fault.NotFound("%s is not on the origin's disk", f.Name())

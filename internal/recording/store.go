@@ -11,9 +11,11 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"reeltree/internal/base/disk"
+	"reeltree/internal/base/fault"
 	"reeltree/internal/timeline"
 
 	"github.com/gofrs/flock"
@@ -26,18 +28,44 @@ type Store struct {
 	log   *slog.Logger
 	pages *timeline.PageCache
 	space func(dir string) (free, size int64, err error)
+	files fileSystem
+
+	keepPart  time.Duration // as in Options
+	keepTurn  chan struct{} // holds a value while a kept stream is being made
+	closing   chan struct{}
+	closeOnce sync.Once
+	titling   sync.Mutex // held while a title is set, or taken for a kept stream; taken before mu
 
 	expiring   sync.Mutex // taken before any recording's lock
+	held       []*excerpt // those that are being kept
 	warnedFull time.Time
+	warnedKept time.Time
+	warnedLost time.Time
 
 	mu         sync.RWMutex
 	recordings map[string]*Recording
 	damaged    map[string]error // left untouched for the operator
+	kept       map[string]*keptStream
+	reserved   map[string]bool // the names of kept streams that are being made
+	passedOver map[string]int  // see PassOver
+
+	keptIndex atomic.Pointer[keptIndex] // replaced under mu
 }
 
-// Open locks the data folder, creating it if need be, and loads its recordings. A damaged one is logged and left
+// Options is how a store is opened.
+type Options struct {
+	// KeepPart, if not zero, has KeepDue keep every broadcast, and retention wait for that. A broadcast that goes on for
+	// longer is kept in parts of this length.
+	KeepPart time.Duration
+	Log      *slog.Logger
+}
+
+// Open is OpenWith for a store that keeps only what it is asked to.
+func Open(dir string, log *slog.Logger) (*Store, error) { return OpenWith(dir, Options{Log: log}) }
+
+// OpenWith locks the data folder, creating it if need be, and loads its recordings. A damaged one is logged and left
 // alone, so that it does not keep the others off the air.
-func Open(dir string, log *slog.Logger) (*Store, error) {
+func OpenWith(dir string, o Options) (*Store, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -49,32 +77,55 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 	s := &Store{
 		dir:        dir,
 		lock:       lock,
-		log:        log,
+		log:        o.Log,
 		pages:      timeline.NewPageCache(),
 		space:      disk.Space,
+		files:      fileSystem{link: os.Link, rename: os.Rename},
+		keepPart:   o.KeepPart,
+		keepTurn:   make(chan struct{}, 1),
+		closing:    make(chan struct{}),
 		recordings: map[string]*Recording{},
 		damaged:    map[string]error{},
+		kept:       map[string]*keptStream{},
+		reserved:   map[string]bool{},
+		passedOver: map[string]int{},
 	}
-	entries, err := os.ReadDir(filepath.Join(dir, streamsDir))
-	if err != nil {
+	if err := s.load(); err != nil {
 		return nil, errors.Join(err, s.Close())
-	}
-	for _, entry := range entries {
-		if name := entry.Name(); timeline.CheckName(name) == nil && !entry.Type().IsRegular() {
-			r := s.newRecording(name)
-			if err := r.load(); err != nil {
-				log.Error("recording is damaged and will not be served", "stream", name, "err", err)
-				s.damaged[name] = err
-			} else {
-				s.recordings[name] = r
-			}
-		}
 	}
 	return s, nil
 }
 
-// Close unlocks the folder. Every Writer must be closed first.
-func (s *Store) Close() error { return s.lock.Close() }
+func (s *Store) load() error {
+	entries, err := os.ReadDir(filepath.Join(s.dir, streamsDir))
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		name := entry.Name()
+		if timeline.CheckName(name) != nil || entry.Type().IsRegular() {
+			continue
+		}
+		r := s.newRecording(name)
+		if err := r.load(); err != nil {
+			s.log.Error("recording is damaged and will not be served", "stream", name, "err", err)
+			s.damaged[name] = err
+			continue
+		}
+		r.loadProgress()
+		s.recordings[name] = r
+	}
+	return s.loadKept()
+}
+
+// Close gives up on any range that is being kept, and unlocks the folder. Every Writer must be closed first.
+func (s *Store) Close() error {
+	s.closeOnce.Do(func() {
+		close(s.closing)
+		s.keepTurn <- struct{}{}
+	})
+	return s.lock.Close()
+}
 
 // Scratch returns a folder on the same disk for temporary files. It is emptied at start-up.
 func (s *Store) Scratch() string { return filepath.Join(s.dir, scratchDir) }
@@ -86,8 +137,37 @@ func (s *Store) all() []*Recording {
 	return slices.SortedFunc(maps.Values(s.recordings), byStream)
 }
 
-func (s *Store) renditionDir(p timeline.Place) string {
-	return filepath.Join(s.dir, streamsDir, p.Stream, p.Rendition)
+func (s *Store) streamDir(stream string, kept bool) string {
+	if kept {
+		return s.keptPath(stream)
+	}
+	return filepath.Join(s.dir, streamsDir, stream)
+}
+
+// find returns a stream's recording, which may be a kept one.
+func (s *Store) find(stream string) (*Recording, error) {
+	s.mu.RLock()
+	r := s.recordings[stream]
+	k := s.kept[stream]
+	damage := s.damaged[stream]
+	s.mu.RUnlock()
+	switch {
+	case r != nil:
+		return r, nil
+	case k != nil:
+		return k.open(s)
+	case damage != nil:
+		return nil, errDamaged(stream)
+	}
+	return nil, errNoRecording(stream)
+}
+
+func errNoRecording(stream string) error {
+	return fault.NotFound("this origin has no recording of %.80q", stream)
+}
+
+func errDamaged(stream string) error {
+	return fault.Upstream("the recording of %q is damaged; the origin's log names the file and line", stream)
 }
 
 // Writer returns a writer that continues a stream's recording, or starts one.
@@ -101,11 +181,12 @@ func (s *Store) Writer(stream string, options WriterOptions) (*Writer, error) {
 		return nil, fmt.Errorf("its recording is damaged; mend it or move it away, and restart: %w", err)
 	}
 	if s.recordings[stream] == nil {
-		for _, other := range slices.AppendSeq(slices.Collect(maps.Keys(s.recordings)), maps.Keys(s.damaged)) {
-			if strings.EqualFold(other, stream) { // they would share a folder on macOS and Windows
-				return nil, fmt.Errorf(
-					"stream %q differs only in letter case from %q; use that name or another", stream, other)
-			}
+		if other := s.keptAs(stream); other != "" {
+			return nil, fmt.Errorf("%q is a kept stream, which nothing can be added to; use another name", other)
+		}
+		if other := s.recordedAs(stream); other != "" {
+			return nil, fmt.Errorf(
+				"stream %q differs only in letter case from %q; use that name or another", stream, other)
 		}
 		s.recordings[stream] = s.newRecording(stream)
 	}

@@ -46,11 +46,9 @@ type Options struct {
 	Status  func(context.Context) any // its result is /api/status, as JSON
 	Pages   map[string]http.Handler   // by a pattern of http.ServeMux
 	Actions map[string]Action         // likewise
+	Calls   map[string]Call           // likewise
 	Log     *slog.Logger
 }
-
-// Action changes something. It is given its pattern's {name}, and each use is logged.
-type Action func(name string) error
 
 // Port is an operator's port that has been opened.
 type Port interface {
@@ -99,23 +97,12 @@ func (o Options) routes() *http.ServeMux {
 		routes.Handle(pattern, page)
 	}
 	for pattern, action := range o.Actions {
-		routes.Handle(pattern, action.handler(o.Log))
+		routes.Handle(pattern, Call(action.call).handler(o.Log))
+	}
+	for pattern, call := range o.Calls {
+		routes.Handle(pattern, call.handler(o.Log))
 	}
 	return routes
-}
-
-func (do Action) handler(log *slog.Logger) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		if err := do(r.PathValue("name")); err != nil {
-			if fault.Status(err) == http.StatusInternalServerError {
-				log.Error("admin action failed", "action", r.Pattern, "err", err)
-			}
-			fault.Write(w, err)
-			return
-		}
-		log.Info("admin action", "method", r.Method, "path", r.URL.Path, "from", r.RemoteAddr)
-		w.WriteHeader(http.StatusNoContent)
-	}
 }
 
 func (s *server) Close() error { return s.listener.Close() }

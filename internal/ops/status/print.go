@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+
+	"reeltree/internal/base/disk"
 )
 
 // tree is each node's place in one recording's tree, by name.
@@ -33,6 +35,9 @@ func (c Cluster) Print(out io.Writer) error {
 	if len(c.Open) > 0 {
 		fmt.Fprintf(w, "Serving anyone, for want of --sign-key: %s\n", strings.Join(c.Open, ", "))
 	}
+	for _, node := range c.Nodes {
+		node.printKept(w)
+	}
 	for _, title := range slices.Sorted(maps.Keys(trees)) {
 		t := trees[title]
 		fmt.Fprintf(w, "\n%s\n", title)
@@ -49,6 +54,19 @@ func (c Cluster) Print(out io.Writer) error {
 	return w.Flush()
 }
 
+func (n Node) printKept(w io.Writer) {
+	if n.Kept == nil {
+		return
+	}
+	if n.Kept.Streams > 0 {
+		fmt.Fprintf(w, "%s keeps %s in %s, with room for %s more\n",
+			n.Name, count(n.Kept.Streams, "stream"), disk.SizeText(n.Kept.Bytes), disk.SizeText(n.Kept.Room))
+	}
+	for _, warning := range n.Kept.Warnings {
+		fmt.Fprintf(w, "WARNING on %s: %s\n", n.Name, warning)
+	}
+}
+
 // draw writes a node and those below it, and takes them out of the tree.
 func (t tree) draw(w io.Writer, name, lead, indent string) {
 	s, asked := t[name]
@@ -60,6 +78,8 @@ func (t tree) draw(w io.Writer, name, lead, indent string) {
 		state := "ended"
 		if s.Live {
 			state = "live"
+		} else if s.Kept {
+			state = "kept"
 		}
 		fmt.Fprintf(w, "  %s%s\torigin\t%s, %s\n", lead, name, count(s.Viewers, "viewer"), state)
 	case s.Carrying || s.Viewers > 0:

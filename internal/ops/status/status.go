@@ -35,6 +35,7 @@ type Node struct {
 	// HitRatio is the share of the segments that it has sent which cost no fetch. An origin has none.
 	HitRatio *float64 `json:"hitRatio,omitempty"`
 	Disk     Disk     `json:"disk"`
+	Kept     *Kept    `json:"kept,omitempty"` // on an origin
 
 	Streams    []Stream    `json:"streams"`
 	Publishers []Publisher `json:"publishers,omitempty"`
@@ -47,6 +48,16 @@ type Disk struct {
 	Used int64 `json:"used"` // by recordings, or by the cache
 	Free int64 `json:"free"`
 	Size int64 `json:"size"`
+}
+
+// Kept is how an origin's kept streams stand.
+type Kept struct {
+	Streams  int      `json:"streams"`
+	Bytes    int64    `json:"bytes"`
+	Room     int64    `json:"room"`    // the bytes that they leave, counting all that can expire
+	Filling  bool     `json:"filling"` // that is running out
+	Failing  int      `json:"failing"` // the streams with a broadcast that should have been kept and could not be
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Stream is a node's place in a recording's tree, and how far it has come.
@@ -116,6 +127,7 @@ func Gather(ctx context.Context, first Node, credentials link.Credentials) Clust
 	_ = group.Wait()
 	slices.Sort(c.Silent)
 	slices.SortFunc(c.Nodes, func(a, b Node) int { return cmp.Compare(a.Name, b.Name) })
+	c.dropUnwatchedKept()
 	c.compare()
 	signed := slices.ContainsFunc(c.Nodes, func(n Node) bool { return n.Signed })
 	for _, n := range c.Nodes {
@@ -124,6 +136,22 @@ func Gather(ctx context.Context, first Node, credentials link.Credentials) Clust
 		}
 	}
 	return c
+}
+
+// dropUnwatchedKept leaves out the kept streams that have no viewer or child anywhere. There may be hundreds.
+func (c Cluster) dropUnwatchedKept() {
+	kept := map[string]bool{} // by recording; a node of the first release does not say
+	watched := map[string]bool{}
+	for _, n := range c.Nodes {
+		for _, s := range n.Streams {
+			kept[s.Recording] = kept[s.Recording] || s.Kept
+			watched[s.Recording] = watched[s.Recording] || s.Viewers > 0 || len(s.Children) > 0
+		}
+	}
+	unwatchedKept := func(s Stream) bool { return kept[s.Recording] && !watched[s.Recording] }
+	for i, n := range c.Nodes {
+		c.Nodes[i].Streams = slices.DeleteFunc(n.Streams, unwatchedKept)
+	}
 }
 
 // compare works out how far each node is behind.

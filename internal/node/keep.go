@@ -1,0 +1,84 @@
+package node
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"reeltree/internal/base/fault"
+	"reeltree/internal/dvr"
+	"reeltree/internal/overlay"
+	"reeltree/internal/recording"
+)
+
+// maxTitleBody is several times the size of the longest title, with every character escaped.
+const maxTitleBody = 16 << 10
+
+// editor answers the admin port's requests that keep ranges and set titles.
+type editor struct {
+	store   *recording.Store
+	routing *overlay.Node
+}
+
+func (e editor) keep(r *http.Request) (any, error) {
+	name, query, err := parseKeep(r.URL.RawQuery)
+	if err != nil {
+		return nil, err
+	}
+	// Origins that record one show may both keep it under one name, but a kept stream must not hide a live one.
+	for _, s := range e.routing.Streams() {
+		if s.Live && strings.EqualFold(s.Name, name) {
+			return nil, fault.New(http.StatusConflict, "%q is the name of a live stream; use another", s.Name)
+		}
+	}
+	// A long copy goes on if its client, or a proxy between, tires of waiting.
+	return e.store.Keep(context.WithoutCancel(r.Context()), r.PathValue("name"), name, query)
+}
+
+// parseKeep reads the name and the range of a request to keep. It refuses other parameters, since with a misspelt one
+// left out, the whole recording would be kept.
+func parseKeep(raw string) (name string, q dvr.Query, err error) {
+	if q, err = dvr.ParseQuery(raw); err != nil {
+		return "", q, err
+	}
+	rest, err := url.ParseQuery(dvr.UnknownParameters(raw))
+	if err != nil {
+		return "", q, fault.Invalid("the query cannot be read: %v", err)
+	}
+	// A type that is turned off, as in live=0, is among the rest.
+	allowed := []string{"as", string(dvr.Live), string(dvr.Event), string(dvr.VOD)}
+	for parameter := range rest {
+		if !slices.Contains(allowed, parameter) {
+			return "", q, fault.Invalid(
+				"%.40q is unknown or empty; give as, and any of broadcast, start, end, duration, window and rendition",
+				parameter)
+		}
+	}
+	if len(rest["as"]) != 1 {
+		return "", q, fault.Invalid("give the kept stream one name, such as as=easter")
+	}
+	return rest.Get("as"), q, nil
+}
+
+func (e editor) setTitle(r *http.Request) (any, error) {
+	number, err := strconv.ParseInt(r.PathValue("number"), 10, 64)
+	if err != nil || number < 1 {
+		return nil, fault.Invalid("a broadcast's number is 1 or more; got %.40q", r.PathValue("number"))
+	}
+	text, err := io.ReadAll(http.MaxBytesReader(nil, r.Body, maxTitleBody))
+	if err != nil {
+		return nil, fault.Invalid("the body cannot be read, or has over %d bytes", maxTitleBody)
+	}
+	var body struct {
+		Title *string `json:"title"`
+	}
+	if json.Unmarshal(text, &body) != nil || body.Title == nil {
+		return nil, fault.Invalid(`the body must be JSON such as {"title": "Easter"}; got %.40q`, text)
+	}
+	return nil, e.store.SetTitle(r.PathValue("name"), number, *body.Title)
+}

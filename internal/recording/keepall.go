@@ -1,0 +1,210 @@
+package recording
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"reeltree/internal/base/fault"
+	"reeltree/internal/dvr"
+	"reeltree/internal/timeline"
+)
+
+const (
+	// progressFile is in a recording's folder. No rendition can have this name.
+	progressFile = "@keeping.json"
+
+	// leastLastPart is how far a long broadcast must have gone past the end of a part before that is kept. All its
+	// renditions have then reached that end, and what remains is worth a stream.
+	leastLastPart = time.Minute
+	// keepRetry is how long after a failure the next attempt comes.
+	keepRetry = time.Minute
+)
+
+// progress is how far a store that keeps every broadcast has come in a recording. It only moves on, so nothing is kept
+// twice, nor again after the operator has deleted it.
+type progress struct {
+	Broadcast int64         `json:"broadcast"` // the first that has not been kept to its end
+	From      time.Duration `json:"from"`      // the media time before which all has been dealt with
+}
+
+func (p progress) after(other progress) bool {
+	if p.Broadcast != other.Broadcast {
+		return p.Broadcast > other.Broadcast
+	}
+	return p.From > other.From
+}
+
+// keepFailure is why the last attempt to keep a broadcast failed.
+type keepFailure struct {
+	text    string
+	retryAt time.Time
+}
+
+// loadProgress reads the recording's progress. Without one, all that it still has is yet to be kept.
+func (r *Recording) loadProgress() {
+	err := readJSON(filepath.Join(r.dir(), progressFile), &r.progress)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		r.store.log.Warn("cannot tell which broadcasts were kept; some may be again", "stream", r.stream, "err", err)
+	}
+}
+
+// advance moves the recording's progress on to p, unless it is further.
+func (r *Recording) advance(p progress) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	deleted := r.renditions == nil // its folder may be another recording's by now
+	if deleted || !p.after(r.progress) {
+		return
+	}
+	r.progress = p
+	if err := writeJSON(filepath.Join(r.dir(), progressFile), p); err != nil {
+		r.store.log.Warn("could not note on disk which broadcasts were kept", "stream", r.stream, "err", err)
+	}
+}
+
+// unkeptFrom returns the media time from which the recording is waiting to be kept, and false if none of it is. It is
+// called with the recording's lock held.
+func (r *Recording) unkeptFrom() (time.Duration, bool) {
+	return r.progress.From, r.store.keepPart > 0 && r.progress.Broadcast <= r.catalog.Latest.Number
+}
+
+// PassOver exempts a stream from KeepDue until done is called. That is for a file that plays in a loop: it never ends,
+// and is on the disk already.
+func (s *Store) PassOver(stream string) (done func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.passedOver[stream]++
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.passedOver[stream]--
+		if s.passedOver[stream] == 0 {
+			delete(s.passedOver, stream)
+		}
+	}
+}
+
+// KeepDue keeps each broadcast that has ended, and each whole part of one that goes on, if the store was opened to.
+// The names have the date in now's location.
+func (s *Store) KeepDue(ctx context.Context, now time.Time) {
+	if s.keepPart == 0 {
+		return
+	}
+	for _, r := range s.all() {
+		if failure := r.keepFailure.Load(); failure != nil && now.Before(failure.retryAt) {
+			continue
+		}
+		var err error
+		for more := true; more && err == nil; {
+			more, err = s.keepNext(ctx, r, now.Location())
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		r.noteAttempt(err, now)
+	}
+}
+
+func (r *Recording) currentProgress() progress {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.progress
+}
+
+func (r *Recording) noteAttempt(err error, now time.Time) {
+	if err == nil {
+		r.keepFailure.Store(nil)
+		return
+	}
+	r.store.log.Error("could not keep a broadcast; it will not expire, and is tried again in a minute",
+		"stream", r.stream, "err", err)
+	cause := "the origin's log has the cause" // other errors may hold paths
+	if refusal, ok := errors.AsType[*fault.Error](err); ok {
+		cause = refusal.Message
+	}
+	text := fmt.Sprintf("a broadcast of %s could not be kept: %s", r.stream, cause)
+	r.keepFailure.Store(&keepFailure{text: text, retryAt: now.Add(keepRetry)})
+}
+
+// keepFailures returns why broadcasts are waiting to be kept.
+func (s *Store) keepFailures() (failures []string) {
+	for _, r := range s.all() {
+		if failure := r.keepFailure.Load(); failure != nil {
+			failures = append(failures, failure.text)
+		}
+	}
+	return failures
+}
+
+// keepNext takes one step through a recording, and reports whether there may be another.
+func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location) (more bool, err error) {
+	snapshot, onAir := r.current()
+	p := r.currentProgress()
+	if snapshot == nil || p.Broadcast > snapshot.LatestNumber() {
+		return false, nil
+	}
+	s.mu.RLock()
+	fed := r.writers > 0
+	looping := s.passedOver[r.stream] > 0
+	s.mu.RUnlock()
+	if fed && looping && onAir {
+		r.advance(progress{Broadcast: snapshot.LatestNumber() + 1, From: snapshot.Lead().End().Start})
+		return false, nil
+	}
+	b, err := snapshot.BroadcastAt(ctx, snapshot.Oldest())
+	if err == nil && b.Number < p.Broadcast {
+		b, err = snapshot.Broadcast(ctx, p.Broadcast)
+	}
+	if err != nil {
+		return false, err
+	}
+	live := onAir && b.Number == snapshot.LatestNumber()
+	oldest, listed := snapshot.OldestOf(&b)
+	if !listed && !live {
+		r.advance(progress{Broadcast: b.Number + 1, From: b.End()})
+		return true, nil
+	}
+	q, next := nextPart(&b, p, oldest, s.keepPart)
+	isLast := next.Broadcast > b.Number
+	// Until a live broadcast has its source back after a restart, it is not known whether that is a loop.
+	if live && (isLast || !fed) {
+		r.advance(progress{Broadcast: b.Number, From: b.Start})
+		return false, nil
+	}
+	return true, s.keepByDate(ctx, r, q, next, zone)
+}
+
+// nextPart returns the query for what comes next of a broadcast, and the progress once that is kept. oldest is the
+// media time from which the broadcast is listed.
+func nextPart(b *timeline.Broadcast, p progress, oldest, length time.Duration) (dvr.Query, progress) {
+	from := oldest
+	if p.Broadcast == b.Number && p.From >= b.Start+length {
+		from = max(from, p.From)
+	}
+	q := dvr.Query{Broadcast: b.Number, Start: dvr.Point{Set: true, At: from - b.Start}}
+	if b.End()-from < length+leastLastPart {
+		return q, progress{Broadcast: b.Number + 1, From: b.End()}
+	}
+	q.Duration = length
+	return q, progress{Broadcast: b.Number, From: from + length}
+}
+
+// keepByDate keeps a range under the stream's name and the range's date.
+func (s *Store) keepByDate(ctx context.Context, r *Recording, q dvr.Query, next progress, zone *time.Location) error {
+	e, err := s.hold(ctx, r, q)
+	if err != nil {
+		return err
+	}
+	defer s.release(e)
+	e.progress = next
+	s.mu.Lock()
+	name := s.freeName(r.stream, "-"+e.date.In(zone).Format(time.DateOnly))
+	s.reserved[name] = true
+	s.mu.Unlock()
+	_, err = s.keep(ctx, e, name)
+	return err
+}

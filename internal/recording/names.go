@@ -1,0 +1,63 @@
+package recording
+
+import (
+	"iter"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"reeltree/internal/base/fault"
+)
+
+// maxName is the length of the longest name that timeline.CheckName allows.
+const maxName = 128
+
+// These methods are called with the store's lock held. Names that differ only in letter case count as the same, since
+// they would share a folder on macOS and Windows.
+
+// recordedAs returns the name of the recording that has a name, or "".
+func (s *Store) recordedAs(name string) string {
+	return findName(name, maps.Keys(s.recordings), maps.Keys(s.damaged))
+}
+
+// keptAs returns the name of the stream that has been kept under a name, or is being, or else "".
+func (s *Store) keptAs(name string) string {
+	return findName(name, maps.Keys(s.kept), maps.Keys(s.reserved))
+}
+
+func findName(name string, sets ...iter.Seq[string]) string {
+	for _, set := range sets {
+		for other := range set {
+			if strings.EqualFold(other, name) {
+				return other
+			}
+		}
+	}
+	return ""
+}
+
+// checkUnused refuses a name that any stream has.
+func (s *Store) checkUnused(name string) error {
+	if other := s.keptAs(name); other != "" {
+		return fault.New(http.StatusConflict, "%q is the name of a kept stream; use another, or delete that", other)
+	}
+	if other := s.recordedAs(name); other != "" {
+		return fault.New(http.StatusConflict, "%q is the name of a recording; use another, or delete that", other)
+	}
+	return nil
+}
+
+// freeName returns stem and ending, followed by -2, -3 and so on if that is in use. The stem is shortened to fit.
+func (s *Store) freeName(stem, ending string) string {
+	for count := 1; ; count++ {
+		tail := ending
+		if count > 1 {
+			tail += "-" + strconv.Itoa(count)
+		}
+		name := stem[:min(len(stem), maxName-len(tail))] + tail
+		if s.checkUnused(name) == nil {
+			return name
+		}
+	}
+}
