@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -44,6 +45,20 @@ func TestAClipShowsJustItsRangeAndHasItsIndexFirst(t *testing.T) {
 	assert.Contains(t, string(clip), "mp4a", "it has sound")
 	beforeMedia, _, _ := bytes.Cut(clip, []byte("mdat"))
 	assert.Contains(t, string(beforeMedia), "moov")
+}
+
+func TestAClipOfAKeptStreamIsTheSameWhateverItsTimestamps(t *testing.T) {
+	f := newFixture(t, usual, usual)
+	want := f.mustDownload(f.pictures(3, 16))
+	// Timestamps wrap, so to be far behind media time is also to be ahead of it.
+	const shift = 6 * time.Hour
+	for i := range f.segments {
+		f.segments[i].Start += shift
+	}
+	shifted := f.pictures(3, 16)
+	shifted.From += shift
+	shifted.To += shift
+	assert.True(t, bytes.Equal(want, f.mustDownload(shifted)))
 }
 
 func TestAClipCrossesADiscontinuityWithoutASeam(t *testing.T) {

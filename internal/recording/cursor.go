@@ -167,7 +167,7 @@ func (c *cursor) skipBefore(cutoff time.Time) {
 // listedSince returns the size of the segments that the cursor has passed since a point.
 func (c *cursor) listedSince(m timeline.Mark) int64 { return c.at.Bytes - m.Bytes }
 
-// freedSince returns the space that deleting those would free. A file that has another name, as it has in a kept stream,
+// freedSince returns the space that deleting those would free. A file that has another name, as in a kept stream,
 // frees none. The disk is not asked afterwards instead, since some are slow to count what has been deleted.
 func (c *cursor) freedSince(m timeline.Mark) int64 {
 	freed := c.listedSince(m)

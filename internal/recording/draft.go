@@ -228,7 +228,8 @@ func (d *draft) writeDescription(title string) (keptNote, error) {
 	b := timeline.Broadcast{Number: 1, Since: 1, Title: title, Date: d.date, First: math.MaxInt64}
 	for _, x := range d.made {
 		m.Renditions = append(m.Renditions, manifestEntry{Name: x.Name, Formats: x.Formats})
-		b.Extents = append(b.Extents, timeline.Extent{Name: x.Name, From: x.Oldest, Target: x.Target, Formats: x.Formats})
+		extent := timeline.Extent{Name: x.Name, From: x.Oldest, Target: x.Target, Formats: x.Formats}
+		b.Extents = append(b.Extents, extent)
 		b.First = min(b.First, x.Oldest.Number)
 	}
 	catalog := &timeline.Catalog{Revision: 1, Latest: b}

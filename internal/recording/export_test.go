@@ -2,3 +2,9 @@ package recording
 
 // SetSpace replaces the store's view of its disk.
 func (s *Store) SetSpace(space func(dir string) (free, size int64, err error)) { s.space = space }
+
+// SetLink replaces the call that makes a hard link.
+func (s *Store) SetLink(link func(from, to string) error) { s.files.link = link }
+
+// SetRename replaces the call that moves a kept stream's folder into place, or away.
+func (s *Store) SetRename(rename func(from, to string) error) { s.files.rename = rename }

@@ -54,8 +54,8 @@ type Store struct {
 
 // Options is how a store is opened.
 type Options struct {
-	// KeepPart, if not zero, has KeepDue keep every broadcast, and retention wait for that. A broadcast that goes on for
-	// longer is kept in parts of this length.
+	// KeepPart, if not zero, has KeepDue keep every broadcast, and retention wait for that. A broadcast that goes on
+	// for longer is kept in parts of this length.
 	KeepPart time.Duration
 	Log      *slog.Logger
 }

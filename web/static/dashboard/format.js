@@ -1,5 +1,7 @@
 // Elements and figures. Whatever a node or a viewer has named is only ever set as text.
 
+import { element } from "../ui/page.js";
+
 const svgTags = ["svg", "g", "path", "rect", "circle", "text", "title"];
 const prefixes = ["", "k", "M", "G", "T"];
 
@@ -64,4 +66,42 @@ export function scaled(number, unit) {
   const value = number / 1000 ** power;
   const decimals = power > 0 && value < 10 ? 1 : 0;
   return `${value.toFixed(decimals)} ${prefixes[power]}${unit}`;
+}
+
+/**
+ * Formats a date in the operator's time zone.
+ * @param {string} date
+ */
+export function dateText(date) {
+  return new Date(date).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+}
+
+/**
+ * @param {string} text
+ * @param {Record<string, string | number>} attributes
+ */
+export function button(text, attributes) {
+  return make("button", { type: "button", ...attributes }, text);
+}
+
+/**
+ * Makes a button that names its request to the admin API.
+ * @param {string} text
+ * @param {string} method
+ * @param {string} path
+ * @param {string} [question] What to ask before the request is made.
+ */
+export function requestButton(text, method, path, question = "") {
+  return button(text, { "data-method": method, "data-path": path, "data-question": question });
+}
+
+/**
+ * Fills the div with an id, unless it has that content already: a button then keeps its focus.
+ * @param {string} id
+ * @param {Node[]} parts
+ */
+export function show(id, parts) {
+  const fresh = make("div", { id }, ...parts);
+  const shown = element(id, HTMLElement);
+  if (!fresh.isEqualNode(shown)) shown.replaceWith(fresh);
 }

@@ -1,7 +1,8 @@
 // Keeps the dashboard current.
 
 import { element, setText } from "../ui/page.js";
-import { count, make } from "./format.js";
+import { count, make, show } from "./format.js";
+import { refreshLibrary } from "./library.js";
 import * as sections from "./sections.js";
 import { api, fetchStatus } from "./status.js";
 
@@ -21,16 +22,18 @@ async function refresh() {
   setText(element("summary", HTMLElement), `${count(cluster.nodes.length, "node")} · ${count(viewers, "viewer")}`);
   for (const [id, draw] of Object.entries(sections)) {
     const parts = draw(cluster);
-    if (parts.length === 0) parts.push(make("p", { class: "detail" }, whenEmpty[id] ?? ""));
-    const fresh = make("div", { id }, ...parts);
-    const shown = element(id, HTMLElement);
-    if (!fresh.isEqualNode(shown)) shown.replaceWith(fresh); // a button keeps its focus
+    const empty = whenEmpty[id];
+    if (parts.length === 0 && empty) parts.push(make("p", { class: "detail" }, empty));
+    show(id, parts);
   }
+  const isOrigin = cluster.nodes.some((node) => node.name === cluster.self && node.kept);
+  if (isOrigin) await refreshLibrary();
 }
 
 document.addEventListener("click", async ({ target }) => {
   if (!(target instanceof HTMLButtonElement)) return;
   const { method, path = "", question } = target.dataset;
+  if (!method) return;
   if (question && !confirm(question)) return;
   const response = await fetch(api(path), { method }).catch(() => undefined);
   if (!response) alert("The node did not answer.");

@@ -1,6 +1,6 @@
 // The dashboard's sections, each from the cluster's status. An export's name is the id of the element that it fills.
 
-import { count, make, percent, scaled, table, warning } from "./format.js";
+import { count, make, percent, requestButton, scaled, table, warning } from "./format.js";
 import { drawTree } from "./tree.js";
 
 /** @typedef {import("./status.js").Cluster} Cluster */
@@ -11,6 +11,22 @@ import { drawTree } from "./tree.js";
 
 const nodeSize = { width: 170, height: 46 };
 const maxNameLength = 17;
+
+/** @param {Cluster} cluster */
+export function warnings({ nodes }) {
+  return nodes.flatMap(({ name, kept }) =>
+    (kept?.warnings ?? []).map((text) => make("p", { class: "alarm" }, `On ${name}, ${text}.`)),
+  );
+}
+
+/** @param {Cluster} cluster */
+export function usage({ self, nodes }) {
+  const kept = nodes.find((node) => node.name === self)?.kept;
+  if (!kept?.streams) return [];
+  const taken = `${count(kept.streams, "stream")} in ${scaled(kept.bytes, "B")}`;
+  const text = `${taken} · room for ${scaled(kept.room, "B")} more`;
+  return [make("span", { class: kept.filling ? "warning" : "detail" }, text)];
+}
 
 /** @param {Cluster} cluster */
 export function streams({ nodes }) {
@@ -31,8 +47,9 @@ export function streams({ nodes }) {
 /** @param {Place[]} members The nodes of the cluster that have the recording. */
 function recordingCard(members) {
   const { stream = "", live = false, recording = "" } = members[0]?.stream ?? {};
+  const past = members.some((place) => place.stream?.kept) ? "Kept" : "Ended";
   const viewers = members.reduce((sum, place) => sum + (place.stream?.viewers ?? 0), 0);
-  const badge = make("span", { class: live ? "badge live" : "badge" }, live ? "Live" : "Ended");
+  const badge = make("span", { class: live ? "badge live" : "badge" }, live ? "Live" : past);
   const detail = make("span", { class: "detail" }, `${count(viewers, "viewer")} · recording ${recording}`);
   const title = make("h3", {}, stream, badge, detail);
   if (!live && viewers === 0) return make("div", { class: "card" }, title);
@@ -133,6 +150,7 @@ function troublesOf(node, open) {
   if (node.draining) troubles.push("draining");
   else if (node.adrift) troubles.push("cut off");
   else if (node.load >= 1) troubles.push("full");
+  if (node.kept?.filling) troubles.push("disk filling");
   if (open) troubles.push("asks for no token");
   return troubles;
 }
@@ -150,7 +168,7 @@ export function publishers({ nodes }) {
   const notices = [];
   for (const { name: origin, publishers = [] } of nodes) {
     for (const publisher of publishers) {
-      const { stream, variant, keyframeInterval, warnings = [] } = publisher;
+      const { stream, variant, keyframeInterval } = publisher;
       const name = variant ? `${stream} (${variant})` : stream;
       rows.push([
         name,
@@ -161,7 +179,7 @@ export function publishers({ nodes }) {
         scaled(publisher.bitrate, "bit/s"),
         keyframeInterval ? `every ${keyframeInterval.toFixed(1)} s` : "",
       ]);
-      notices.push(...warnings.map((text) => make("p", { class: "notice" }, `${name}: ${text}`)));
+      notices.push(...(publisher.warnings ?? []).map((text) => make("p", { class: "notice" }, `${name}: ${text}`)));
     }
   }
   if (rows.length === 0) return [];
@@ -193,28 +211,19 @@ export function actions({ self, nodes }) {
   const { draining = false, publishers = [], streams = [] } = nodes.find((node) => node.name === self) ?? {};
   const buttons = [
     draining
-      ? button(`Stop draining ${self}`, "DELETE", "drain")
-      : button(`Drain ${self}`, "POST", "drain", `Send ${self}'s viewers elsewhere?`),
+      ? requestButton(`Stop draining ${self}`, "DELETE", "drain")
+      : requestButton(`Drain ${self}`, "POST", "drain", `Send ${self}'s viewers elsewhere?`),
   ];
   const encoders = publishers.filter((publisher) => publisher.from);
   for (const name of new Set(encoders.map((publisher) => publisher.stream))) {
     const question = `Disconnect the encoder of ${name}?`;
-    buttons.push(button(`Drop the publisher of ${name}`, "DELETE", `publishers/${name}`, question));
+    buttons.push(requestButton(`Drop the publisher of ${name}`, "DELETE", `publishers/${name}`, question));
   }
-  for (const { stream: name } of streams.filter(isAtOrigin)) {
-    if (publishers.some((publisher) => publisher.stream === name)) continue;
-    buttons.push(button(`Delete ${name}`, "DELETE", `recordings/${name}`, `Delete the recording of ${name} for good?`));
+  for (const { stream: name, kept } of streams.filter(isAtOrigin)) {
+    if (kept || publishers.some((publisher) => publisher.stream === name)) continue;
+    buttons.push(
+      requestButton(`Delete ${name}`, "DELETE", `recordings/${name}`, `Delete the recording of ${name} for good?`),
+    );
   }
   return buttons;
-}
-
-/**
- * Makes a button that names its request to the admin API.
- * @param {string} text
- * @param {string} method
- * @param {string} path
- * @param {string} [question] What to ask before the request is made.
- */
-function button(text, method, path, question = "") {
-  return make("button", { type: "button", "data-method": method, "data-path": path, "data-question": question }, text);
 }

@@ -19,6 +19,7 @@
  * @property {number} load
  * @property {number} [hitRatio]
  * @property {{used: number, free: number, size: number}} disk
+ * @property {{streams: number, bytes: number, room: number, filling: boolean, warnings?: string[]}} [kept]
  * @property {Stream[]} streams
  * @property {Publisher[]} [publishers]
  * @property {LAN[]} [lans]
@@ -29,6 +30,7 @@
  * @property {string} stream
  * @property {string} recording
  * @property {boolean} live
+ * @property {boolean} [kept]
  * @property {string[]} path
  * @property {number} delay In nanoseconds, from the origin.
  * @property {boolean} carrying
@@ -62,8 +64,13 @@
  */
 
 /** @returns {Promise<Cluster>} */
-export async function fetchStatus() {
-  const response = await fetch(api("status"), { signal: AbortSignal.timeout(10_000) });
+export function fetchStatus() {
+  return fetchJSON("status");
+}
+
+/** @param {string} path */
+export async function fetchJSON(path) {
+  const response = await fetch(api(path), { signal: AbortSignal.timeout(10_000) });
   if (!response.ok) throw new Error(await response.text());
   return response.json();
 }
