@@ -88,7 +88,7 @@ func (o *Origin) playFile(ctx context.Context, stream, path string) {
 		return
 	}
 	log.Info("playing the file as a channel", "converting", file.Converts())
-	stopped := o.store.PassOver(stream)
+	stopped := o.store.Loop(stream)
 	defer stopped()
 	retry(ctx, func() error {
 		playing, stop := context.WithCancel(ctx)

@@ -23,6 +23,7 @@ func (w *Writer) enterBroadcast(date time.Time) error {
 		if err := r.beginBroadcast(w.renditions[0].End(), date); err != nil {
 			return err
 		}
+		r.catalog.Latest.Looped = w.looping
 	}
 	for _, x := range w.renditions {
 		if x.extent == nil {

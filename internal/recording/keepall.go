@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"reeltree/internal/base/fault"
@@ -69,22 +70,35 @@ func (r *Recording) advance(p progress) {
 // unkeptFrom returns the media time from which the recording is waiting to be kept, and false if none of it is. It is
 // called with the recording's lock held.
 func (r *Recording) unkeptFrom() (time.Duration, bool) {
-	return r.progress.From, r.store.keepPart > 0 && r.progress.Broadcast <= r.catalog.Latest.Number
+	lastToKeep := r.catalog.Latest.Number
+	if r.catalog.Latest.Looped {
+		lastToKeep--
+	}
+	return r.progress.From, r.store.keepPart > 0 && max(r.progress.Broadcast, 1) <= lastToKeep
 }
 
-// PassOver exempts a stream from KeepDue until done is called. That is for a file that plays in a loop: it never ends,
-// and is on the disk already.
-func (s *Store) PassOver(stream string) (done func()) {
+// Loop says that the writers made for a stream, until done is called, play a file in a loop. KeepDue passes over their
+// broadcasts: those never end, and the file is on the disk already.
+func (s *Store) Loop(stream string) (done func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.passedOver[stream]++
+	s.looping[stream]++
 	return func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.passedOver[stream]--
-		if s.passedOver[stream] == 0 {
-			delete(s.passedOver, stream)
+		s.looping[stream]--
+		if s.looping[stream] == 0 {
+			delete(s.looping, stream)
 		}
+	}
+}
+
+// noteLooping has a broadcast that the writer is continuing say whether it is now a loop.
+func (w *Writer) noteLooping() {
+	r := w.recording
+	if r.onAir && r.catalog.Latest.Looped != w.looping {
+		r.catalog.Latest.Looped = w.looping
+		r.unsaved = true
 	}
 }
 
@@ -147,14 +161,6 @@ func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location)
 	if snapshot == nil || p.Broadcast > snapshot.LatestNumber() {
 		return false, nil
 	}
-	s.mu.RLock()
-	fed := r.writers > 0
-	looping := s.passedOver[r.stream] > 0
-	s.mu.RUnlock()
-	if fed && looping && onAir {
-		r.advance(progress{Broadcast: snapshot.LatestNumber() + 1, From: snapshot.Lead().End().Start})
-		return false, nil
-	}
 	b, err := snapshot.BroadcastAt(ctx, snapshot.Oldest())
 	if err == nil && b.Number < p.Broadcast {
 		b, err = snapshot.Broadcast(ctx, p.Broadcast)
@@ -164,18 +170,28 @@ func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location)
 	}
 	live := onAir && b.Number == snapshot.LatestNumber()
 	oldest, listed := snapshot.OldestOf(&b)
-	if !listed && !live {
+	passedOver := b.Looped || !listed
+	if passedOver && !live {
 		r.advance(progress{Broadcast: b.Number + 1, From: b.End()})
 		return true, nil
 	}
 	q, next := nextPart(&b, p, oldest, s.keepPart)
-	isLast := next.Broadcast > b.Number
-	// Until a live broadcast has its source back after a restart, it is not known whether that is a loop.
-	if live && (isLast || !fed) {
+	hasWholePart := next.Broadcast == b.Number
+	// A broadcast of the first release does not say whether it is a loop until its source is back.
+	partIsDue := hasWholePart && !passedOver && r.isFed()
+	if live && !partIsDue {
 		r.advance(progress{Broadcast: b.Number, From: b.Start})
 		return false, nil
 	}
 	return true, s.keepByDate(ctx, r, q, next, zone)
+}
+
+// isFed reports whether a source is appending to the recording.
+func (r *Recording) isFed() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	appending := func(x *rendition) bool { return x.writer != nil && x.writer.dates.started() }
+	return slices.ContainsFunc(r.renditions, appending)
 }
 
 // nextPart returns the query for what comes next of a broadcast, and the progress once that is kept. oldest is the

@@ -114,10 +114,10 @@ func TestABroadcastThatGoesOnIsKeptInParts(t *testing.T) {
 
 func TestALoopingFileIsNotKeptAndExpiresAsUsual(t *testing.T) {
 	f := newFolder(t).reopenKeeping()
-	done := f.PassOver("s")
-	s := f.publish().Grow(1)
-	f.keepDue()
-	s.Grow(49)
+	done := f.Loop("s")
+	f.finish(f.publish().Grow(1)) // it ends before anything has looked at it
+	s := f.publish().Grow(49)
+	assert.Empty(t, f.keepDue())
 	f.expireAll()
 	assert.EqualValues(t, 44, f.rendition("main").Oldest.Number)
 	done()

@@ -47,7 +47,7 @@ type Store struct {
 	damaged    map[string]error // left untouched for the operator
 	kept       map[string]*keptStream
 	reserved   map[string]bool // the names of kept streams that are being made
-	passedOver map[string]int  // see PassOver
+	looping    map[string]int  // see Loop
 
 	keptIndex atomic.Pointer[keptIndex] // replaced under mu
 }
@@ -88,7 +88,7 @@ func OpenWith(dir string, o Options) (*Store, error) {
 		damaged:    map[string]error{},
 		kept:       map[string]*keptStream{},
 		reserved:   map[string]bool{},
-		passedOver: map[string]int{},
+		looping:    map[string]int{},
 	}
 	if err := s.load(); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -191,7 +191,7 @@ func (s *Store) Writer(stream string, options WriterOptions) (*Writer, error) {
 		s.recordings[stream] = s.newRecording(stream)
 	}
 	s.recordings[stream].writers++
-	return &Writer{options: options, recording: s.recordings[stream]}, nil
+	return &Writer{options: options, recording: s.recordings[stream], looping: s.looping[stream] > 0}, nil
 }
 
 // dismiss notes that a writer has closed. A name under which nothing was ever recorded is free again.

@@ -35,6 +35,7 @@ type Writer struct {
 	dates      dater
 	// targetWasFree says that no rendition was live when the stretch began.
 	targetWasFree bool
+	looping       bool // see Store.Loop
 }
 
 // Slice is the same stretch of media in each of a writer's renditions.
@@ -164,6 +165,7 @@ func (w *Writer) Append(list ...Slice) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	defer r.publish()
+	w.noteLooping()
 	if err := w.append(list); err != nil {
 		return errors.Join(err, r.dropEmptyBroadcast())
 	}

@@ -16,6 +16,8 @@ type Broadcast struct {
 	// Since is the oldest broadcast that had not expired when this one began.
 	Since   int64    `json:"since"`
 	Extents []Extent `json:"renditions"`
+	// Looped says that its latest source was a file playing in a loop.
+	Looped bool `json:"looped,omitempty"`
 }
 
 // Extent is what one rendition has of a broadcast.
