@@ -38,6 +38,7 @@ func TestReleases(t *testing.T) {
 			t.Run("old origin", func(t *testing.T) { mixReleases(t, old, current) })
 			t.Run("new origin", func(t *testing.T) { mixReleases(t, current, old) })
 			t.Run("new origin on old data", func(t *testing.T) { anUpgradeKeepsTheRecordings(t, old, current) })
+			t.Run("broadcasts", func(t *testing.T) { broadcastsCrossAnOldEdgeAndARollback(t, old, current) })
 		})
 	}
 }
@@ -277,6 +278,37 @@ func anUpgradeKeepsTheRecordings(t *testing.T, old, current release) {
 	edge.await("/dvr/s", "/1207.ts")
 	assert.Equal(t, more.pictures(t), pictures(t, edge.url+"/dvr/s?vod&start=600"))
 	assert.NotContains(t, after.log.String(), "level=ERROR")
+}
+
+// broadcastsCrossAnOldEdgeAndARollback has two shows watched below an old edge, and a third recorded by an old origin.
+func broadcastsCrossAnOldEdgeAndARollback(t *testing.T, old, current release) {
+	data := t.TempDir()
+	origin := current.startOrigin(t, data)
+	show := clip{seconds: 4, options: halfSecondClip.options}
+	origin.record(show.file(t))
+	publish(t, show.file(t), origin.rtmp+"s", "").succeeds()
+	want := everything(t, origin, "/dvr/s?start=2&end=8")
+	pinned := origin.get("/hls/s.m3u8").URIs()[0]
+	require.Contains(t, pinned, "broadcast=2")
+
+	middle := old.startEdge(t, origin)
+	leaf := current.startEdge(t, middle)
+	for _, edge := range []*node{middle, leaf} {
+		checkServed(t, edge, want)
+		assert.Contains(t, edge.get(strings.TrimPrefix(pinned, origin.url)).Body, "/15.ts", "a player may change PoP")
+	}
+	assert.Equal(t, 1, strings.Count(leaf.get("/api/streams/s/broadcasts").Body, `"number"`))
+	origin.stop()
+
+	origin = old.startOrigin(t, data)
+	checkServed(t, origin, want)
+	publish(t, show.file(t), origin.rtmp+"s", "").succeeds()
+	want = everything(t, origin, "/dvr/s?end=12")
+	origin.stop()
+
+	origin = current.startOrigin(t, data)
+	checkServed(t, origin, want)
+	assert.Len(t, origin.get("/dvr/s?broadcast=2").URIs(), 16)
 }
 
 // checkCarriedOn checks that a playlist has the earlier segments, then one discontinuity, and each number once.
