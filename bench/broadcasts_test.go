@@ -22,7 +22,7 @@ const (
 	showLength   = showSegments * 2 * time.Second
 )
 
-// recordShows returns a data folder with shows an hour apart. Unless apart is set, they are reconnects in one broadcast.
+// recordShows returns a data folder with a show each hour. Unless apart is set, they are all one broadcast.
 func recordShows(b *testing.B, apart bool) string {
 	dir := b.TempDir()
 	store, err := recording.Open(dir, slog.New(slog.DiscardHandler))

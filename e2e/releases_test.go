@@ -287,6 +287,7 @@ func broadcastsCrossAnOldEdgeAndARollback(t *testing.T, old, current release) {
 	show := clip{seconds: 4, options: halfSecondClip.options}
 	origin.record(show.file(t))
 	publish(t, show.file(t), origin.rtmp+"s", "").succeeds()
+	origin.await("/dvr/s", "/15.ts")
 	want := everything(t, origin, "/dvr/s?start=2&end=8")
 	pinned := origin.get("/hls/s.m3u8").URIs()[0]
 	require.Contains(t, pinned, "broadcast=2")
@@ -303,6 +304,7 @@ func broadcastsCrossAnOldEdgeAndARollback(t *testing.T, old, current release) {
 	origin = old.startOrigin(t, data)
 	checkServed(t, origin, want)
 	publish(t, show.file(t), origin.rtmp+"s", "").succeeds()
+	origin.await("/dvr/s", "/23.ts")
 	want = everything(t, origin, "/dvr/s?end=12")
 	origin.stop()
 

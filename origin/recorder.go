@@ -40,7 +40,7 @@ func newRecorders(c Config, store *recording.Store, standby standby, spare func(
 
 // writerOptions returns what all that write the origin's recordings have in common.
 func (c Config) writerOptions(spare func()) recording.WriterOptions {
-	options := recording.WriterOptions{Spare: spare, AwaitReloads: true}
+	options := recording.WriterOptions{Spare: spare}
 	if c.Encrypt {
 		options.KeyRotation = int64(c.EncryptRotate)
 	}

@@ -27,7 +27,7 @@ func chosen(r *timeline.Recording, raw string) (testkit.Meaning, Cut, error) {
 	if err != nil {
 		return testkit.Meaning{}, Cut{}, err
 	}
-	x, err := Choose(context.Background(), r, r.Lead(), q)
+	x, err := ChooseForPlayers(context.Background(), r, r.Lead(), q)
 	if err != nil {
 		return testkit.Meaning{}, Cut{}, err
 	}
@@ -133,6 +133,24 @@ func TestWhereDatesOverlapTheLaterBroadcastWins(t *testing.T) {
 	})
 }
 
+func TestPlayersSeeABroadcastEndThoughTheNextBeginsAtOnce(t *testing.T) {
+	shows := testkit.NewShows()
+	shows.Begin(after(0), 6, 1).Grow(8).End(after(time.Minute))
+	shows.Begin(after(time.Minute), 2, 1).Grow(2)
+	expectShows(t, shows, map[string]string{
+		"live":             "2-7 /6 END",
+		"window=1":         "7-7 /6 END",
+		"live&broadcast=2": "8-9 /2",
+		"start=48":         "8-9 /2",
+		"":                 "0-9 /6",
+	})
+	assert.Contains(t, multivariant(t, shows.Recording(), "live"), "broadcast=2")
+	expectShows(t, shows.Grow(1), map[string]string{"live": "8-10 /2", "window=1": "10-10 /2"})
+
+	shows.End(after(2*time.Minute)).Begin(after(2*time.Minute-9*time.Second), 10, 1).Grow(1)
+	expectShows(t, shows, map[string]string{"": "0-10 /6 END", "vod": "0-11 /10 END"})
+}
+
 func TestEachBroadcastHasItsOwnBandwidth(t *testing.T) {
 	r := threeWeeks().Recording()
 	for raw, want := range map[string]string{
@@ -194,7 +212,7 @@ func TestAQueryLoadsFewShelvesOfTenThousandBroadcasts(t *testing.T) {
 	})
 }
 
-// A player reloads until it sees the end. The origin lets it see that before the next broadcast begins.
+// A player reloads until it sees the end.
 func TestReloadsAcrossBroadcastsChangeOnlyAsRFC8216Allows(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		shows := testkit.NewShows()
@@ -202,10 +220,10 @@ func TestReloadsAcrossBroadcastsChangeOnlyAsRFC8216Allows(t *testing.T) {
 		for range 4 {
 			seconds := rapid.SampledFrom([]int{1, 2, 2, 6}).Draw(t, "target")
 			shows.Begin(after(clock), seconds, 1).Grow(1)
-			watchers := make([]watcher, 3)
-			for i := range watchers {
+			var watchers []watcher
+			for range 3 {
 				broadcast := rapid.SampledFrom([]string{"", "", "&broadcast=latest"}).Draw(t, "broadcast")
-				watchers[i].query = randomQuery(t) + broadcast
+				watchers = append(watchers, watcher{query: randomQuery(t) + broadcast})
 			}
 			for range rapid.IntRange(1, 8).Draw(t, "segments") {
 				if listed := shows.Main.End().Number - shows.Main.Oldest.Number; listed > 9 {
@@ -217,7 +235,7 @@ func TestReloadsAcrossBroadcastsChangeOnlyAsRFC8216Allows(t *testing.T) {
 				shows.Grow(1)
 			}
 			clock += time.Duration(rapid.IntRange(2, 30).Draw(t, "until the next")) * time.Second
-			shows.End(after(clock - time.Second))
+			shows.End(after(clock - time.Duration(seconds)*time.Second))
 			for i := range watchers {
 				watchers[i].reload(t, shows.Recording())
 			}

@@ -28,11 +28,8 @@ func locateInRecording(
 		}
 		return asked, nil
 	}
-	// A range that one broadcast has all of stays in it. Any other runs on into a later one, never back.
-	if b.Date.IsZero() || end.Date.After(b.EndDate()) {
-		if b, _, err = r.BroadcastOn(ctx, end.Date, b.Number); err != nil {
-			return request{}, err
-		}
+	if b, err = endingBroadcast(ctx, r, b, end.Date); err != nil {
+		return request{}, err
 	}
 	asked.to, err = mediaTimeIn(ctx, r, x, &b, end.Date)
 	return asked, err
@@ -50,6 +47,22 @@ func startingBroadcast(ctx context.Context, r *timeline.Recording, start, end ti
 		return b, err
 	}
 	b, _, err = r.BroadcastOn(ctx, overtaken, b.Number+1)
+	return b, err
+}
+
+// endingBroadcast returns the broadcast in which a range ends at a date, given the one in which it begins. That has no
+// Date if the range begins at a number of seconds.
+func endingBroadcast(
+	ctx context.Context, r *timeline.Recording, first timeline.Broadcast, end time.Time,
+) (timeline.Broadcast, error) {
+	if !first.Date.IsZero() && !end.After(first.EndDate()) {
+		return first, nil
+	}
+	// A range that grew with the latest broadcast must not shrink to an earlier one's dates when that ends.
+	if latest := r.LatestBroadcast(); end.After(latest.Date) {
+		return latest, nil
+	}
+	b, _, err := r.BroadcastOn(ctx, end, first.Number)
 	return b, err
 }
 

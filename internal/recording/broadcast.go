@@ -12,8 +12,12 @@ import (
 	"reeltree/internal/timeline"
 )
 
-// maxTitle is the most characters that a broadcast's title has.
-const maxTitle = 200
+const (
+	// maxTitle is the most characters that a broadcast's title has.
+	maxTitle = 200
+	// maxHandover is above any target duration. It keeps a clock that was set back from prolonging a handover.
+	maxHandover = 90 * time.Second
+)
 
 // enterBroadcast makes the writer's renditions part of the broadcast that is on the air, and begins one if none is.
 // That is on the disk before their segments are, so that no segment is ever taken for one of the broadcast before.
@@ -45,6 +49,9 @@ func (r *Recording) beginBroadcast(from timeline.Mark, date time.Time) error {
 		}
 		next.Number = last.Number + 1
 		next.Since = oldestListed(before, &last)
+		if last.Ended.Sub(date).Abs() < maxHandover {
+			next.Handover = last.Ended.Add(time.Duration(last.Target()) * time.Second)
+		}
 		catalog = r.catalog.Followed(last, next)
 	}
 	r.useCatalog(catalog)

@@ -6,7 +6,6 @@ import (
 	"os"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -198,19 +197,13 @@ func TestADamagedBroadcastKeepsNoShowOffTheAir(t *testing.T) {
 	assert.ErrorContains(t, err, "1.json")
 }
 
-func TestPlayersSeeABroadcastEndBeforeTheNextIsAnnounced(t *testing.T) {
+func TestPlayersHaveATargetDurationToSeeABroadcastEnd(t *testing.T) {
 	f := newFolder(t)
-	synctest.Test(t, func(t *testing.T) {
-		options := recording.WriterOptions{AwaitReloads: true}
-		testnode.PublishWith(t, f.Store, "s", 6*time.Second, options).Grow(1).Close()
-		f.EndIdle(time.Now())
-		testnode.PublishWith(t, f.Store, "s", length, options).Grow(2)
-
-		time.Sleep(6*time.Second - time.Millisecond)
-		assert.False(t, f.snapshot().Summary().Live)
-		time.Sleep(time.Millisecond)
-		synctest.Wait()
-		assert.True(t, f.snapshot().Summary().Live)
-		assert.EqualValues(t, 3, f.rendition("main").End().Number)
-	})
+	testnode.Publish(t, f.Store, "s", 6*time.Second).Grow(1).Close()
+	f.EndIdle(time.Now())
+	f.reopen()
+	f.publish().At(time.Now()).Grow(1)
+	list := f.broadcasts()
+	assert.WithinDuration(t, time.Now(), list[1].Ended, time.Minute)
+	assert.Equal(t, list[1].Ended.Add(6*time.Second), list[0].Handover)
 }

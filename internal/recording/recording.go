@@ -39,7 +39,6 @@ type Recording struct {
 	savedCatalog []byte
 	unsaved      bool // something must be saved before the next segment is listed
 	onAir        bool // the latest broadcast has not ended
-	announcer    announcer
 }
 
 // manifest is the content of manifestFile.
@@ -148,6 +147,8 @@ func (r *Recording) snapshot() *timeline.Recording {
 	}
 	return snapshot
 }
+
+func (r *Recording) publish() { r.feed.Publish(r.snapshot()) }
 
 // endIdle ends the renditions that have had no writer since the given time.
 func (r *Recording) endIdle(before time.Time) {

@@ -23,8 +23,6 @@ type WriterOptions struct {
 	KeyRotation int64
 	// Spare is as in Retention.
 	Spare func()
-	// AwaitReloads holds back the announcement of a new broadcast until players have seen the one before it end.
-	AwaitReloads bool
 }
 
 // Writer appends one source's segments to a recording. It is for one goroutine at a time.
@@ -78,7 +76,6 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		w.renditions = append(w.renditions, x)
 	}
 	w.chooseTarget(wholeSeconds(target))
-	r.announcer.awaitReloads = w.options.AwaitReloads
 	w.dates = dater{} // a broadcast takes its dates from the clock, whatever came before
 	if r.onAir {
 		w.dates.end = lead.End().Clock

@@ -50,6 +50,9 @@ func (s *Shows) Begin(date time.Time, target, bandwidth int) *Shows {
 	r := s.Recording()
 	oldest, _ := r.BroadcastOf(context.Background(), s.Main.Oldest.Number)
 	next.Since = oldest.Number
+	if last := &s.catalog.Latest; !last.Ended.IsZero() {
+		next.Handover = last.Ended.Add(time.Duration(last.Target()) * time.Second)
+	}
 	s.shelved = append(s.shelved, r.LatestBroadcast())
 	s.catalog = s.catalog.Followed(r.LatestBroadcast(), next)
 	return s

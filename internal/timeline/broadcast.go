@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"context"
 	"slices"
 	"time"
 )
@@ -13,6 +14,8 @@ type Broadcast struct {
 	Ended  time.Time     `json:"ended,omitzero"` // by the origin's clock, which its dates may have run ahead of
 	First  int64         `json:"first"`          // the number of its first segment
 	Start  time.Duration `json:"start"`          // the media time at which it begins
+	// Handover is the date by which every player has reloaded the broadcast before this one, and seen it end.
+	Handover time.Time `json:"handover,omitzero"`
 	// Since is the oldest broadcast that had not expired when this one began.
 	Since   int64    `json:"since"`
 	Extents []Extent `json:"renditions"`
@@ -114,6 +117,24 @@ func (r *Recording) During(x *Rendition, b *Broadcast) *Rendition {
 		view.Raised = 0
 	}
 	return &view
+}
+
+// Before returns a view of the recording as it was before its latest broadcast, with only one rendition, which must be
+// part of that broadcast.
+func (r *Recording) Before(ctx context.Context, x *Rendition) (*Recording, error) {
+	latest := &r.Catalog.Latest
+	last, err := r.Broadcast(ctx, latest.Number-1)
+	if err != nil {
+		return nil, err
+	}
+	view := *x
+	view.until = &latest.Extent(x.Name).From
+	view.Ended = true
+	view.Target = last.Target()
+	before := *r
+	before.Renditions = []*Rendition{&view}
+	before.Catalog = new(r.Catalog.Reverted(last))
+	return &before, nil
 }
 
 // OldestOf returns the media time from which a broadcast is still listed, and false if all of it has expired.

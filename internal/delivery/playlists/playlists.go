@@ -110,7 +110,7 @@ func (c *Cache) current(k key, r *timeline.Recording, x *timeline.Rendition) *Pl
 func (c *Cache) render(
 	ctx context.Context, r *timeline.Recording, x *timeline.Rendition, q dvr.Query,
 ) (*Playlist, error) {
-	view, err := dvr.Choose(ctx, r, x, q)
+	view, err := dvr.ChooseForPlayers(ctx, r, x, q)
 	if err != nil {
 		return nil, err
 	}
