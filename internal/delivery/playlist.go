@@ -21,13 +21,14 @@ const (
 	startHeader = "Reeltree-Start"
 )
 
-// serveHLS always answers with a multivariant playlist, which is live unless the query says otherwise.
+// serveHLS always answers with a multivariant playlist, which is live unless the query says otherwise or the
+// stream is a kept one.
 func (s *Server) serveHLS(w http.ResponseWriter, r *http.Request, t target) error {
 	sel, err := s.selectRange(r.Context(), t.stream(), r.URL.RawQuery)
 	if err != nil {
 		return err
 	}
-	if !sel.moved && sel.query.Whole() {
+	if !sel.moved && sel.query.Whole() && !sel.Kept {
 		sel.query.Type = dvr.Live
 	}
 	return s.sendPlaylist(w, r, t, foundPlaylist{selection: sel})
