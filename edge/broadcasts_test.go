@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"reeltree/edge"
+	"reeltree/internal/dvr"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
 )
@@ -57,6 +58,14 @@ func TestEveryNodeKnowsTheBroadcasts(t *testing.T) {
 		assert.Equal(t, want.Status, got.Status, path)
 		assert.Equal(t, want.Body, got.Body, path)
 	}
+}
+
+func TestAKeptStreamPlaysFromItsBeginning(t *testing.T) {
+	s := newScene(t, 30)
+	_, err := s.origin.Store.Keep(t.Context(), "s", "kept", dvr.Query{})
+	require.NoError(t, err)
+	variant := testkit.Get(s.edge + "/hls/kept.m3u8").URIs()[0]
+	assert.Len(t, testkit.Get(variant).URIs(), 30)
 }
 
 func TestTheListOfBroadcastsIsPaged(t *testing.T) {

@@ -35,21 +35,8 @@ func (s *Server) selectRange(ctx context.Context, stream, rawQuery string) (sele
 		return selection{}, fault.NotFound(
 			"stream %q has no rendition %.80q; leave that out to get a list of them", stream, q.Rendition)
 	}
-	sel := selection{
-		Recording: recording,
-		query:     q.Numbered(recording),
-		moved:     q.Relative(),
-		latest:    q.Broadcast == dvr.Latest,
-	}
-	if !sel.moved {
-		return sel, nil
-	}
-	edge, err := dvr.Edge(ctx, recording, sel.query)
-	if err != nil {
-		return selection{}, err
-	}
-	sel.query, err = sel.query.Absolute(edge)
-	return sel, err
+	fixed, err := q.Fixed(ctx, recording)
+	return selection{Recording: recording, query: fixed, moved: q.Relative(), latest: q.Broadcast == dvr.Latest}, err
 }
 
 // rendition returns the one rendition that is selected, or nil if there is a choice.

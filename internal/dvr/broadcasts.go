@@ -2,7 +2,6 @@ package dvr
 
 import (
 	"context"
-	"time"
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/timeline"
@@ -29,13 +28,20 @@ func (q Query) Numbered(r *timeline.Recording) Query {
 	return q
 }
 
-// Edge returns the live edge in the seconds of a query that is Numbered.
-func Edge(ctx context.Context, r *timeline.Recording, q Query) (time.Duration, error) {
+// Fixed returns a query that goes on meaning what this one means now: it is Numbered, and not Relative.
+func (q Query) Fixed(ctx context.Context, r *timeline.Recording) (Query, error) {
+	q = q.Numbered(r)
+	if !q.Relative() {
+		return q, nil
+	}
 	if q.Broadcast == 0 {
-		return r.Lead().End().Start, nil
+		return q.Absolute(r.Lead().End().Start)
 	}
 	b, err := r.Broadcast(ctx, q.Broadcast)
-	return b.End() - b.Start, err
+	if err != nil {
+		return q, err
+	}
+	return q.Absolute(b.End() - b.Start)
 }
 
 // Choose cuts a rendition of a recording as a query asks. The query must not be Relative.

@@ -74,7 +74,7 @@ func (s *Store) release(e *excerpt) {
 	s.held = slices.DeleteFunc(s.held, func(other *excerpt) bool { return other == e })
 }
 
-// current returns the recording as it is on the disk, which viewers may not have been told yet.
+// current returns the recording as it is now, and whether its latest broadcast goes on.
 func (r *Recording) current() (snapshot *timeline.Recording, onAir bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -112,15 +112,8 @@ func (r *Recording) excerpt(ctx context.Context, q dvr.Query) (*excerpt, error) 
 
 // recordedVariants returns the renditions that have some media in a query's range. There is at least one.
 func recordedVariants(ctx context.Context, r *timeline.Recording, q dvr.Query) (recorded []dvr.Variant, err error) {
-	q = q.Numbered(r)
-	if q.Relative() {
-		edge, err := dvr.Edge(ctx, r, q)
-		if err != nil {
-			return nil, err
-		}
-		if q, err = q.Absolute(edge); err != nil {
-			return nil, err
-		}
+	if q, err = q.Fixed(ctx, r); err != nil {
+		return nil, err
 	}
 	if q.Type != dvr.Live {
 		q.Type = dvr.VOD // a range that is still growing would leave out the renditions that have ended
