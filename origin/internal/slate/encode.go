@@ -109,6 +109,7 @@ func (f *File) videoOptions(in format, l layout) []string {
 		"-map", "0:v:0", "-vf", f.videoFilters(in), "-frames:v", strconv.Itoa(l.frames),
 		"-force_key_frames", fmt.Sprintf("expr:gte(n,floor(n_forced*%d/%d))", l.frames, l.pieces),
 		"-forced-idr", "1", "-preset", "superfast", "-tune", "zerolatency", "-crf", "23",
+		"-qmax", "48", // past about this, an encoder that is short of bits makes the picture grey
 		"-maxrate", strconv.Itoa(v.bitrate), "-bufsize", strconv.Itoa(buffer),
 		"-colorspace", "bt709", "-color_primaries", "bt709", "-color_trc", "bt709", "-a53cc", "0",
 	}

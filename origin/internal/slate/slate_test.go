@@ -208,6 +208,17 @@ func TestAPictureIsFittedAndNotStretched(t *testing.T) {
 	assert.InDelta(t, 35, red[0], 4, "it is in the middle")
 }
 
+func TestACardIsLegibleAfterABlankPicture(t *testing.T) {
+	t.Parallel()
+	detailed := load(t, "-f lavfi -i testsrc2=s=1280x720 -frames:v 1 -f image2 -update 1 -c:v png")
+	s := newStudio(t, detailed, recording.WriterOptions{})
+	s.publish(h264AndAAC+" -an -vf fps=2,drawbox=t=fill,scale=1280:720", "main")
+	first := s.air().End.Number
+	s.finish(s.loss().Add(time.Second))
+	shades := []byte(testkit.FFmpeg(t, "-i "+s.save(first)+" -frames:v 1 -s 16x9 -pix_fmt gray -f rawvideo -"))
+	assert.Greater(t, slices.Max(shades)-slices.Min(shades), byte(100))
+}
+
 func TestAClipLoopsWithItsSoundInRealTime(t *testing.T) {
 	t.Parallel()
 	s := newStudio(t, load(t, jingle), recording.WriterOptions{})
