@@ -137,9 +137,24 @@ func videoFormatFor(t media.Track, shape ratio) videoFormat {
 var h264Levels = []int64{9, 10, 11, 12, 13, 20, 21, 22, 30, 31, 32, 40, 41, 42, 50, 51, 52, 60, 61, 62}
 
 // pixelShapes goes by aspect_ratio_idc, which H.264 and HEVC number alike (table E-1 of each).
-var pixelShapes = [][2]int{
-	{1, 1}, {1, 1}, {12, 11}, {10, 11}, {16, 11}, {40, 33}, {24, 11}, {20, 11}, {32, 11},
-	{80, 33}, {18, 11}, {15, 11}, {64, 33}, {160, 99}, {4, 3}, {3, 2}, {2, 1},
+var pixelShapes = []ratio{
+	square, // nothing is said
+	square,
+	{width: 12, height: 11},
+	{width: 10, height: 11},
+	{width: 16, height: 11},
+	{width: 40, height: 33},
+	{width: 24, height: 11},
+	{width: 20, height: 11},
+	{width: 32, height: 11},
+	{width: 80, height: 33},
+	{width: 18, height: 11},
+	{width: 15, height: 11},
+	{width: 64, height: 33},
+	{width: 160, height: 99},
+	{width: 4, height: 3},
+	{width: 3, height: 2},
+	{width: 2, height: 1},
 }
 
 // pixelShape returns the shape of the pixels in a segment's first picture.
@@ -174,7 +189,7 @@ func shapeInSPS(codec media.Codec, unit []byte) ratio {
 func shapeOf(index uint8, width, height uint16) ratio {
 	switch {
 	case int(index) < len(pixelShapes):
-		return ratio{width: pixelShapes[index][0], height: pixelShapes[index][1]}
+		return pixelShapes[index]
 	case width > 0 && height > 0:
 		return ratio{width: int(width), height: int(height)}
 	}

@@ -209,6 +209,7 @@ func TestAPictureIsFittedAndNotStretched(t *testing.T) {
 }
 
 func TestACardIsLegibleAfterABlankPicture(t *testing.T) {
+	testkit.Slow(t, "it encodes large pictures")
 	t.Parallel()
 	detailed := load(t, "-f lavfi -i testsrc2=s=1280x720 -frames:v 1 -f image2 -update 1 -c:v png")
 	s := newStudio(t, detailed, recording.WriterOptions{})
@@ -250,6 +251,7 @@ func TestAClipLoopsWithItsSoundInRealTime(t *testing.T) {
 }
 
 func TestAnEncryptedLadderGetsItsSlateAfterARestart(t *testing.T) {
+	testkit.Slow(t, "it transcodes a ladder")
 	t.Parallel()
 	encrypted := recording.WriterOptions{KeyRotation: 2}
 	s := newStudio(t, load(t, redSquare), encrypted)
