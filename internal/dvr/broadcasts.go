@@ -125,10 +125,20 @@ func chooseAcrossBroadcasts(
 	own := last.Target()
 	if e := last.Extent(x.Name); e != nil {
 		own = e.Target
+		cut.dropGapAfter(e.To)
 	}
 	view := *x
 	view.Target = max(earlier, own, 1)
 	return Variant{Rendition: &view, Cut: cut}, err
+}
+
+// dropGapAfter ends a cut with its broadcast, if all that follows is the gap that brings the renditions level for the
+// next one. Players stumble over a gap at the end of a playlist.
+func (c *Cut) dropGapAfter(end timeline.Mark) {
+	if c.Next == end.Number+1 && c.First.Number < end.Number {
+		c.Next = end.Number
+		c.To = min(c.To, end.Start)
+	}
 }
 
 // firstEverListed returns the number of the earliest broadcast that a query's playlist has listed since the last one in

@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -24,7 +25,7 @@ const (
 func (w *Writer) enterBroadcast(date time.Time) error {
 	r := w.recording
 	if !r.onAir {
-		if err := r.beginBroadcast(w.renditions[0].End(), date); err != nil {
+		if err := r.beginBroadcast(w.renditions[0], date); err != nil {
 			return err
 		}
 		r.catalog.Latest.Looped = w.looping
@@ -39,15 +40,21 @@ func (w *Writer) enterBroadcast(date time.Time) error {
 	return nil
 }
 
-func (r *Recording) beginBroadcast(from timeline.Mark, date time.Time) error {
-	next := timeline.Broadcast{Number: 1, Since: 1, Date: date, First: from.Number, Start: from.Start}
+// beginBroadcast begins one where a rendition ends.
+func (r *Recording) beginBroadcast(x *rendition, date time.Time) error {
+	next := timeline.Broadcast{Number: 1, Since: 1, Date: date}
 	catalog := timeline.Catalog{Revision: r.catalog.Revision, Latest: next}
 	if before := r.snapshot(); before != nil {
 		last := before.LatestBroadcast()
 		if err := r.saveBroadcast(last); err != nil {
 			return err
 		}
+		if err := r.level(x.End().Number, last.Target()); err != nil {
+			return err
+		}
 		next.Number = last.Number + 1
+		next.First = x.End().Number
+		next.Start = x.End().Start
 		next.Since = oldestListed(before, &last)
 		if last.Ended.Sub(date).Abs() < maxHandover {
 			next.Handover = last.Ended.Add(time.Duration(last.Target()) * time.Second)
@@ -56,6 +63,30 @@ func (r *Recording) beginBroadcast(from timeline.Mark, date time.Time) error {
 	}
 	r.useCatalog(catalog)
 	r.onAir = true
+	return nil
+}
+
+// level makes the renditions that end before one segment number end at one media time too, by a gap in each. An
+// encoder's variants seldom stop at the same instant, and a second of the recording would otherwise come to mean the
+// end of one show in one of them and the beginning of the next in another. target is the most seconds that a gap has.
+func (r *Recording) level(next int64, target int) error {
+	endsElsewhere := func(x *rendition) bool { return x.End().Number != next }
+	renditions := slices.DeleteFunc(slices.Clone(r.renditions), endsElsewhere)
+	byEnd := func(a, b *rendition) int { return cmp.Compare(a.End().Start, b.End().Start) }
+	end := slices.MaxFunc(renditions, byEnd).End()
+	if slices.MinFunc(renditions, byEnd).End().Start == end.Start {
+		return nil
+	}
+	for _, x := range renditions {
+		length := min(end.Start-x.End().Start+time.Millisecond, time.Duration(target)*time.Second)
+		gap := entry{Segment: timeline.Segment{Duration: length, Date: end.Clock}}
+		if err := x.append([]entry{gap}); err != nil {
+			return err
+		}
+		if err := x.end(); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"reeltree/internal/base/fault"
+	"reeltree/internal/dvr"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
@@ -82,6 +83,30 @@ func TestEachBroadcastHasItsOwnTargetAndFormat(t *testing.T) {
 	assert.Equal(t, []int{4096, 3e6}, []int{list[0].Extents[0].Bandwidth, list[1].Extents[0].Bandwidth})
 	assert.Equal(t, []int{720, 2160}, []int{list[0].Extents[0].Height, list[1].Extents[0].Height})
 	assert.Equal(t, 10, f.rendition("main").Target, "edges of the first release have only this")
+}
+
+func TestVariantsThatStoppedApartBeginTheNextBroadcastTogether(t *testing.T) {
+	f := newFolder(t)
+	for range 3 {
+		hi := f.variant("hi", length)
+		lo := f.variant("lo", length+200*time.Millisecond)
+		hi.Grow(2).Close()
+		lo.Grow(2).Close()
+		f.EndIdle(time.Now())
+	}
+	f.reopen()
+	for _, b := range f.broadcasts() {
+		for _, e := range b.Extents {
+			assert.Equal(t, b.Start, e.From.Start, "%s in broadcast %d", e.Name, b.Number)
+			assert.Equal(t, b.First, e.From.Number, "%s in broadcast %d", e.Name, b.Number)
+		}
+		inSeconds := dvr.Query{Start: dvr.Point{Set: true, At: b.Start}, Duration: b.End() - b.Start}
+		variants, err := dvr.Variants(t.Context(), f.snapshot(), inSeconds)
+		require.NoError(t, err)
+		for _, x := range variants {
+			assert.Equal(t, []int64{b.First, b.First + 2}, []int64{x.Cut.First.Number, x.Cut.Next}, x.Name)
+		}
+	}
 }
 
 func TestABroadcastIsDatedByTheClock(t *testing.T) {
