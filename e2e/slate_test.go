@@ -81,13 +81,17 @@ func formatsIn(playlist string) string {
 
 func TestASlateOutlivesARestartAndEndsWithTheBroadcast(t *testing.T) {
 	t.Parallel()
-	origin := startOrigin(t, "--slate", redCard(t), "--segment", "1s", "--reconnect", "10m")
+	origin := startOrigin(t, "--slate", redCard(t), "--segment", "1s", "--reconnect", "10m",
+		"--admin", "127.0.0.1:0")
 	publish(t, halfSecondClip.file(t), origin.rtmp+"s", "", "-t", "1").succeeds()
 	origin.log.Await(t, "showing the slate")
 	origin.stop()
 
 	origin = origin.again()
 	origin.log.Await(t, "showing the slate")
+	dashboard := openPage(t, origin.admin())
+	dashboard.until("document.body.textContent.includes('viewers see the slate')")
+	dashboard.end("close")
 	origin.stop()
 
 	origin.args = append(origin.args, "--reconnect", "1s")

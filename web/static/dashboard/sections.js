@@ -166,7 +166,12 @@ function diskCell({ used, free, size }) {
 export function publishers({ nodes }) {
   const rows = [];
   const notices = [];
-  for (const { name: origin, publishers = [] } of nodes) {
+  for (const { name: origin, publishers = [], slates = [] } of nodes) {
+    for (const stream of slates) {
+      notices.push(
+        make("p", { class: "notice" }, `${stream}: the source is away from ${origin}, so viewers see the slate.`),
+      );
+    }
     for (const publisher of publishers) {
       const { stream, variant, keyframeInterval } = publisher;
       const name = variant ? `${stream} (${variant})` : stream;
@@ -182,7 +187,7 @@ export function publishers({ nodes }) {
       notices.push(...(publisher.warnings ?? []).map((text) => make("p", { class: "notice" }, `${name}: ${text}`)));
     }
   }
-  if (rows.length === 0) return [];
+  if (rows.length === 0) return notices;
   return [table(["Stream", "Origin", "From", "Video", "Audio", "Bitrate", "Keyframes"], rows), ...notices];
 }
 

@@ -22,6 +22,7 @@
  * @property {{streams: number, bytes: number, room: number, filling: boolean, warnings?: string[]}} [kept]
  * @property {Stream[]} streams
  * @property {Publisher[]} [publishers]
+ * @property {string[]} [slates] The streams that show the slate.
  * @property {LAN[]} [lans]
  */
 
