@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -73,8 +74,11 @@ func oneOfTwoOriginsDies(t *testing.T) {
 	p.until("fatal || playing.includes(%q)", id)
 	p.plays()
 	p.until("!fatal")
-	variant := edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1"
-	assert.Equal(t, []string{variant}, edge.get("/hls/live.m3u8").URIs())
+	// The player may have moved before the edge has missed the origin's beat.
+	survivors := []string{edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1"}
+	testkit.Eventually(t, "only the survivor is listed", func() bool {
+		return slices.Equal(survivors, edge.get("/hls/live.m3u8").URIs())
+	})
 }
 
 // recording returns the id of the recording of "live" that a node offers.
@@ -93,20 +97,21 @@ func aPoPAndThenAnEncoderDie(t *testing.T) {
 	for _, n := range []*node{near, far, edge} {
 		n.awaitTwoRecordings()
 	}
-	if edge.recording() != near.recording() {
-		near, far = far, near
-	}
-	ours := near.recording()
-	theirs := far.recording()
-	require.NotEqual(t, ours, theirs)
+	require.NotEqual(t, near.recording(), far.recording())
 
-	// The page starts on its first PoP, unless that one happens to answer slowly.
+	// The edge may change its choice at any time, since the origins' delays are those of a busy machine. And the page
+	// starts on the other PoP if the edge happens to answer slowly.
 	rewound := openPage(t, "about:blank")
 	testkit.Eventually(t, "the page plays the edge's recording", func() bool {
+		if edge.recording() != near.recording() {
+			near, far = far, near
+		}
 		rewound.call("goto", fmt.Sprintf("%s/watch/live?start=0&pops=%[1]s,%s", edge.url, far.url))
 		rewound.plays()
-		return rewound.requests("/seg/live/"+theirs) == 0
+		return rewound.requests("/seg/live/"+far.recording()) == 0
 	})
+	ours := near.recording()
+	theirs := far.recording()
 	rewound.call("evaluate", "window.reloads = 0; video.addEventListener('emptied', () => reloads++)")
 	edge.kill()
 	askedOfFar := far.url + "/api/streams/live?recording=" + ours
