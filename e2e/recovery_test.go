@@ -91,7 +91,7 @@ func TestThePlayerSkipsWhatCannotBeDecoded(t *testing.T) {
 		server, _ := serveAsItIs(t, footage{seconds: 12})
 		p := openViewer(t)
 		p.judge(whole, show{skipped: spans{{4, 6}}, message: damaged}, func(until, speed float64) notes {
-			p.call("goto", server.url+"/watch/s")
+			p.visit(server, "/watch/s")
 			p.call("evaluate", spoilThirdSegment)
 			return p.view(until, speed, "")
 		})
@@ -125,7 +125,7 @@ func TestThePlayerSaysWhatIsWrongWithTheMedia(t *testing.T) {
 			t.Parallel()
 			server, _ := serveAsItIs(t, footage{seconds: 12, options: c.options, suffix: c.suffix})
 			p := openViewer(t)
-			p.call("goto", server.url+"/watch/s?start=6.5")
+			p.visit(server, "/watch/s?start=6.5")
 			first := p.call("evaluate", "view({until: 12, speed: 4, orTold: true})")
 			assert.Contains(t, first, c.message)
 			p.until("message.textContent.includes(%q) && reeltree.stats().message === message.textContent", c.message)
@@ -142,11 +142,11 @@ func TestThePlayerStartsOnAPictureBetweenKeyframes(t *testing.T) {
 	p := openViewer(t)
 
 	p.judge(viewing{span: span{from: 25, to: 28}}, show{}, func(until, speed float64) notes {
-		p.call("goto", origin.url+"/watch/s")
+		p.visit(origin, "/watch/s")
 		return p.view(until, speed, "")
 	})
 	p.judge(viewing{span: span{from: 8, to: 12}}, show{}, func(until, speed float64) notes {
-		p.call("goto", origin.url+"/watch/s")
+		p.visit(origin, "/watch/s")
 		p.view(25, speed, "")
 		p.call("evaluate", fmt.Sprintf(moveRewindBar, 7.5))
 		return p.view(until, speed, "")

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -23,8 +22,6 @@ const (
 	edgeSeconds = 0.4
 	// samplesNeeded is how many samples it takes to judge a second.
 	samplesNeeded = 3
-	// noSound is the one fault that a busy machine can bring about.
-	noSound = "there is no sound"
 )
 
 // speeds are the playback rates to try. A machine that is too busy to sample every second at one gets the next.
@@ -99,28 +96,6 @@ type sample struct {
 	}
 }
 
-// viewers holds the index of each page that no test is using, or nil for one that has yet to be opened. Opening a page
-// costs as much as playing in it, and more than a few at once would starve each other.
-var viewers = func() chan any {
-	pages := make(chan any, 4)
-	for range cap(pages) {
-		pages <- nil
-	}
-	return pages
-}()
-
-// openViewer returns a page in which viewer.js runs, until the test ends.
-func openViewer(t *testing.T) *page {
-	p := &page{t: t, driver: sharedDriver(t), index: <-viewers}
-	t.Cleanup(func() { viewers <- p.index })
-	if p.index == nil {
-		p.index = p.call("open")
-		p.call("addScript", "viewer.js")
-	}
-	t.Cleanup(func() { p.checkLog("leave") })
-	return p
-}
-
 // view plays the page that is open up to a second of the recording. With a playlist's URL, stock hls.js plays that.
 func (p *page) view(until, speed float64, stock string) (n notes) {
 	p.t.Helper()
@@ -130,20 +105,20 @@ func (p *page) view(until, speed float64, stock string) (n notes) {
 }
 
 // sees has the page view a node's stream, and fails the test unless it gets the show.
-func (p *page) sees(n *node, v viewing, want show) {
+func (p viewerPage) sees(n *node, v viewing, want show) {
 	p.t.Helper()
 	stock := ""
 	if v.stock {
 		stock = "hls/s.m3u8?" + v.query
 	}
 	p.judge(v, want, func(until, speed float64) notes {
-		p.call("goto", n.url+"/watch/s?"+v.query)
+		p.visit(n, "/watch/s?"+v.query)
 		return p.view(until, speed, stock)
 	})
 }
 
-// judge fails the test unless what play notes is the show. Seconds that a busy machine has left with too few samples,
-// or without sound, are played again, more slowly. What has been judged stands.
+// judge fails the test unless what play notes is the show. Seconds that cannot be judged at one speed are played again,
+// more slowly. What has been judged stands.
 func (p *page) judge(v viewing, want show, play func(until, speed float64) notes) {
 	p.t.Helper()
 	title := fmt.Sprintf("?%s (stock hls.js: %v)", v.query, v.stock)
@@ -160,17 +135,11 @@ func (p *page) judge(v viewing, want show, play func(until, speed float64) notes
 		dateRepeats(got.Samples, v.interval)
 		seconds = slices.DeleteFunc(seconds, func(second float64) bool {
 			samples := want.samplesOf(second, got.Samples, v.interval)
-			if len(samples) < samplesNeeded {
-				return false
-			}
-			fault := want.fault(samples)
-			if fault == noSound && speed > 1 {
-				return false
-			}
-			if fault != "" {
+			fault, isCertain := want.verdict(samples, speed)
+			if isCertain && fault != "" {
 				faults = append(faults, fmt.Sprintf("second %v: %s", second, fault))
 			}
-			return true
+			return isCertain
 		})
 		if len(seconds) == 0 {
 			break
@@ -219,14 +188,24 @@ func (want show) samplesOf(second float64, samples []sample, interval float64) [
 	})
 }
 
-// fault says what is wrong with a second, if anything. It goes by medians, since a busy machine spoils single samples.
-func (want show) fault(samples []sample) string {
-	for _, check := range []func([]sample) string{want.pictureFault, want.soundFault, want.stepFault} {
-		if fault := check(samples); fault != "" {
-			return fault
-		}
+// verdict says what is wrong with a second, if anything. It goes by medians, as a busy machine spoils single samples.
+//
+// A picture carries its own time, but sound is timed by the clock at the moment that it is heard. On a busy machine it
+// is heard late or not at all, and each millisecond of that counts as many times over as the speed. So a fault of the
+// sound is certain only at normal speed.
+func (want show) verdict(samples []sample, speed float64) (fault string, isCertain bool) {
+	if len(samples) < samplesNeeded {
+		return "", false
 	}
-	return ""
+	fault = want.pictureFault(samples)
+	if fault != "" {
+		return fault, true
+	}
+	fault = want.soundFault(samples)
+	if fault == "" {
+		fault = want.stepFault(samples)
+	}
+	return fault, fault == "" || speed == 1
 }
 
 // isStale reports whether the picture is missing or behind the clock, as it is when the decoder gets no processor.
@@ -275,7 +254,7 @@ func (want show) soundFault(samples []sample) string {
 	case isHeard && !wantsSound:
 		return "there is sound"
 	case !isHeard && wantsSound:
-		return noSound
+		return "there is no sound"
 	case isHeard && math.Abs(soundLead(samples)) > timeTolerance:
 		return fmt.Sprintf("the sound is %+.2f s from its time", soundLead(samples))
 	}
