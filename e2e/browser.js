@@ -6,9 +6,10 @@ import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
 import { chromium } from "playwright-core";
 
+// The headless shell is Chromium without the windows and toolbars, and takes a third less of the processor.
 const executablePath =
   process.env.REELTREE_CHROMIUM ??
-  ["chromium", "chromium-browser", "google-chrome"]
+  ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
     .flatMap((name) => process.env.PATH.split(delimiter).map((dir) => join(dir, name)))
     .find(existsSync);
 if (!executablePath) throw new Error("Chromium is not on the PATH; install it or set REELTREE_CHROMIUM");
@@ -23,6 +24,7 @@ const unwanted = `WebUIOmniboxPopup WebUIOmniboxAimPopup WebUIOmniboxFullPopup P
 const browser = await chromium.launch({
   executablePath,
   args: [
+    "--autoplay-policy=document-user-activation-required",
     "--disable-gpu",
     "--disable-quic",
     `--disable-features=${unwanted.join()}`,
