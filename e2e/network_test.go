@@ -42,7 +42,9 @@ func inNetwork(t *testing.T, test func(network)) {
 	mappedUsers := strings.Fields(read(t, "/proc/self/uid_map"))[2]
 	require.Equal(t, "1", mappedUsers, "%s is only for the copy that unshare starts", insideVariable)
 	n := network{t}
+	// A new link would get its IPv6 address seconds later, and Chromium drops its requests whenever addresses change.
 	n.sh(`mount -t tmpfs none /run
+		[ ! -d /proc/sys/net/ipv6 ] || echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6
 		ip link set lo up
 		ip link add br0 type bridge
 		ip addr add %s/24 dev br0
