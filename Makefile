@@ -72,8 +72,8 @@ alpha: ## Run two bitrate proxies through one shaped link, and redraw the plots 
 	@$(MAKE) --no-print-directory build
 	go run ./bench alpha
 
-# golangci-lint includes go vet, for this system.
 lint: $(LINTER) $(NODE_TOOLS) ## Run the linters and type checkers
+	go vet ./...
 	GOOS=darwin go vet ./cmd/...
 	GOOS=windows go vet ./cmd/...
 	$(LINTER) run

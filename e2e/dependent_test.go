@@ -48,7 +48,12 @@ func TestViewersAndClipsBeginWithAPictureBetweenKeyframes(t *testing.T) {
 	p.playsBetween(13, 19)
 	showsWhereItIs("reeltree.stats().position")
 
-	p.call("goto", edge.url+"/watch/s")
+	// The stream stands still, so on a busy machine the page may have played its last seconds before the test looks.
+	testkit.Eventually(t, "the page is seen before the end", func() bool {
+		p.call("goto", edge.url+"/watch/s")
+		p.until("video.readyState >= 2 && reeltree.stats().position >= 30")
+		return p.number("position") < 37
+	})
 	p.playsBetween(30, 40)
 	showsWhereItIs("reeltree.stats().position")
 

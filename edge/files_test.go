@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+	"time"
 
 	"reeltree/edge"
 	"reeltree/internal/testkit"
@@ -17,16 +18,23 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// mostThen sends most of data, and the rest when proceed is closed.
+// mostThen sends most of data, and the rest when proceed is closed. Until then a byte each second shows that it lives.
 func mostThen(proceed <-chan struct{}, data []byte) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Length", strconv.Itoa(len(data)))
-		_, _ = w.Write(data[:len(data)*3/4])
-		w.(http.Flusher).Flush()
-		select {
-		case <-proceed:
-			_, _ = w.Write(data[len(data)*3/4:])
-		case <-r.Context().Done():
+		sent := len(data) * 3 / 4
+		_, _ = w.Write(data[:sent])
+		for ; sent < len(data); sent++ {
+			w.(http.Flusher).Flush()
+			select {
+			case <-time.After(time.Second):
+				_, _ = w.Write(data[sent : sent+1])
+			case <-proceed:
+				_, _ = w.Write(data[sent:])
+				return
+			case <-r.Context().Done():
+				return
+			}
 		}
 	}
 }

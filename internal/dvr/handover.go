@@ -9,8 +9,8 @@ import (
 // ChooseForPlayers is Choose for a playlist that players may be reloading.
 //
 // A new broadcast can change a growing playlist in two ways that RFC 8216 forbids: its target duration (§6.2.1), and
-// for a live one, the loss of all its segments (§6.2.2). A player stops reloading at EXT-X-ENDLIST, and reloads at least
-// once in a target duration. So such a playlist goes on showing the end of the broadcast before for that long.
+// for a live one, the loss of all its segments (§6.2.2). A player stops reloading at EXT-X-ENDLIST, and reloads at
+// least once in a target duration. So such a playlist goes on showing the end of the broadcast before for that long.
 func ChooseForPlayers(ctx context.Context, r *timeline.Recording, x *timeline.Rendition, q Query) (Variant, error) {
 	now, err := Choose(ctx, r, x, q)
 	mayGrow := q.Broadcast == 0 && q.Type != VOD
