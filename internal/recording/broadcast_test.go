@@ -132,6 +132,14 @@ func TestAShowExpiresOnTimeAfterAFileThatWasDatedAhead(t *testing.T) {
 	assert.Len(t, f.broadcasts(), 1)
 }
 
+func TestAFileThatIsDatedAheadExpiresNoEarlierShow(t *testing.T) {
+	f := newFolder(t)
+	f.show(2)
+	f.show(300)
+	f.Expire(testkit.Epoch.Add(10*time.Second), recording.Retention{Age: time.Minute})
+	assert.Zero(t, f.rendition("main").Oldest.Number)
+}
+
 func TestABroadcastThatACrashLeftEmptyIsTakenBack(t *testing.T) {
 	f := newFolder(t)
 	f.show(2)

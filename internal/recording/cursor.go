@@ -146,6 +146,15 @@ func (c *cursor) nextPage() timeline.Mark {
 	return c.Open.From
 }
 
+// skipOlderThan moves past the segments that have reached an age. A file pushed faster than it plays has dates in the
+// future, and gets no more time for that, unless the broadcasts before it would have to go early with it.
+func (c *cursor) skipOlderThan(age time.Duration, now time.Time) {
+	c.skipBefore(now.Add(-age))
+	if end := c.End().Clock; end.After(now) && c.at.Number >= c.latest.First {
+		c.skipBefore(end.Add(-age))
+	}
+}
+
 // skipBefore moves past the segments that end by cutoff, without reading the pages that do so whole.
 func (c *cursor) skipBefore(cutoff time.Time) {
 	// Once the latest broadcast is due, so is all before it, even if that has dates from a file that ran ahead.

@@ -28,12 +28,7 @@ func (s *Store) Expire(now time.Time, policy Retention) {
 	var listed int64
 	for _, c := range cursors {
 		if policy.Age > 0 {
-			// A file pushed faster than it plays has dates in the future; it gets no more for that.
-			latest := now
-			if c.End().Clock.After(now) {
-				latest = c.End().Clock
-			}
-			c.skipBefore(latest.Add(-policy.Age))
+			c.skipOlderThan(policy.Age, now)
 		}
 		listed += c.End().Bytes - c.at.Bytes
 	}
