@@ -18,8 +18,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// mostThen sends most of data, and the rest when proceed is closed. Until then a byte each second shows that it lives.
+// mostThen sends most of data, and the rest when proceed is closed.
 func mostThen(proceed <-chan struct{}, data []byte) http.HandlerFunc {
+	return trickle(proceed, data, time.Hour)
+}
+
+// trickle is mostThen with one more byte after each pause, so that the sender is not taken for dead.
+func trickle(proceed <-chan struct{}, data []byte, pause time.Duration) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Length", strconv.Itoa(len(data)))
 		sent := len(data) * 3 / 4
@@ -27,7 +32,7 @@ func mostThen(proceed <-chan struct{}, data []byte) http.HandlerFunc {
 		for ; sent < len(data); sent++ {
 			w.(http.Flusher).Flush()
 			select {
-			case <-time.After(time.Second):
+			case <-time.After(pause):
 				_, _ = w.Write(data[sent : sent+1])
 			case <-proceed:
 				_, _ = w.Write(data[sent:])
@@ -54,7 +59,7 @@ func TestACrowdOfMissesIsOneFetchThatBelongsToNobody(t *testing.T) {
 	want := testkit.SegmentBytes(1)
 	address := s.edge + s.segment(1)
 	proceed := make(chan struct{})
-	s.wire.on("/1.ts", mostThen(proceed, want))
+	s.wire.on("/1.ts", trickle(proceed, want, time.Second))
 
 	first, hangUp := context.WithCancel(t.Context())
 	defer begin(first, t, address).Close()
