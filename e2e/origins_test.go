@@ -75,7 +75,7 @@ func oneOfTwoOriginsDies(t *testing.T) {
 	p.plays()
 	p.until("!fatal")
 	// The player may have moved before the edge has missed the origin's beat.
-	survivors := []string{edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1"}
+	survivors := []string{edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1&rendition=main"}
 	testkit.Eventually(t, "only the survivor is listed", func() bool {
 		return slices.Equal(survivors, edge.get("/hls/live.m3u8").URIs())
 	})

@@ -60,6 +60,22 @@ func TestEveryNodeKnowsTheBroadcasts(t *testing.T) {
 	}
 }
 
+func TestAMediaPlaylistStaysOneWhenTheNextShowHasMoreRenditions(t *testing.T) {
+	s := newScene(t, 3)
+	variant := testkit.Get(s.edge + "/hls/s.m3u8").URIs()[0]
+	s.stream.Close()
+	s.origin.Store.EndIdle(time.Now())
+	next := testnode.Publish(t, s.origin.Store, "s", time.Second, "hi", "lo").At(time.Now().Add(-time.Minute)).Grow(1)
+	testkit.Eventually(t, "it begins", func() bool { return len(testkit.Get(s.edge+"/hls/s.m3u8").URIs()) == 2 })
+	for _, query := range []string{"live", "broadcast=latest", "broadcast=1"} {
+		assert.Contains(t, testkit.Get(s.edge+"/dvr/s?"+query).Body, "/2.ts\n#EXT-X-ENDLIST", query)
+	}
+
+	next.Grow(120)
+	awaitListed(t, s.edge, "s.m3u8?live&broadcast=2&rendition=hi")
+	assert.Contains(t, testkit.Get(variant).Body, "/2.ts\n#EXT-X-ENDLIST")
+}
+
 func TestAKeptStreamPlaysFromItsBeginning(t *testing.T) {
 	s := newScene(t, 30)
 	_, err := s.origin.Store.Keep(t.Context(), "s", "kept", dvr.Query{})

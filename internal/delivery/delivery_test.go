@@ -141,7 +141,8 @@ func TestNegativeStartRedirects(t *testing.T) {
 
 func TestMultivariantPlaylists(t *testing.T) {
 	o, _ := start(t)
-	assert.Equal(t, []string{o.URL() + "/dvr/s.m3u8?live&broadcast=1"}, testkit.Get(o.URL()+"/hls/s.m3u8?x=1").URIs())
+	variant := o.URL() + "/dvr/s.m3u8?live&broadcast=1&rendition=main"
+	assert.Equal(t, []string{variant}, testkit.Get(o.URL()+"/hls/s.m3u8?x=1").URIs())
 
 	testnode.Publish(t, o.Store, "two", 2*time.Second, "hi", "lo").Grow(9)
 	for _, route := range []string{"/hls/two.m3u8", "/dvr/two"} {

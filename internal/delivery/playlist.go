@@ -55,11 +55,11 @@ func (s *Server) findPlaylist(ctx context.Context, t target, rawQuery, remote st
 	if err != nil {
 		return foundPlaylist{}, err
 	}
-	x := sel.rendition()
+	x := dvr.SoleRendition(ctx, sel.Recording, sel.reloaded())
 	if sel.moved || x == nil {
 		return foundPlaylist{selection: sel}, nil
 	}
-	media, err := s.playlists.Get(ctx, sel.Recording, x, sel.query)
+	media, err := s.playlists.Get(ctx, sel.Recording, x, sel.reloaded())
 	if err != nil {
 		return foundPlaylist{}, err
 	}

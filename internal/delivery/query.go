@@ -39,12 +39,13 @@ func (s *Server) selectRange(ctx context.Context, stream, rawQuery string) (sele
 	return selection{Recording: recording, query: fixed, moved: q.Relative(), latest: q.Broadcast == dvr.Latest}, err
 }
 
-// rendition returns the one rendition that is selected, or nil if there is a choice.
-func (sel *selection) rendition() *timeline.Rendition {
-	if sel.query.Rendition == "" && len(sel.Renditions) == 1 {
-		return sel.Renditions[0]
+// reloaded returns the query as a player that reloads it means it, with whichever broadcast is then the latest.
+func (sel *selection) reloaded() dvr.Query {
+	q := sel.query
+	if sel.latest {
+		q.Broadcast = dvr.Latest
 	}
-	return sel.Rendition(sel.query.Rendition)
+	return q
 }
 
 // redirect sends the viewer to the same path with another query. http.Redirect would make the path absolute, and so

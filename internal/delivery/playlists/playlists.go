@@ -72,8 +72,8 @@ func (c *Cache) Renders() int64 { return c.renders.Load() }
 // Size returns the memory that the kept playlists take.
 func (c *Cache) Size() int64 { return c.rendered.Used() }
 
-// Get returns the playlist for a query that is Numbered and not Relative. Those who ask for the same one share one
-// rendering, which goes on if they leave.
+// Get returns the playlist for a query that is not Relative. Those who ask for the same one share one rendering, which
+// goes on if they leave.
 func (c *Cache) Get(ctx context.Context, r *timeline.Recording, x *timeline.Rendition, q dvr.Query) (*Playlist, error) {
 	q.Recording, q.Rendition = "", "" // the place says these
 	k := key{place: timeline.Place{Stream: r.Stream, Recording: x.ID, Rendition: x.Name}, query: q}
