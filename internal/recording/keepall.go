@@ -23,10 +23,15 @@ const (
 	leastLastPart = time.Minute
 	// keepRetry is how long after a failure the next attempt comes.
 	keepRetry = time.Minute
+	// leastGrowth is less than any show, and more than the gap that brings renditions level adds to a broadcast.
+	leastGrowth = 100 * time.Millisecond
 )
 
 // progress is how far a store that keeps every broadcast has come in a recording. It only moves on, so nothing is kept
 // twice, nor again after the operator has deleted it.
+//
+// The first release adds its shows to the latest broadcast. After a time under that, the broadcast before Broadcast
+// may therefore reach past From, and that much of it is yet to be kept.
 type progress struct {
 	Broadcast int64         `json:"broadcast"` // the first that has not been kept to its end
 	From      time.Duration `json:"from"`      // the media time before which all has been dealt with
@@ -70,11 +75,19 @@ func (r *Recording) advance(p progress) {
 // unkeptFrom returns the media time from which the recording is waiting to be kept, and false if none of it is. It is
 // called with the recording's lock held.
 func (r *Recording) unkeptFrom() (time.Duration, bool) {
+	if r.store.keepPart == 0 {
+		return 0, false
+	}
 	lastToKeep := r.catalog.Latest.Number
+	keepUntil := r.catalog.Latest.Start
 	if r.catalog.Latest.Looped {
 		lastToKeep--
+	} else if snapshot := r.snapshot(); snapshot != nil {
+		latest := snapshot.LatestBroadcast()
+		keepUntil = latest.End()
 	}
-	return r.progress.From, r.store.keepPart > 0 && max(r.progress.Broadcast, 1) <= lastToKeep
+	hasGrown := keepUntil > r.progress.From+leastGrowth
+	return r.progress.From, hasGrown || max(r.progress.Broadcast, 1) <= lastToKeep
 }
 
 // Loop says that the writers made for a stream, until done is called, play a file in a loop. KeepDue passes over their
@@ -158,12 +171,16 @@ func (s *Store) keepFailures() (failures []string) {
 func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location) (more bool, err error) {
 	snapshot, onAir := r.current()
 	p := r.currentProgress()
-	if snapshot == nil || p.Broadcast > snapshot.LatestNumber() {
+	if snapshot == nil {
 		return false, nil
 	}
+	number, err := p.firstUnkept(ctx, snapshot)
+	if err != nil || number > snapshot.LatestNumber() {
+		return false, err
+	}
 	b, err := snapshot.BroadcastAt(ctx, snapshot.Oldest())
-	if err == nil && b.Number < p.Broadcast {
-		b, err = snapshot.Broadcast(ctx, p.Broadcast)
+	if err == nil && b.Number < number {
+		b, err = snapshot.Broadcast(ctx, number)
 	}
 	if err != nil {
 		return false, err
@@ -176,7 +193,7 @@ func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location)
 		return true, nil
 	}
 	q, next := nextPart(&b, p, oldest, s.keepPart)
-	hasWholePart := next.Broadcast == b.Number
+	hasWholePart := q.Duration > 0
 	// A broadcast of the first release does not say whether it is a loop until its source is back.
 	partIsDue := hasWholePart && !passedOver && r.isFed()
 	if live && !partIsDue {
@@ -184,6 +201,16 @@ func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location)
 		return false, nil
 	}
 	return true, s.keepByDate(ctx, r, q, next, zone)
+}
+
+// firstUnkept returns the number of the first broadcast that has something left to keep, or else of the next to come.
+func (p progress) firstUnkept(ctx context.Context, r *timeline.Recording) (int64, error) {
+	beyond := p.From + leastGrowth
+	b, err := r.BroadcastAt(ctx, beyond)
+	if b.Number == p.Broadcast-1 && b.End() > beyond {
+		return b.Number, err
+	}
+	return p.Broadcast, err
 }
 
 // isFed reports whether a source is appending to the recording.
@@ -198,7 +225,9 @@ func (r *Recording) isFed() bool {
 // media time from which the broadcast is listed.
 func nextPart(b *timeline.Broadcast, p progress, oldest, length time.Duration) (dvr.Query, progress) {
 	from := oldest
-	if p.Broadcast == b.Number && p.From >= b.Start+length {
+	hasKeptPart := p.Broadcast == b.Number && p.From >= b.Start+length
+	hasGrown := p.Broadcast > b.Number
+	if hasKeptPart || hasGrown {
 		from = max(from, p.From)
 	}
 	q := dvr.Query{Broadcast: b.Number, Start: dvr.Point{Set: true, At: from - b.Start}}
@@ -206,7 +235,7 @@ func nextPart(b *timeline.Broadcast, p progress, oldest, length time.Duration) (
 		return q, progress{Broadcast: b.Number + 1, From: b.End()}
 	}
 	q.Duration = length
-	return q, progress{Broadcast: b.Number, From: from + length}
+	return q, progress{Broadcast: max(b.Number, p.Broadcast), From: from + length}
 }
 
 // keepByDate keeps a range under the stream's name and the range's date.

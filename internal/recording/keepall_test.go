@@ -154,3 +154,34 @@ func TestAFullDiskTakesWhatWaitsToBeKeptOnlyToStayOnTheAir(t *testing.T) {
 	assert.EqualValues(t, 1, f.rendition("main").Oldest.Number)
 	f.log.Await(t, "segments that were to be kept are being deleted")
 }
+
+// recordAsFirstRelease adds a show to the latest broadcast, as a release does that knows of none.
+func (f *folder) recordAsFirstRelease(segments int) {
+	catalog, err := os.ReadFile(f.path("@broadcasts/catalog.json"))
+	require.NoError(f.t, err)
+	f.reopen()
+	f.finish(f.publish().Grow(segments))
+	f.edit("@broadcasts/catalog.json", func(string) string { return string(catalog) })
+	f.reopen()
+}
+
+func TestShowsThatTheFirstReleaseAddedToAKeptBroadcastAreKept(t *testing.T) {
+	f := newFolder(t).reopenKeeping()
+	f.finish(f.publish().Grow(2))
+	require.Len(t, f.keepDue(), 1)
+
+	f.recordAsFirstRelease(3)
+	f.reopenKeeping().expireAll()
+	require.Len(t, f.keepDue(), 2)
+	assert.Equal(t, []int64{2, 3, 4}, f.played(firstKept+"-2", "main"))
+
+	f.recordAsFirstRelease(45)
+	f.finish(f.publish().Grow(1))
+	f.reopenKeeping().expireAll()
+	require.Len(t, f.keepDue(), 5, "a long one in two parts, and the broadcast after it")
+	assert.Len(t, f.played(firstKept+"-3", "main"), 10)
+	assert.Len(t, f.played(firstKept+"-4", "main"), 35)
+	assert.Len(t, f.reopenKeeping().keepDue(), 5)
+	f.expireAll()
+	assert.True(t, f.rendition("main").Empty())
+}
