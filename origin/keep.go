@@ -10,6 +10,8 @@ import (
 const (
 	// keepInterval is how often recordings are checked for something that --keep should keep.
 	keepInterval = 500 * time.Millisecond
+	// hearOthers is how long after start-up an origin in a cluster takes to learn which names the others have used.
+	hearOthers = 3 * time.Second
 	// longestKept is the length of the parts in which --keep keeps a broadcast that does not end.
 	longestKept = 24 * time.Hour
 )
@@ -25,7 +27,16 @@ func (c Config) keepPart() time.Duration {
 
 // keepEveryBroadcast carries out --keep until ctx ends.
 func (o *Origin) keepEveryBroadcast(ctx context.Context) {
-	if o.config.Keep {
-		every(ctx, keepInterval, func(now time.Time) { o.store.KeepDue(ctx, now) })
+	if !o.config.Keep {
+		return
 	}
+	begins := time.Now()
+	if o.config.shared().Cluster.Clustered() {
+		begins = begins.Add(hearOthers)
+	}
+	every(ctx, keepInterval, func(now time.Time) {
+		if now.After(begins) {
+			o.store.KeepDue(ctx, now, o.node.OthersStreams)
+		}
+	})
 }

@@ -8,12 +8,13 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/dvr"
 	"reeltree/internal/overlay"
+	"reeltree/internal/overlay/route"
 	"reeltree/internal/recording"
+	"reeltree/internal/timeline"
 )
 
 // maxTitleBody is several times the size of the longest title, with every character escaped.
@@ -30,14 +31,18 @@ func (e editor) keep(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Origins that record one show may both keep it under one name, but a kept stream must not hide a live one.
-	for _, s := range e.routing.Streams() {
-		if s.Live && strings.EqualFold(s.Name, name) {
-			return nil, fault.New(http.StatusConflict, "%q is the name of a live stream; use another", s.Name)
-		}
-	}
 	// A long copy goes on if its client, or a proxy between, tires of waiting.
-	return e.store.Keep(context.WithoutCancel(r.Context()), r.PathValue("name"), name, query)
+	ctx := context.WithoutCancel(r.Context())
+	return e.store.Keep(ctx, r.PathValue("name"), name, query, othersStreams(e.routing)...)
+}
+
+// OthersStreams lists the streams that the node knows other origins to have.
+func (n *Node) OthersStreams() []timeline.Summary { return othersStreams(n.routing) }
+
+func othersStreams(routing *overlay.Node) []timeline.Summary {
+	return slices.DeleteFunc(routing.Streams(), func(s timeline.Summary) bool {
+		return routing.IsOriginOf(route.Key{Stream: s.Name, Recording: s.Recording})
+	})
 }
 
 // parseKeep reads the name and the range of a request to keep. It refuses other parameters, since with a misspelt one

@@ -3,9 +3,11 @@ package recording
 import (
 	"context"
 	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"reeltree/internal/base/fault"
@@ -25,11 +27,14 @@ type excerpt struct {
 	date      time.Time     // of that segment
 	broadcast int64         // the one that it begins in
 	progress  progress      // as in keptNote
+
+	last timeline.Segment // the one that ends latest
 }
 
 // Keep makes a range of a stream into the kept stream called name. A range that is still growing is taken as far as
 // it has come. It begins at a keyframe and is whole segments, so it may be a little longer than was asked for.
-func (s *Store) Keep(ctx context.Context, stream, name string, q dvr.Query) (Kept, error) {
+// others is the streams of the cluster's other origins.
+func (s *Store) Keep(ctx context.Context, stream, name string, q dvr.Query, others ...timeline.Summary) (Kept, error) {
 	if err := timeline.CheckName(name); err != nil {
 		return Kept{}, fault.Invalid("as must name the kept stream: %v", err)
 	}
@@ -45,6 +50,10 @@ func (s *Store) Keep(ctx context.Context, stream, name string, q dvr.Query) (Kep
 		return Kept{}, err
 	}
 	defer s.release(e)
+	if e.takenElsewhere(others)[strings.ToLower(name)] {
+		return Kept{}, fault.New(http.StatusConflict,
+			"%q is the name of a different stream on another origin; use another, or delete that", name)
+	}
 	s.mu.Lock()
 	err = s.reserve(name)
 	s.mu.Unlock()
@@ -100,6 +109,10 @@ func (r *Recording) excerpt(ctx context.Context, q dvr.Query) (*excerpt, error) 
 	if err != nil {
 		return nil, err
 	}
+	last, err := lastSegment(ctx, variants)
+	if err != nil {
+		return nil, err
+	}
 	return &excerpt{
 		source:    r,
 		snapshot:  snapshot,
@@ -107,7 +120,22 @@ func (r *Recording) excerpt(ctx context.Context, q dvr.Query) (*excerpt, error) 
 		start:     first.Start,
 		date:      first.Date,
 		broadcast: b.Number,
+		last:      last,
 	}, nil
+}
+
+// lastSegment returns the segment that ends latest in the variants' cuts.
+func lastSegment(ctx context.Context, variants []dvr.Variant) (last timeline.Segment, err error) {
+	for _, v := range variants {
+		s, err := v.Timing(ctx, v.Cut.Next-1)
+		if err != nil {
+			return last, err
+		}
+		if s.End() > last.End() {
+			last = s
+		}
+	}
+	return last, nil
 }
 
 // recordedVariants returns the renditions that have some media in a query's range. There is at least one.

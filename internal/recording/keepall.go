@@ -115,9 +115,15 @@ func (w *Writer) noteLooping() {
 	}
 }
 
+// naming is what decides the name under which a broadcast is kept.
+type naming struct {
+	zone   *time.Location
+	others func() []timeline.Summary
+}
+
 // KeepDue keeps each broadcast that has ended, and each whole part of one that goes on, if the store was opened to.
-// The names have the date in now's location.
-func (s *Store) KeepDue(ctx context.Context, now time.Time) {
+// The names have the date in now's location. others returns the streams of the cluster's other origins.
+func (s *Store) KeepDue(ctx context.Context, now time.Time, others func() []timeline.Summary) {
 	if s.keepPart == 0 {
 		return
 	}
@@ -127,7 +133,7 @@ func (s *Store) KeepDue(ctx context.Context, now time.Time) {
 		}
 		var err error
 		for more := true; more && err == nil; {
-			more, err = s.keepNext(ctx, r, now.Location())
+			more, err = s.keepNext(ctx, r, naming{zone: now.Location(), others: others})
 		}
 		if ctx.Err() != nil {
 			return
@@ -168,7 +174,7 @@ func (s *Store) keepFailures() (failures []string) {
 }
 
 // keepNext takes one step through a recording, and reports whether there may be another.
-func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location) (more bool, err error) {
+func (s *Store) keepNext(ctx context.Context, r *Recording, names naming) (more bool, err error) {
 	snapshot, onAir := r.current()
 	p := r.currentProgress()
 	if snapshot == nil {
@@ -200,7 +206,7 @@ func (s *Store) keepNext(ctx context.Context, r *Recording, zone *time.Location)
 		r.advance(progress{Broadcast: b.Number, From: b.Start})
 		return false, nil
 	}
-	return true, s.keepByDate(ctx, r, q, next, zone)
+	return true, s.keepByDate(ctx, r, q, next, names)
 }
 
 // firstUnkept returns the number of the first broadcast that has something left to keep, or else of the next to come.
@@ -239,15 +245,16 @@ func nextPart(b *timeline.Broadcast, p progress, oldest, length time.Duration) (
 }
 
 // keepByDate keeps a range under the stream's name and the range's date.
-func (s *Store) keepByDate(ctx context.Context, r *Recording, q dvr.Query, next progress, zone *time.Location) error {
+func (s *Store) keepByDate(ctx context.Context, r *Recording, q dvr.Query, next progress, names naming) error {
 	e, err := s.hold(ctx, r, q)
 	if err != nil {
 		return err
 	}
 	defer s.release(e)
 	e.progress = next
+	taken := e.takenElsewhere(names.others()) // before the lock, since routing asks the store for its streams
 	s.mu.Lock()
-	name := s.freeName(r.stream, "-"+e.date.In(zone).Format(time.DateOnly))
+	name := s.freeName(r.stream, "-"+e.date.In(names.zone).Format(time.DateOnly), taken)
 	s.reserved[name] = true
 	s.mu.Unlock()
 	_, err = s.keep(ctx, e, name)

@@ -1,6 +1,7 @@
 package recording_test
 
 import (
+	"net/http"
 	"os"
 	"strings"
 	"syscall"
@@ -10,9 +11,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"reeltree/internal/base/fault"
+	"reeltree/internal/dvr"
 	"reeltree/internal/recording"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
+	"reeltree/internal/timeline"
 )
 
 const (
@@ -29,9 +33,11 @@ func (f *folder) reopenKeeping() *folder {
 	return f
 }
 
+func alone() []timeline.Summary { return nil }
+
 // keepDue returns the names of all kept streams, newest first.
 func (f *folder) keepDue() []string {
-	f.KeepDue(f.t.Context(), testkit.Epoch)
+	f.KeepDue(f.t.Context(), testkit.Epoch, alone)
 	return f.keptNames()
 }
 
@@ -82,7 +88,7 @@ func TestKeptNamesHaveTheLocalDateAndFit(t *testing.T) {
 	for range 2 {
 		f.finish(testnode.Publish(t, f.Store, long, length).Grow(1))
 	}
-	f.KeepDue(t.Context(), testkit.Epoch.In(time.FixedZone("Sydney", 11*60*60)))
+	f.KeepDue(t.Context(), testkit.Epoch.In(time.FixedZone("Sydney", 11*60*60)), alone)
 	assert.Equal(t, []string{long[:115] + "-2026-02-01-2", long[:117] + "-2026-02-01"}, f.keptNames())
 }
 
@@ -141,7 +147,7 @@ func TestABroadcastThatCannotBeKeptWaitsAndIsToldOf(t *testing.T) {
 
 	f.SetRename(os.Rename)
 	assert.Empty(t, f.keepDue(), "not yet")
-	f.KeepDue(t.Context(), testkit.Epoch.Add(time.Minute))
+	f.KeepDue(t.Context(), testkit.Epoch.Add(time.Minute), alone)
 	assert.Equal(t, []int64{0, 1}, f.played(firstKept, "main"))
 	assert.Empty(t, f.KeptUsage().Warnings())
 }
@@ -184,4 +190,23 @@ func TestShowsThatTheFirstReleaseAddedToAKeptBroadcastAreKept(t *testing.T) {
 	assert.Len(t, f.reopenKeeping().keepDue(), 5)
 	f.expireAll()
 	assert.True(t, f.rendition("main").Empty())
+}
+
+func TestANameIsSharedWithAnotherOriginOnlyForTheSameShow(t *testing.T) {
+	f := newFolder(t).reopenKeeping()
+	f.finish(f.publish().Grow(10))
+	others := []timeline.Summary{
+		{Name: strings.ToUpper(firstKept), Kept: true, End: 20, EndDate: after(-10)},
+		{Name: firstKept + "-2", Kept: true, End: 200, EndDate: after(10)},
+		{Name: firstKept + "-3", End: 20, EndDate: after(10)},
+		{Name: firstKept + "-4", Kept: true, End: 21, EndDate: after(11)},
+		{Name: "easter", Kept: true, End: 21, EndDate: after(11)},
+	}
+	f.KeepDue(t.Context(), testkit.Epoch, func() []timeline.Summary { return others })
+	assert.Equal(t, []string{firstKept + "-4"}, f.keptNames())
+
+	_, err := f.Keep(t.Context(), "s", "Easter", dvr.Query{Duration: 2 * length}, others...)
+	assert.Equal(t, http.StatusConflict, fault.Status(err))
+	_, err = f.Keep(t.Context(), "s", "easter", dvr.Query{}, others...)
+	assert.NoError(t, err)
 }

@@ -99,7 +99,7 @@ func (s *Store) loadKept() error {
 	}
 	// The first release knows nothing of kept streams, and lets an encoder publish under the name of one.
 	for _, name := range displaced {
-		free := s.freeName(name, "-kept")
+		free := s.freeName(name, "-kept", nil)
 		if err := os.Rename(s.keptPath(name), s.keptPath(free)); err != nil {
 			return err
 		}
