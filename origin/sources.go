@@ -17,12 +17,16 @@ const (
 	// A source that fails is tried again after minRetry, and then after twice as long each time up to maxRetry.
 	minRetry = 500 * time.Millisecond
 	maxRetry = 15 * time.Second
+	// maxOffAirRetry takes the place of maxRetry while a source is between shows. It is less than the three segments
+	// that a live playlist lists at least, so the next show is found while its beginning is listed.
+	maxOffAirRetry = 2 * time.Second
 	// settledAfter is how long a source must have worked for its next failure to count as its first.
 	settledAfter = 10 * time.Second
 )
 
-// retry calls attempt until ctx ends. It reports a failure only if it differs from the one before.
-func retry(ctx context.Context, attempt func() error, report func(error)) {
+// retry calls attempt until ctx ends. It reports a failure only if it differs from the one before. offAir says
+// whether the last attempt found the source between shows.
+func retry(ctx context.Context, attempt func() error, offAir func() bool, report func(error)) {
 	wait := minRetry
 	lastFailure := ""
 	for {
@@ -38,6 +42,9 @@ func retry(ctx context.Context, attempt func() error, report func(error)) {
 		if err.Error() != lastFailure {
 			lastFailure = err.Error()
 			report(err)
+		}
+		if offAir() {
+			wait = min(wait, maxOffAirRetry)
 		}
 		select {
 		case <-time.After(wait/2 + rand.N(wait/2)):
@@ -59,7 +66,7 @@ func (o *Origin) pull(ctx context.Context, stream, url string) {
 		Bookmark:     o.store.Bookmark(stream),
 		SaveBookmark: func(text string) { o.store.SetBookmark(stream, text) },
 	})
-	retry(ctx, func() error { return pull.Read(ctx) }, func(err error) {
+	retry(ctx, func() error { return pull.Read(ctx) }, pull.OffAir, func(err error) {
 		switch {
 		case errors.Is(err, feed.ErrReconnect): // the pull has said why
 		case errors.Is(err, feed.ErrEnded):
@@ -90,9 +97,10 @@ func (o *Origin) playFile(ctx context.Context, stream, path string) {
 	log.Info("playing the file as a channel", "converting", file.Converts())
 	stopped := o.store.Loop(stream)
 	defer stopped()
+	never := func() bool { return false }
 	retry(ctx, func() error {
 		playing, stop := context.WithCancel(ctx)
 		defer stop()
 		return o.sessions.RecordOwn(ctx, stream, file.Play(playing))
-	}, func(err error) { log.Warn("the channel has failed; trying again", "err", err) })
+	}, never, func(err error) { log.Warn("the channel has failed; trying again", "err", err) })
 }

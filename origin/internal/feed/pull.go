@@ -69,6 +69,7 @@ type Pull struct {
 	convert       directConversion
 	hasLateTrack  atomic.Bool
 	hasEmptySound bool
+	offAir        bool
 }
 
 // NewPull returns a pull that has yet to connect.
@@ -92,6 +93,7 @@ func (p *Pull) Read(ctx context.Context) error {
 	} else {
 		err = p.readLive(ctx)
 	}
+	p.offAir = errors.Is(err, ErrEnded) || isAbsent(err)
 	switch {
 	case err == nil, errors.Is(err, ErrEnded):
 		return ErrEnded
@@ -105,6 +107,14 @@ func (p *Pull) Read(ctx context.Context) error {
 	}
 	return p.remote.redact(err)
 }
+
+// OffAir reports whether the last Read found an HTTP source between shows: it listed nothing new, or its server had no
+// such stream, as when the last show has expired. Such a Read is cheap for both sides.
+func (p *Pull) OffAir() bool { return p.offAir }
+
+var absentAnswer = regexp.MustCompile(`the server answered (404|410) `)
+
+func isAbsent(err error) bool { return err != nil && absentAnswer.MatchString(err.Error()) }
 
 var anyURL = regexp.MustCompile(`[a-z]+://\S*`)
 
