@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"reeltree/internal/format/media"
+	"reeltree/origin/internal/hlsclient"
 	"reeltree/origin/internal/notice"
 )
 
@@ -93,7 +94,7 @@ func (p *Pull) Read(ctx context.Context) error {
 	} else {
 		err = p.readLive(ctx)
 	}
-	p.offAir = errors.Is(err, ErrEnded) || isAbsent(err)
+	p.offAir = errors.Is(err, ErrEnded) || hlsclient.IsAbsent(err)
 	switch {
 	case err == nil, errors.Is(err, ErrEnded):
 		return ErrEnded
@@ -111,10 +112,6 @@ func (p *Pull) Read(ctx context.Context) error {
 // OffAir reports whether the last Read found an HTTP source between shows: it listed nothing new, or its server had no
 // such stream, as when the last show has expired. Such a Read is cheap for both sides.
 func (p *Pull) OffAir() bool { return p.offAir }
-
-var absentAnswer = regexp.MustCompile(`the server answered (404|410) `)
-
-func isAbsent(err error) bool { return err != nil && absentAnswer.MatchString(err.Error()) }
 
 var anyURL = regexp.MustCompile(`[a-z]+://\S*`)
 

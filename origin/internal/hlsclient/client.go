@@ -49,6 +49,12 @@ func isRefusal(err error) bool {
 	return errors.As(err, &status) && status/100 == 4
 }
 
+// IsAbsent reports whether the server has said that it has no such thing, or no longer has.
+func IsAbsent(err error) bool {
+	status, _ := errors.AsType[statusError](err)
+	return status == http.StatusNotFound || status == http.StatusGone
+}
+
 // Client makes the requests of one visit to a source, and keeps its cookies. It must be closed.
 type Client struct {
 	http *http.Client
