@@ -97,30 +97,24 @@ func chooseClip(ctx context.Context, sel selection) (*clip.Range, dvr.Cut, error
 	if err != nil {
 		return nil, dvr.Cut{}, err
 	}
+	spans := make([]*clip.Range, len(variants))
+	for i, x := range variants {
+		if spans[i], err = spanOf(ctx, sel.Stream, x); err != nil {
+			return nil, dvr.Cut{}, err
+		}
+	}
 	var best *clip.Range
 	var bestCut dvr.Cut
 	reason := "no one rendition was recorded throughout that range; make shorter clips"
-	for _, x := range variants {
-		if err := clip.CheckLength(x.Cut.To - x.Cut.From); err != nil {
-			return nil, dvr.Cut{}, err
-		}
+	for i, x := range variants {
 		if x.Cut.First.Dependent {
 			reason = "that range has no keyframe to begin at; start the clip earlier, or make it longer"
 			continue
 		}
-		span := &clip.Range{
-			Place: timeline.Place{Stream: sel.Stream, Recording: x.ID, Rendition: x.Name},
-			From:  x.Cut.From,
-			To:    x.Cut.To,
-		}
-		for segment, err := range x.Segments(ctx, x.Cut.First.Number, x.Cut.Next) {
-			if err != nil {
-				return nil, dvr.Cut{}, err
-			}
-			span.Segments = append(span.Segments, segment)
-		}
-		hasGap := slices.ContainsFunc(span.Segments, func(s timeline.Segment) bool { return s.Size == 0 })
-		if !hasGap && (best == nil || segmentsShown(span) > segmentsShown(best)) {
+		span := spans[i]
+		exceeds := func(other *clip.Range) bool { return reachesBeyond(other, span, x.TargetDuration()) }
+		isWhole := !slices.ContainsFunc(span.Segments, isGap) && !slices.ContainsFunc(spans, exceeds)
+		if isWhole && (best == nil || segmentsShown(span) > segmentsShown(best)) {
 			best = span
 			bestCut = x.Cut
 		}
@@ -129,4 +123,55 @@ func chooseClip(ctx context.Context, sel selection) (*clip.Range, dvr.Cut, error
 		return nil, dvr.Cut{}, fault.New(http.StatusConflict, "%s", reason)
 	}
 	return best, bestCut, nil
+}
+
+func isGap(s timeline.Segment) bool { return s.Size == 0 }
+
+// spanOf returns what a variant has of the range. It leaves out a gap just before a discontinuity: one such brings the
+// renditions level between two broadcasts, and a clip runs on across it.
+func spanOf(ctx context.Context, stream string, x dvr.Variant) (*clip.Range, error) {
+	if err := clip.CheckLength(x.Cut.To - x.Cut.From); err != nil {
+		return nil, err
+	}
+	var segments []timeline.Segment
+	for s, err := range x.Segments(ctx, x.Cut.First.Number, x.Cut.Next) {
+		if err != nil {
+			return nil, err
+		}
+		last := len(segments) - 1
+		followsGap := last >= 0 && isGap(segments[last])
+		if followsGap && s.Discontinuity && !segments[last].Discontinuity {
+			segments = segments[:last]
+		}
+		segments = append(segments, s)
+	}
+	return &clip.Range{
+		Place:    timeline.Place{Stream: stream, Recording: x.ID, Rendition: x.Name},
+		Segments: segments,
+		From:     max(x.Cut.From, segments[0].Start),
+		To:       x.Cut.To,
+	}, nil
+}
+
+// reachesBeyond reports whether other has a part of the range that lies before or after span. An encoder's variants
+// seldom start and stop together, so less than a segment does not count, unless a discontinuity parts it from span.
+func reachesBeyond(other, span *clip.Range, segment time.Duration) bool {
+	before := span.From - other.From
+	after := other.To - span.To
+	otherFirst, otherLast := stretches(other)
+	first, last := stretches(span)
+	startsEarlier := before >= segment || (before > 0 && otherFirst < first)
+	endsLater := after >= segment || (after > 0 && otherLast > last)
+	return startsEarlier || endsLater
+}
+
+// stretches returns the discontinuity sequence numbers of a clip's first and last segments.
+func stretches(span *clip.Range) (first, last int64) {
+	sequence := func(s timeline.Segment) int64 {
+		if s.Discontinuity {
+			return s.Sequence + 1
+		}
+		return s.Sequence
+	}
+	return sequence(span.Segments[0]), sequence(span.Segments[len(span.Segments)-1])
 }

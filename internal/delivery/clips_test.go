@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"reeltree/internal/base/fault"
+	"reeltree/internal/recording"
 	"reeltree/internal/source"
 	"reeltree/internal/testkit"
 	"reeltree/internal/testkit/testnode"
@@ -50,4 +52,44 @@ func TestClipLimits(t *testing.T) {
 	third := testkit.Get(s.URL() + "/clip/s.mp4?duration=9")
 	assert.Equal(t, http.StatusServiceUnavailable, third.Status)
 	assert.Equal(t, "1", third.Header.Get("Retry-After"))
+}
+
+// unreadable is a source whose files are refused with their names, which shows what a clip would be made from.
+type unreadable struct{ source.Source }
+
+func (unreadable) Open(_ context.Context, name string, _ bool) (source.File, error) {
+	return source.File{}, fault.Gone("%s", name)
+}
+
+func TestAClipNeedsARenditionThatHasAllOfItsRange(t *testing.T) {
+	o, _ := start(t)
+	show := func(lengths map[string]time.Duration) {
+		var streams []*testnode.Stream
+		for name, length := range lengths {
+			options := recording.WriterOptions{Shared: true}
+			streams = append(streams, testnode.PublishWith(t, o.Store, "shows", length, options, name))
+		}
+		for _, s := range streams {
+			s.Grow(3)
+		}
+		for _, s := range streams {
+			s.Close()
+		}
+		o.Store.EndIdle(time.Now())
+	}
+	show(map[string]time.Duration{"main": 2 * time.Second})
+	for range 2 {
+		show(map[string]time.Duration{"hi": 2 * time.Second, "lo": 2100 * time.Millisecond})
+	}
+	s := serve(t, unreadable{o.Store})
+	for query, want := range map[string]string{
+		"start=0":              "no one rendition",
+		"start=4&duration=5":   "no one rendition",
+		"start=5.5&duration=5": "no one rendition",
+		"duration=6":           "/main/0.ts",
+		"broadcast=2":          "/3.ts",
+		"start=9":              "/4.ts",
+	} {
+		assert.Contains(t, testkit.Get(s.URL()+"/clip/shows.mp4?"+query).Body, want, query)
+	}
 }

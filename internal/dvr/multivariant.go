@@ -12,7 +12,7 @@ import (
 )
 
 // Variants returns the renditions that can answer a query, best first, each with the format of its cut. If none can,
-// the error is the lead's.
+// the error is the lead's. Some may have only part of the range.
 func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, error) {
 	q = q.Numbered(r)
 	renditions, err := candidates(ctx, r, q)
@@ -22,13 +22,11 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, e
 	lead := r.Lead()
 	var variants []Variant
 	var refusal error
-	growing := false
 	for _, x := range renditions {
 		variant, err := chooseWithFormat(ctx, r, x, q)
 		switch {
 		case err == nil:
 			variants = append(variants, variant)
-			growing = growing || !variant.Cut.Closed
 		case x == lead, refusal == nil:
 			refusal = err
 		}
@@ -36,9 +34,8 @@ func Variants(ctx context.Context, r *timeline.Recording, q Query) ([]Variant, e
 	if len(variants) == 0 {
 		return nil, refusal
 	}
-	if growing {
-		// A player that switched to a rendition that is no longer recorded would take the stream for ended.
-		variants = slices.DeleteFunc(variants, func(x Variant) bool { return x.Ended })
+	if q.windowed() {
+		variants = withoutEnded(variants)
 	}
 	slices.SortStableFunc(variants, func(a, b Variant) int {
 		return cmp.Or(cmp.Compare(b.Height, a.Height), cmp.Compare(b.Bandwidth, a.Bandwidth))
@@ -97,6 +94,7 @@ func RenderMultivariant(
 	if err != nil {
 		return nil, err
 	}
+	variants = offered(ctx, variants, q)
 	if !variants[0].Cut.Closed && r.Superseded() {
 		return nil, fault.NoRecording(r.Stream, r.ID) // as each of its variants would answer
 	}

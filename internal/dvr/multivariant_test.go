@@ -119,6 +119,31 @@ s.m3u8?live&recording=other&rendition=cc
 `, multivariant(t, r, "live"))
 }
 
+func TestAPlayerIsOfferedWhatHasTheMomentAskedFor(t *testing.T) {
+	offer := func(raw string, renditions ...*timeline.Rendition) string {
+		var names []string
+		for _, after := range strings.Split(multivariant(t, recordingOf(renditions...), raw), "rendition=")[1:] {
+			names = append(names, strings.Fields(after)[0])
+		}
+		return strings.Join(names, " ")
+	}
+	whole := record(rendition("whole", hd), 10, 1000)
+	gapped := record(record(rendition("gapped", hd), 4, 0), 6, 2000)
+	late := rendition("late", hd)
+	late.Timeline = timeline.New("rec", timeline.Mark{Number: 4, Start: 8 * time.Second}, nil)
+	record(late, 6, 3000)
+	assert.Equal(t, "whole gapped", offer("vod", whole, gapped, late))
+	assert.Equal(t, "whole gapped", offer("start=7", whole, gapped, late))
+	assert.Equal(t, "whole", offer("duration=4", whole, gapped, late))
+	assert.Equal(t, "late gapped whole", offer("start=8", whole, gapped, late))
+	assert.Equal(t, "late gapped whole", offer("window=9", whole, gapped, late))
+
+	ended := record(rendition("ended", hd), 4, 1000)
+	ended.Ended = true
+	assert.Equal(t, "ended", offer("start=1", ended, gapped, late))
+	assert.Equal(t, "whole", offer("start=1", ended, whole))
+}
+
 func TestTheVideoRangeIsDeclaredUnlessAllAreSDR(t *testing.T) {
 	pq := hd
 	pq.Range = "PQ"

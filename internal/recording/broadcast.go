@@ -31,13 +31,61 @@ func (w *Writer) enterBroadcast(date time.Time) error {
 		r.catalog.Latest.Looped = w.looping
 	}
 	for _, x := range w.renditions {
-		if x.extent == nil {
-			x.extent = &timeline.Extent{Name: x.Name, From: x.End(), Target: x.leastTarget}
-			describe(&x.extent.Formats, x.End().Number, x.End().Number, x.described)
-			r.catalog = r.catalog.Edited(r.catalog.Latest.Number)
+		if x.extent != nil {
+			continue
 		}
+		if err := w.beginExtent(x); err != nil {
+			return err
+		}
+		r.catalog = r.catalog.Edited(r.catalog.Latest.Number)
 	}
 	return nil
+}
+
+// beginExtent makes a rendition part of the broadcast. One that joins others late is so from the beginning, by its
+// gaps, since players take all variants to begin at the same instant.
+func (w *Writer) beginExtent(x *rendition) error {
+	first := x.End().Number
+	if !w.joined.Empty() {
+		first = w.recording.catalog.Latest.First
+		if err := x.addLeadingGaps(&w.joined, first); err != nil {
+			return err
+		}
+	}
+	from, err := markFrom(&x.Timeline, first)
+	if err != nil {
+		return err
+	}
+	target := x.leastTarget
+	for gap, err := range x.Segments(context.Background(), from.Number, x.End().Number) {
+		if err != nil {
+			return err
+		}
+		target = max(target, wholeSeconds(gap.Duration))
+	}
+	x.extent = &timeline.Extent{Name: x.Name, From: from, Target: target}
+	describe(&x.extent.Formats, x.End().Number, x.End().Number, x.described)
+	return nil
+}
+
+// addLeadingGaps gives a rendition that has no segment yet a gap for each of lead's, from the number first on.
+func (x *rendition) addLeadingGaps(lead *timeline.Timeline, first int64) error {
+	if x.recorded() || first >= lead.End().Number {
+		return nil
+	}
+	from, err := markFrom(lead, first)
+	if err != nil {
+		return err
+	}
+	from.Bytes = 0
+	x.Timeline = timeline.New(x.ID, from, x.Load)
+	x.Ended = true // gaps alone do not make it live
+	return x.catchUp(lead)
+}
+
+// markFrom returns the point before a segment, or the nearest that the timeline lists.
+func markFrom(t *timeline.Timeline, number int64) (timeline.Mark, error) {
+	return t.Mark(context.Background(), min(max(number, t.Oldest.Number), t.End().Number))
 }
 
 // beginBroadcast begins one where a rendition ends.

@@ -109,6 +109,26 @@ func TestVariantsThatStoppedApartBeginTheNextBroadcastTogether(t *testing.T) {
 	}
 }
 
+func TestARenditionThatJoinsLateHasGapsFromTheBroadcastsBeginning(t *testing.T) {
+	f := newFolder(t)
+	f.show(2, "lo")
+	for range 2 { // it is new to the recording, and then it is not
+		lo := f.variant("lo", length).Grow(3)
+		f.variant("hi", length).Grow(1).Close()
+		lo.Grow(1).Close()
+		f.EndIdle(time.Now())
+
+		b := f.broadcasts()[0]
+		variants, err := dvr.Variants(t.Context(), f.snapshot(), dvr.Query{Broadcast: b.Number})
+		require.NoError(t, err)
+		require.Len(t, variants, 2)
+		for _, x := range variants {
+			assert.Equal(t, []int64{b.First, b.First + 4}, []int64{x.Cut.First.Number, x.Cut.Next}, x.Name)
+			assert.Equal(t, b.Start, x.Cut.From, x.Name)
+		}
+	}
+}
+
 func TestABroadcastIsDatedByTheClock(t *testing.T) {
 	f := newFolder(t)
 	f.show(300)

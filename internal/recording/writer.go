@@ -34,6 +34,8 @@ type Writer struct {
 	// targetWasFree says that no rendition was live when the stretch began.
 	targetWasFree bool
 	looping       bool // see Store.Loop
+	// joined is what other writers had recorded when the stretch began beside theirs. It is empty if it began alone.
+	joined timeline.Timeline
 }
 
 // Slice is the same stretch of media in each of a writer's renditions.
@@ -65,6 +67,10 @@ func (w *Writer) Begin(target time.Duration, names ...string) (time.Duration, er
 		if !joining {
 			r.discontinuities = lead.End().Discontinuities + 1
 		}
+	}
+	w.joined = timeline.Timeline{}
+	if joining {
+		w.joined = lead
 	}
 	for _, name := range names {
 		x, err := r.align(name, &lead)

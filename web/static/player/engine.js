@@ -84,6 +84,7 @@ class HlsEngine {
     this.#hls.on(HlsClass.Events.FRAG_BUFFERED, (_, { frag }) => {
       if (isOfVariant(frag)) goOnAfterSteppingBack(this.#hls, frag);
     });
+    returnAfterGaps(this.#hls, HlsClass);
     video.addEventListener("error", () => failed(watch.decodeFailure), { signal: this.#stopped.signal });
     this.#hls.loadSource(url);
     this.#hls.attachMedia(video);
@@ -180,6 +181,32 @@ function goOnAfterSteppingBack(hls, buffered) {
   const [first, second] = hls.levels[buffered.level]?.details?.fragments ?? [];
   const isAtFirst = buffered.sn === first?.sn && controller.backtrackFragment?.sn === first.sn;
   if (isAtFirst) controller.backtrackFragment = second;
+}
+
+/**
+ * Lets hls.js choose a rendition again once its gaps have passed. By itself it shuns one for good after a single gap.
+ * @param {HlsPlayer} hls
+ * @param {NonNullable<typeof Hls>} HlsClass
+ */
+function returnAfterGaps(hls, { Events, ErrorDetails }) {
+  /** @type {Set<import("hls.js").Level>} */
+  const shunned = new Set();
+  hls.on(Events.ERROR, (_, { details, frag }) => {
+    const level = frag && hls.levels[frag.level];
+    if (level && details === ErrorDetails.FRAG_GAP) shunned.add(level);
+  });
+  hls.on(Events.FRAG_BUFFERED, (_, { frag }) => {
+    if (!isOfVariant(frag) || frag.gap) return;
+    for (const level of shunned) {
+      const listed = level.details;
+      const next = listed?.fragments[Number(frag.sn) + 1 - listed.startSN];
+      // A shunned level's playlist is not reloaded. Past its end, the only way to know is to try it.
+      if (next?.gap) continue;
+      level.loadError = 0;
+      level.fragmentError = 0;
+      shunned.delete(level);
+    }
+  });
 }
 
 /**
