@@ -117,6 +117,7 @@ func TestARenditionThatJoinsLateHasGapsFromTheBroadcastsBeginning(t *testing.T) 
 		f.variant("hi", length).Grow(1).Close()
 		lo.Grow(1).Close()
 		f.EndIdle(time.Now())
+		f.reopen()
 
 		b := f.broadcasts()[0]
 		variants, err := dvr.Variants(t.Context(), f.snapshot(), dvr.Query{Broadcast: b.Number})

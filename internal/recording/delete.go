@@ -97,6 +97,9 @@ func (x *rendition) findOldest() error {
 	if len(files) > 0 {
 		firstOnDisk = min(firstOnDisk, files[0])
 	}
+	if page.Mark(firstOnDisk).Bytes == 0 {
+		return nil // it joined late, and begins with gaps
+	}
 	x.Expire(page.Mark(firstOnDisk))
 	// This expiry is overdue, so the next commit deletes what is left of the page.
 	x.expiries = []expiry{{before: x.Oldest.Number}}

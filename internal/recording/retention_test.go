@@ -112,9 +112,9 @@ func TestRenditionsKeepEqualNumbersWhenOneIsAway(t *testing.T) {
 	hi.Grow(1)
 
 	f.reopen()
-	got := testkit.Interpret("#EXT-X-MEDIA-SEQUENCE:3\n" + f.lines("lo")).Segments
-	require.Len(t, got, 4)
-	for i, gap := range []bool{false, true, true, false} {
+	got := testkit.Interpret("#EXT-X-MEDIA-SEQUENCE:0\n" + f.lines("lo")).Segments
+	require.Len(t, got, 7)
+	for i, gap := range []bool{true, true, true, false, true, true, false} {
 		assert.Equal(t, gap, got[i].Tags[0] == "#EXT-X-GAP")
 		assert.Zero(t, got[i].Discontinuity)
 	}
