@@ -51,7 +51,7 @@ func oneOfTwoOriginsDies(t *testing.T) {
 	assert.Len(t, pictures(t, other.URL.String()), 100, "an origin serves the other's streams")
 
 	for _, variant := range edge.awaitTwoRecordings() {
-		_, id, _ := strings.Cut(variant, "recording=")
+		id := regexp.MustCompile(`recording=(\w+)`).FindStringSubmatch(variant)[1]
 		playlist := testkit.Get(variant)
 		ofThisRecording := strings.Count(playlist.Body, "/"+id+"/")
 		assert.Equal(t, len(playlist.URIs()), ofThisRecording, "two recordings are never mixed")
@@ -75,7 +75,7 @@ func oneOfTwoOriginsDies(t *testing.T) {
 	p.plays()
 	p.until("!fatal")
 	// The player may have moved before the edge has missed the origin's beat.
-	survivors := []string{edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1&rendition=main"}
+	survivors := []string{edge.url + "/dvr/live.m3u8?live&recording=" + id + "&broadcast=1"}
 	testkit.Eventually(t, "only the survivor is listed", func() bool {
 		return slices.Equal(survivors, edge.get("/hls/live.m3u8").URIs())
 	})

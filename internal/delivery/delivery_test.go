@@ -141,7 +141,7 @@ func TestNegativeStartRedirects(t *testing.T) {
 
 func TestMultivariantPlaylists(t *testing.T) {
 	o, _ := start(t)
-	variant := o.URL() + "/dvr/s.m3u8?live&broadcast=1&rendition=main"
+	variant := o.URL() + "/dvr/s.m3u8?live&broadcast=1"
 	assert.Equal(t, []string{variant}, testkit.Get(o.URL()+"/hls/s.m3u8?x=1").URIs())
 
 	testnode.Publish(t, o.Store, "two", 2*time.Second, "hi", "lo").Grow(9)

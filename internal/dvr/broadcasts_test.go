@@ -166,9 +166,9 @@ func TestEachBroadcastHasItsOwnBandwidth(t *testing.T) {
 
 func TestALiveVariantNamesItsBroadcast(t *testing.T) {
 	r := threeWeeks().Recording()
-	assert.Contains(t, multivariant(t, r, "live"), "\ns.m3u8?live&broadcast=3&rendition=main\n")
-	assert.Contains(t, multivariant(t, r, "broadcast=latest&start=2"), "\ns.m3u8?start=2&broadcast=3&rendition=main\n")
-	assert.Contains(t, multivariant(t, r, "window=4"), "\ns.m3u8?window=4&rendition=main\n")
+	assert.Contains(t, multivariant(t, r, "live"), "\ns.m3u8?live&broadcast=3\n")
+	assert.Contains(t, multivariant(t, r, "broadcast=latest&start=2"), "\ns.m3u8?start=2&broadcast=3\n")
+	assert.Contains(t, multivariant(t, r, "window=4"), "\ns.m3u8?window=4\n")
 
 	r.Choices = []timeline.Summary{{Recording: r.ID}, {Recording: "backup", Renditions: []string{"main"}}}
 	assert.NotContains(t, multivariant(t, r, "live"), "broadcast=")

@@ -133,9 +133,7 @@ func RenderMultivariant(
 			}
 			variant := q
 			variant.Recording = recording.Recording
-			// One of our own recordings may gain a rendition, and a URL that is reloaded must stay a media playlist.
-			mayGainOne := r.Catalog != nil && !x.Cut.Closed
-			if mayGainOne || len(r.Renditions) > 1 || len(recording.Renditions) > 1 {
+			if len(r.Renditions) > 1 || len(recording.Renditions) > 1 {
 				variant.Rendition = x.Name
 			}
 			b = fmt.Appendf(b, "\n%s?%s\n", playlist, variant)
