@@ -17,6 +17,7 @@ import (
 	"reeltree/abrproxy/internal/proxy"
 	"reeltree/abrproxy/internal/upstream"
 	"reeltree/internal/base/address"
+	"reeltree/internal/base/congestion"
 	"reeltree/internal/delivery/routes"
 	"reeltree/internal/ops/admin"
 	"reeltree/internal/ops/traffic"
@@ -137,7 +138,7 @@ func (p *Proxy) Run(ctx context.Context) (err error) {
 	}
 	p.handler.Log.Info("abrproxy is ready", "http", p.URL())
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(p.listener) }()
+	go func() { failed <- server.Serve(congestion.New(p.handler.Log).Listener(p.listener)) }()
 	select {
 	case err := <-failed:
 		return err

@@ -11,6 +11,7 @@ import (
 	"net"
 
 	"reeltree/internal/base/address"
+	"reeltree/internal/base/congestion"
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/security/certs"
 )
@@ -48,11 +49,13 @@ func Listen(c Config, roots *x509.CertPool, log *slog.Logger) (*Ports, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --http", err)
 	}
-	p := &Ports{front: front.New(plain, c.MaxConnections), log: log}
+	bbr := congestion.New(log)
+	p := &Ports{front: front.New(bbr.Listener(plain), c.MaxConnections), log: log}
 	if c.TLS.HTTPS != "" {
 		if p.secure, err = net.Listen("tcp", c.TLS.HTTPS); err != nil {
 			return nil, errors.Join(fmt.Errorf("%w; choose another address with --https", err), p.Close())
 		}
+		p.secure = bbr.Listener(p.secure)
 	}
 	if p.certificate, err = certs.Open(c.TLS, p.front, p.secure, roots, log); err != nil {
 		return nil, errors.Join(err, p.Close())

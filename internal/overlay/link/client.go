@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"reeltree/internal/base/congestion"
 	"reeltree/internal/base/fault"
 	"reeltree/internal/format/pagefile"
 	"reeltree/internal/overlay/route"
@@ -67,7 +68,7 @@ func NewParent(u *url.URL, c Credentials) *Parent {
 	return &Parent{url: u, keys: c.Keys, client: &http.Client{
 		Transport: &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,
-			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			DialContext:         congestion.Dial(&net.Dialer{Timeout: dialTimeout}),
 			TLSClientConfig:     &tls.Config{RootCAs: c.Roots},
 			MaxIdleConnsPerHost: idleConnections,
 			IdleConnTimeout:     time.Minute,
