@@ -62,7 +62,7 @@ soak: build ## Run a cluster for 20 minutes under 1,000 viewers and faults, and 
 	@scripts/need ffmpeg
 	go run ./bench soak
 
-bench: ## Measure against nginx, Varnish and gdnsd, and rewrite the manual's figures (Linux; about 25 minutes)
+bench: ## Measure against nginx, Varnish and gdnsd, and rewrite the manual's figures (Linux; about 30 minutes)
 	@scripts/need pgrep ip ffmpeg npm nginx-rtmp varnishd openssl wrk gdnsd dnsperf
 	@$(MAKE) --no-print-directory build
 	go run ./bench $(PARTS)

@@ -1,6 +1,7 @@
 // Bench measures Reeltree against nginx, Varnish and gdnsd, and under viewers, and writes the results into
 // the manual. Run it with "make bench", on Linux, with nothing else running. Arguments name the parts to run:
-// hits, tokens, viewers, limits, dns, proxy, rosters, alpha, and only when they are named, soak and slate.
+// hits, tokens, viewers, limits, dns, proxy, rosters, links, alpha, and only when they are named, soak and slate.
+// After links, they may name its cases.
 package main
 
 import (
@@ -18,6 +19,10 @@ func main() {
 	defer stop()
 	check(os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin"))
 	r := &rig{ctx: ctx, dir: must(os.MkdirTemp("", "reeltree-bench-"))}
+	if len(os.Args) > 2 && os.Args[1] == insideArgument {
+		fmt.Print(r.runInside(os.Args[2:]))
+		return
+	}
 	defer os.RemoveAll(r.dir)
 	defer r.stop(0)
 	for _, part := range []struct {
@@ -31,6 +36,7 @@ func main() {
 		{"dns", r.dns},
 		{"proxy", r.proxy},
 		{"rosters", r.rosters},
+		{"links", r.links},
 		{"alpha", r.alpha},
 		{"soak", r.soak},
 		{"slate", r.slate},
@@ -39,9 +45,22 @@ func main() {
 		if byDefault || slices.Contains(os.Args[1:], part.name) {
 			result := part.run()
 			fmt.Println(result)
-			writeIntoManual(part.name, result)
+			if asInManual(part.name) {
+				writeIntoManual(part.name, result)
+			}
 		}
 	}
+}
+
+// asInManual reports whether a part has been run as the manual describes it.
+func asInManual(part string) bool {
+	switch part {
+	case "links":
+		return linksAsInManual()
+	case "soak":
+		return soakOnLoopback()
+	}
+	return true
 }
 
 // writeIntoManual replaces what stands between a part's markers, on whichever page has them.

@@ -61,7 +61,7 @@ func reconnectTimes(length time.Duration) (times []time.Duration) {
 // since the later ones could then not be put down to the reconnects.
 func (r *rig) underReconnects(name string, length time.Duration, times []time.Duration, flags ...string) soakReport {
 	defer r.stop(len(r.running))
-	cluster := r.startSoakCluster(name, flags...)
+	cluster := r.startSoakCluster(loopbackSites(), name, flags...)
 	report := filepath.Join(r.dir, "soak"+name+".json")
 	viewers := r.soakViewersOn(cluster.edges, soakViewers(), length, report)
 	began := time.Now()

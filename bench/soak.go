@@ -49,16 +49,17 @@ type soaked struct {
 }
 
 // soakNode starts a node. The last of args is the flag that takes its folder.
-func (r *rig) soakNode(name string, args ...string) *soaked {
-	addr := freeAddress()
-	admin := freeAddress()
+func (r *rig) soakNode(at site, name string, args ...string) *soaked {
 	dir := filepath.Join(r.dir, name)
-	flags := []string{dir, "--name", name, "--http", addr, "--admin", admin, "--cluster-key", "soak"}
+	flags := []string{
+		dir, "--name", name, "--http", at.listen, "--gossip", at.gossip, "--cluster-key", "soak",
+		"--admin", at.admin, "--admin-password", soakPassword,
+	}
 	n := &soaked{
-		server:  server{name: name, addr: addr},
-		admin:   admin,
+		server:  server{name: name, addr: at.http},
+		admin:   at.admin,
 		dir:     dir,
-		args:    slices.Concat([]string{"bin/reeltree"}, args, flags),
+		args:    slices.Concat(at.wrapper, []string{"bin/reeltree"}, args, flags),
 		samples: make([][]float64, len(soakMeasures)),
 	}
 	n.cmd = r.start(anyCore, n.args...)
@@ -98,16 +99,15 @@ type soakCluster struct {
 }
 
 // startSoakCluster gives the origin some more flags. The nodes' names end with suffix.
-func (r *rig) startSoakCluster(suffix string, flags ...string) *soakCluster {
-	rtmp := freeAddress()
-	seed := freeAddress()
+func (r *rig) startSoakCluster(sites []site, suffix string, flags ...string) *soakCluster {
+	rtmp := sites[0].rtmp
 	c := &soakCluster{publish: r.soakEncoder(rtmp)}
-	args := []string{"origin", "--rtmp", rtmp, "--gossip", seed, "--retain", "90s", "--max-children", "2"}
-	c.origin = r.soakNode("origin"+suffix, slices.Concat(args, flags, []string{"--data"})...)
+	args := []string{"origin", "--rtmp", rtmp, "--open-publish", "--retain", "90s", "--max-children", "2"}
+	c.origin = r.soakNode(sites[0], "origin"+suffix, slices.Concat(args, flags, []string{"--data"})...)
 	c.encoder = c.publish()
-	for i := range soakEdges {
-		args := []string{"edge", "--gossip", freeAddress(), "--join", seed, "--cache-size", "10MB", "--cache"}
-		c.edges = append(c.edges, r.soakNode(fmt.Sprint("edge-", i+1, suffix), args...))
+	for i, at := range sites[1:] {
+		args := []string{"edge", "--join", sites[0].gossip, "--cache-size", "10MB", "--cache"}
+		c.edges = append(c.edges, r.soakNode(at, fmt.Sprint("edge-", i+1, suffix), args...))
 	}
 	return c
 }
@@ -133,13 +133,20 @@ func (r *rig) soakViewersOn(edges []*soaked, viewers int, length time.Duration, 
 
 // soak runs a cluster under viewers and faults, and fails if a segment is lost or anything keeps growing.
 func (r *rig) soak() string {
+	if soakOnLoopback() {
+		return r.soakOn(loopbackSites())
+	}
+	return must(r.isolated("soak"))
+}
+
+func (r *rig) soakOn(sites []site) string {
 	defer r.stop(len(r.running))
 	length := soakLength(20 * time.Minute)
 	var flags []string
 	if os.Getenv("SOAK_SLATE") != "" {
 		flags = r.slateFlags()
 	}
-	cluster := r.startSoakCluster("", flags...)
+	cluster := r.startSoakCluster(sites, "", flags...)
 	origin := cluster.origin
 	edges := cluster.edges
 	report := filepath.Join(r.dir, "soak.json")
@@ -182,9 +189,8 @@ type faults struct{ kills, reconnects, calmKills, calmStalls int }
 
 // stallsSoFar reads the load tester's last line of progress.
 func stallsSoFar(tester *exec.Cmd) (n int) {
-	progress := must(os.ReadFile(tester.Stderr.(*os.File).Name()))
-	for _, match := range regexp.MustCompile(`(\d+) stalls`).FindAllSubmatch(progress, -1) {
-		n = must(strconv.Atoi(string(match[1])))
+	for _, match := range regexp.MustCompile(`(\d+) stalls`).FindAllStringSubmatch(logOf(tester), -1) {
+		n = must(strconv.Atoi(match[1]))
 	}
 	return n
 }
@@ -210,7 +216,7 @@ func (r *rig) audit(a *audit, origin, edge server) {
 }
 
 func (r *rig) sample(n *soaked) {
-	metrics := r.fetch("http://" + n.admin + "/metrics")
+	metrics := r.fetch("http://admin:" + soakPassword + "@" + n.admin + "/metrics")
 	for i, m := range soakMeasures {
 		value := folderSize(n.dir)
 		if m.metric != "" {
@@ -290,6 +296,9 @@ func showSoak(length time.Duration, done faults, a audit, viewers soakReport, no
 	text += t.String()
 	if failed {
 		panic(fmt.Errorf("the soak has failed, with the errors %v\n%s", viewers.Errors, text))
+	}
+	if !soakOnLoopback() {
+		return text
 	}
 	f := must(os.Create("docs/images/soak.svg"))
 	defer f.Close()
