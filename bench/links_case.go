@@ -65,7 +65,7 @@ func (r *rig) runLinkCase(h *hosts, name, media string) string {
 
 	length := linksLength()
 	result := linkResult{RewindRates: make([]float64, c.rewinders)}
-	parentsBefore := max(1, len(tree.parents()))
+	parentsBefore := len(tree.parents())
 	var load sync.WaitGroup
 	load.Go(func() { result.Viewers = r.watchLive(tree.last, length) })
 	for i := range c.rewinders {
