@@ -51,8 +51,9 @@ func (s *Server) countFileViewer(name, remote string) {
 }
 
 func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, t target) error {
-	// A file's digest is checked at its last byte, so a range is not sent until the whole file has arrived.
-	whole := r.Header.Get("Range") != ""
+	// A file's digest is checked at its last byte, so a viewer's range is not sent until the whole file has arrived. A
+	// child checks the digest itself.
+	whole := r.Header.Get("Range") != "" && t.route != routes.LinkFile
 	f, err := s.source.Open(r.Context(), t.rest, whole)
 	if err != nil {
 		return err

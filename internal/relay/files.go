@@ -9,9 +9,7 @@ import (
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/base/lru"
-	"reeltree/internal/overlay"
-	"reeltree/internal/overlay/route"
-	"reeltree/internal/relay/cache"
+	"reeltree/internal/overlay/link"
 	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
@@ -61,6 +59,7 @@ func (r *Relay) open(ctx context.Context, f timeline.File, whole bool, follow fo
 		content, err = r.fetchKey(ctx, f)
 	} else {
 		content, err = r.fetchSegment(ctx, x, f, whole)
+		r.prefetchBacklog(x, f)
 	}
 	return source.OwnFile(f, content), err
 }
@@ -124,51 +123,12 @@ func (r *Relay) fetchSegment(
 	if segment.Size == 0 {
 		return nil, fault.NotFound("segment %d is a gap: this rendition was not being recorded then", f.Number)
 	}
-	get := func(ctx context.Context, offset int64) (cache.Body, error) { return r.download(ctx, f, offset) }
-	return r.cache.Fetch(ctx, f.String(), segment.Checksum, whole, get)
-}
-
-func keyOf(f timeline.File) route.Key { return route.Key{Stream: f.Stream, Recording: f.Recording} }
-
-// download starts to fetch a file. Reading it fails if the parent is replaced.
-func (r *Relay) download(ctx context.Context, f timeline.File, offset int64) (cache.Body, error) {
-	body, done, err := ask(ctx, r, keyOf(f), func(ctx context.Context, parent overlay.Lease) (*download, error) {
-		content, err := parent.File(ctx, f, offset)
-		return &download{ReadCloser: content, spoiled: func() { r.node.Shun(keyOf(f), parent) }}, err
-	})
-	if err != nil {
-		done()
-		return nil, err
-	}
-	body.done = done
-	body.follower = r.known(keyOf(f))
-	return body, nil
-}
-
-type download struct {
-	io.ReadCloser
-	done, spoiled func()
-	follower      *follower // it may be nil
-}
-
-func (d *download) Read(p []byte) (int, error) {
-	n, err := d.ReadCloser.Read(p)
-	if d.follower != nil {
-		d.follower.pulled.Add(n)
-	}
-	return n, err
-}
-
-func (d *download) Spoiled() { d.spoiled() }
-
-func (d *download) Close() error {
-	defer d.done()
-	return d.ReadCloser.Close()
+	return r.cache.Fetch(ctx, f.String(), segment.Checksum, whole, r.getter(x, f, segment))
 }
 
 func (r *Relay) fetchKey(ctx context.Context, f timeline.File) (io.ReadSeekCloser, error) {
 	key, err := lru.Share(ctx, &r.fetching, f.String(), func() ([]byte, error) {
-		body, err := r.download(r.ctx, f, 0)
+		body, err := r.download(r.ctx, f, link.Part{})
 		if err != nil {
 			return nil, err
 		}
@@ -187,16 +147,25 @@ type inMemory struct{ *bytes.Reader }
 
 func (inMemory) Close() error { return nil }
 
-// prefetch fetches new segments before the viewers who will want them have reloaded their playlists.
-func (r *Relay) prefetch(recording *timeline.Recording, x *timeline.Rendition, first int64) {
-	place := timeline.Place{Stream: recording.Stream, Recording: recording.ID, Rendition: x.Name}
-	for number := max(first, x.End().Number-maxPrefetch); number < x.End().Number; number++ {
-		go func() {
-			// The cache logs a failure, and the first viewer tries again.
-			f := timeline.File{Place: place, Number: number, Suffix: timeline.SegmentSuffix}
-			if content, err := r.fetchSegment(r.ctx, x, f, false); err == nil {
-				_ = content.Close()
-			}
-		}()
+// prefetch fetches a rendition's segments from a number on, before the live viewers who will want them ask. Each is
+// begun before the next, so that they queue in the order of need.
+func (r *Relay) prefetch(place timeline.Place, x *timeline.Rendition, first int64) {
+	for number := first; number < x.End().Number; number++ {
+		// The cache logs a failure, and the first viewer tries again.
+		f := timeline.File{Place: place, Number: number, Suffix: timeline.SegmentSuffix}
+		if content, err := r.fetchSegment(r.ctx, x, f, false); err == nil {
+			_ = content.Close()
+		}
+	}
+}
+
+// prefetchBacklog fetches what lies between a live viewer's segment and the newest. On a cold node, the next to be
+// announced would otherwise take the link from those.
+func (r *Relay) prefetchBacklog(x *timeline.Rendition, f timeline.File) {
+	follower := r.known(keyOf(f))
+	behind := x.End().Number - 1 - f.Number
+	isNearTheEnd := behind > 0 && behind < liveSegments
+	if isNearTheEnd && follower != nil && follower.isWatchedLive(x.Name) {
+		go r.prefetch(f.Place, x, f.Number+1)
 	}
 }

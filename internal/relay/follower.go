@@ -154,6 +154,12 @@ func (f *follower) watchedLive(rendition string) {
 	f.liveUntil[rendition] = until
 }
 
+func (f *follower) isWatchedLive(rendition string) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return time.Now().Before(f.liveUntil[rendition])
+}
+
 func (f *follower) quiet() bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()

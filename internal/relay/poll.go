@@ -153,7 +153,8 @@ func (f *follower) apply(ctx context.Context, old *timeline.Recording, update *l
 	f.feed.Publish(r)
 	for _, x := range r.Renditions {
 		if time.Now().Before(f.liveUntil[x.Name]) && old != nil && old.Rendition(x.Name) != nil {
-			f.prefetch(r, x, old.Rendition(x.Name).End().Number)
+			place := timeline.Place{Stream: r.Stream, Recording: r.ID, Rendition: x.Name}
+			go f.prefetch(place, x, max(old.Rendition(x.Name).End().Number, x.End().Number-maxPrefetch))
 		}
 	}
 	return nil

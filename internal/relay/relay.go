@@ -19,6 +19,7 @@ import (
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/relay/pace"
 	"reeltree/internal/timeline"
 )
 
@@ -40,6 +41,9 @@ type Relay struct {
 	ctx      context.Context // ends all requests to parents
 	stop     context.CancelFunc
 	fetching singleflight.Group
+
+	pace         pace.Queue
+	oldDownloads atomic.Int32
 
 	soleLost    atomic.Bool // the node's only parent has failed, and has not answered since
 	soleWarning rate.Sometimes
@@ -117,6 +121,13 @@ func missing(err error) bool { return fault.Status(err) == http.StatusNotFound |
 
 // ReadPage fetches a closed page from a parent.
 func (r *Relay) ReadPage(place timeline.Place, index int64) (*timeline.Page, error) {
+	// A page is too small to be fetched in pieces, or to be interrupted, but many in a row must leave room for live.
+	const usualPageSize = 170_000
+	turn, err := r.pace.Old(r.ctx, usualPageSize)
+	if err != nil {
+		return nil, err
+	}
+	defer turn.Done()
 	page, done, err := ask(r.ctx, r, route.Key{Stream: place.Stream, Recording: place.Recording},
 		func(ctx context.Context, parent overlay.Lease) (*timeline.Page, error) {
 			return parent.Page(ctx, place, index)

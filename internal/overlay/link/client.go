@@ -42,6 +42,8 @@ type Parent struct {
 	url    *url.URL
 	keys   []string
 	client *http.Client
+
+	arrivals arrivals
 }
 
 // ParseURL reads a parent's address. A bare host and port mean HTTP.
@@ -93,9 +95,10 @@ func (p *Parent) Status(ctx context.Context, status any) error {
 	return p.getJSON(ctx, request{path: statusRoute}, status)
 }
 
-// Routes returns the parent's advert once it is newer than edition, or after a beat. It also returns the round trip.
+// Routes returns the parent's advert once it is newer than edition, or after a beat. It also returns the round trip,
+// which is negative if the answer came behind this node's own downloads.
 func (p *Parent) Routes(ctx context.Context, edition int64) (routes Routes, trip time.Duration, err error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, routesWait+route.Timeout, errors.New("no answer"))
+	ctx, cancel := p.arrivals.withDeadline(ctx, routesWait+route.Timeout)
 	defer cancel()
 	var sent atomic.Pointer[time.Time] // opening a connection is no part of a round trip
 	sent.Store(new(time.Now()))
@@ -107,7 +110,11 @@ func (p *Parent) Routes(ctx context.Context, edition int64) (routes Routes, trip
 	if err == nil && routes.Advert == nil {
 		err = errNotLink
 	}
-	return routes, max(0, time.Since(*sent.Load())-routes.Held), err
+	trip = max(0, time.Since(*sent.Load())-routes.Held)
+	if p.arrivals.within(trip) {
+		trip = -1
+	}
+	return routes, trip, err
 }
 
 // Poll asks for a timeline.
@@ -151,7 +158,7 @@ func (p *Parent) Update(ctx context.Context, poll Poll) (*Update, error) {
 // Page fetches a closed page.
 func (p *Parent) Page(ctx context.Context, place timeline.Place, index int64) (*timeline.Page, error) {
 	name := timeline.File{Place: place, Number: index, Suffix: pageSuffix}.String()
-	body, err := p.get(ctx, request{path: pagesRoute + name})
+	body, err := p.get(ctx, request{path: pagesRoute + name, bulk: true})
 	if err != nil {
 		return nil, err
 	}
@@ -167,9 +174,23 @@ func (p *Parent) Page(ctx context.Context, place timeline.Place, index int64) (*
 	return page, nil
 }
 
-// File starts to fetch a segment or key, from an offset on.
-func (p *Parent) File(ctx context.Context, f timeline.File, offset int64) (io.ReadCloser, error) {
-	return p.get(ctx, request{path: FilesRoute + f.String(), offset: offset})
+// Part is some of a file's bytes. The zero value is all of them.
+type Part struct {
+	Offset int64
+	Length int64 // 0 runs to the end
+}
+
+// header returns the value of a Range header.
+func (p Part) header() string {
+	if p.Length == 0 {
+		return fmt.Sprintf("bytes=%d-", p.Offset)
+	}
+	return fmt.Sprintf("bytes=%d-%d", p.Offset, p.Offset+p.Length-1)
+}
+
+// File starts to fetch a segment or key.
+func (p *Parent) File(ctx context.Context, f timeline.File, part Part) (io.ReadCloser, error) {
+	return p.get(ctx, request{path: FilesRoute + f.String(), part: part, bulk: true})
 }
 
 // Report passes a browser's report on, and returns the answer, for which the parent may wait.
@@ -178,11 +199,12 @@ func (p *Parent) Report(ctx context.Context, query url.Values, report []byte, wa
 }
 
 type request struct {
-	body   []byte // makes it a POST
-	path   string
-	query  url.Values
-	wait   time.Duration // how long the parent may hold it
-	offset int64
+	body  []byte // makes it a POST
+	path  string
+	query url.Values
+	wait  time.Duration // how long the parent may hold it
+	part  Part
+	bulk  bool // its answer may fill the link's queue
 }
 
 var errNotLink = fault.Upstream("the answer is not the link protocol; is that a Reeltree origin or edge?")
@@ -224,7 +246,10 @@ func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
 	}
 	body.ReadCloser = response.Body
 	success := http.StatusOK
-	if r.offset > 0 {
+	if r.bulk {
+		body.arrivals = &p.arrivals
+	}
+	if r.part != (Part{}) {
 		success = http.StatusPartialContent
 	}
 	if response.StatusCode == success {
@@ -250,8 +275,8 @@ func (p *Parent) send(ctx context.Context, r request) (*http.Response, error) {
 	if len(p.keys) > 0 {
 		request.Header.Set(SignatureHeader, signature(p.keys[0], time.Now().Unix(), r.path+"?"+u.RawQuery))
 	}
-	if r.offset > 0 {
-		request.Header.Set("Range", fmt.Sprintf("bytes=%d-", r.offset))
+	if r.part != (Part{}) {
+		request.Header.Set("Range", r.part.header())
 	}
 	return p.client.Do(request)
 }
@@ -282,11 +307,16 @@ type watchedBody struct {
 	io.ReadCloser
 	watchdog *time.Timer
 	cancel   context.CancelCauseFunc
+	arrivals *arrivals // told of its bytes, unless nil
 }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	b.watchdog.Reset(patience)
-	return b.ReadCloser.Read(p)
+	n, err := b.ReadCloser.Read(p)
+	if n > 0 && b.arrivals != nil {
+		b.arrivals.note()
+	}
+	return n, err
 }
 
 func (b *watchedBody) Close() error {

@@ -73,13 +73,15 @@ func (r *Router) track(key Key) *track {
 	return r.tracks[key]
 }
 
-// Heard takes an advert that came over a link, and the round trip that it took.
+// Heard takes an advert that came over a link, and the round trip that it took, or a negative one if that is not known.
 func (r *Router) Heard(name string, a *Advert, trip time.Duration) {
 	l := r.links[name]
 	if l == nil {
 		return
 	}
-	l.measure(trip)
+	if trip >= 0 {
+		l.measure(trip)
+	}
 	l.advert = a
 	l.tried = true
 	clear(l.routes)
