@@ -32,7 +32,8 @@ type Config struct {
 	CacheSize int64         `type:"size" default:"2GB" placeholder:"SIZE" help:"The most that the cache holds, such as 500MB or 20GB."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
-	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
+	MaxConnections int      `placeholder:"N" help:"Past this many HTTP connections, new viewers get a 503. The default is what the limit on open files allows."`
+	TrustedProxy   []string `placeholder:"CIDR" help:"Believe X-Forwarded-For and the PROXY protocol from this network or address. Repeatable."`
 
 	SignKey []string `group:"Who may watch" placeholder:"SECRET" sep:"none" help:"Let viewers in only with a token from \"reeltree sign\". Give two during a rotation."`
 
@@ -66,6 +67,7 @@ func (c Config) shared() node.Settings {
 		HTTP:           c.HTTP,
 		Drain:          c.Drain,
 		MaxConnections: c.MaxConnections,
+		TrustedProxy:   c.TrustedProxy,
 		AccessLog:      c.AccessLog,
 		SignKey:        c.SignKey,
 		Cluster:        c.Cluster,

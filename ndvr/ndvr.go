@@ -29,7 +29,8 @@ type Config struct {
 	TSLocation string        `name:"ts-location" placeholder:"PREFIX" help:"The URL at which another server has that folder. Without it, segments are served here."`
 	Drain      time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
-	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
+	MaxConnections int      `placeholder:"N" help:"Past this many HTTP connections, new viewers get a 503. The default is what the limit on open files allows."`
+	TrustedProxy   []string `placeholder:"CIDR" help:"Believe X-Forwarded-For and the PROXY protocol from this network or address. Repeatable."`
 
 	TLS       TLS    `embed:"" group:"TLS"`
 	Admin     Admin  `embed:"" group:"Operating"`
@@ -57,7 +58,7 @@ func (c Config) Validate() error {
 }
 
 func (c Config) ports() ports.Config {
-	return ports.Config{HTTP: c.HTTP, TLS: c.TLS, MaxConnections: c.MaxConnections}
+	return ports.Config{HTTP: c.HTTP, TLS: c.TLS, MaxConnections: c.MaxConnections, TrustedProxy: c.TrustedProxy}
 }
 
 // Server is a server whose port is open.

@@ -33,7 +33,8 @@ type Config struct {
 	Slate     string        `placeholder:"FILE" help:"A picture or a clip that viewers see meanwhile, so that no player stalls."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
-	MaxConnections int `placeholder:"N" help:"Past this many HTTP connections, newcomers get a 503. The default is what the limit on open files allows."`
+	MaxConnections int      `placeholder:"N" help:"Past this many HTTP connections, new viewers get a 503. The default is what the limit on open files allows."`
+	TrustedProxy   []string `placeholder:"CIDR" help:"Believe X-Forwarded-For and the PROXY protocol from this network or address. Repeatable."`
 
 	Retain      time.Duration `group:"Retention" default:"24h" help:"How long segments are kept, such as 90m or 30d. 0 keeps them while there is room."`
 	RetainSize  int64         `group:"Retention" type:"size" placeholder:"SIZE" help:"The most that all recordings list together, such as 500GB."`
@@ -87,6 +88,7 @@ func (c Config) shared() node.Settings {
 		HTTP:           c.HTTP,
 		Drain:          c.Drain,
 		MaxConnections: c.MaxConnections,
+		TrustedProxy:   c.TrustedProxy,
 		AccessLog:      c.AccessLog,
 		SignKey:        c.SignKey,
 		Cluster:        c.Cluster,

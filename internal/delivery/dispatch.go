@@ -65,6 +65,9 @@ func (s *Server) findTarget(r *http.Request) (*http.Request, target) {
 }
 
 func (s *Server) dispatch(w http.ResponseWriter, r *http.Request, t target) error {
+	if !front.HasRoom(r) {
+		return s.dispatchPastLimit(w, r, t)
+	}
 	reading := r.Method == http.MethodGet || r.Method == http.MethodHead
 	switch {
 	case r.Method == http.MethodOptions:
@@ -84,6 +87,31 @@ func (s *Server) dispatch(w http.ResponseWriter, r *http.Request, t target) erro
 	}
 	if err := s.gate.admit(w, r, t); err != nil {
 		return err
+	}
+	return s.handlers[t.route](w, r, t)
+}
+
+// dispatchPastLimit answers a request that has come past --max-connections. Viewers who fill a node must not cut off
+// its children, or make it seem dead. Only a child keeps its connection.
+func (s *Server) dispatchPastLimit(w http.ResponseWriter, r *http.Request, t target) error {
+	connection := w.Header()["Connection"]
+	w.Header().Set("Connection", "close")
+	if t.route == nil || !t.route.Takes(r.Method) {
+		return front.ErrFull
+	}
+	isChild := t.route.Access.Who == routes.Child
+	if !isChild && t.route != routes.Health {
+		return front.ErrFull
+	}
+	setCaching(w.Header(), t.route, routes.Content{})
+	if err := s.gate.admit(w, r, t); err != nil {
+		return err
+	}
+	if isChild {
+		if !front.Reserve(r) {
+			return front.ErrFull
+		}
+		w.Header()["Connection"] = connection
 	}
 	return s.handlers[t.route](w, r, t)
 }

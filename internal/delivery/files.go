@@ -6,7 +6,6 @@ import (
 	"path"
 	"strings"
 
-	"reeltree/internal/delivery/audience"
 	"reeltree/internal/delivery/body"
 	"reeltree/internal/delivery/routes"
 	"reeltree/internal/overlay/link"
@@ -33,23 +32,6 @@ var mediaTypes = map[string]string{
 	".json":   "application/json",
 }
 
-func (s *Server) serveViewerFile(w http.ResponseWriter, r *http.Request, t target) error {
-	s.countFileViewer(t.rest, r.RemoteAddr)
-	return s.serveFile(w, r, t)
-}
-
-// countFileViewer counts whoever asks for a segment, since the viewer of a finished range reloads no playlist.
-func (s *Server) countFileViewer(name, remote string) {
-	const maxNameLength = 300
-	if !s.ownFiles || len(name) >= maxNameLength {
-		return
-	}
-	stream, rest, _ := strings.Cut(name, "/")
-	if recording, _, ok := strings.Cut(rest, "/"); ok {
-		s.audience.Note(audience.Viewer{Stream: stream, Recording: recording, Connection: remote})
-	}
-}
-
 func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, t target) error {
 	// A file's digest is checked at its last byte, so a viewer's range is not sent until the whole file has arrived. A
 	// child checks the digest itself.
@@ -59,14 +41,17 @@ func (s *Server) serveFile(w http.ResponseWriter, r *http.Request, t target) err
 		return err
 	}
 	defer f.Content.Close()
-	sendFile(w, r, t, f)
+	s.sendFile(w, r, t, f)
 	return nil
 }
 
-func sendFile(w http.ResponseWriter, r *http.Request, t target, f source.File) {
+func (s *Server) sendFile(w http.ResponseWriter, r *http.Request, t target, f source.File) {
 	signed := r.Header.Get(link.SignatureHeader) != ""
 	describeFile(w.Header(), t, f, signed)
 	body.Serve(w, r, f.Content)
+	if t.route.Access.Who != routes.Child {
+		s.countFile(w, r, f.Media)
+	}
 }
 
 func describeFile(h http.Header, t target, f source.File, signed bool) {

@@ -50,8 +50,7 @@ func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ target) e
 func (s *Server) Metrics(m admin.Metrics) {
 	health := s.Health()
 	m.Traffic(s.traffic)
-	m.Gauge("viewers", "Connections that have asked for a playlist or a segment in the last 12 s.",
-		float64(health.Viewers))
+	m.Gauge("viewers", "People who are watching, by their session ids or by the media sent.", float64(health.Viewers))
 	m.Gauge("load", "The share of the node's capacity that is in use.", health.Load)
 	m.Gauge("connections", "Connections that are open.", float64(s.ports.Connections()))
 	m.Flag("draining", "Whether the node is sending viewers elsewhere.", !health.Up)

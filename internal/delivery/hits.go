@@ -6,6 +6,7 @@ import (
 	"os"
 	"strconv"
 
+	"reeltree/internal/delivery/audience"
 	"reeltree/internal/delivery/front"
 	"reeltree/internal/ops/traffic"
 	"reeltree/internal/security/token"
@@ -65,7 +66,7 @@ func (s *Server) hit(r front.Request) (front.Hit, front.Handover) {
 }
 
 func (s *Server) hitPlaylist(r front.Request, t target) (front.Hit, *handover) {
-	found, err := s.findPlaylist(r.Context, t, r.Query, r.Remote)
+	found, err := s.findPlaylist(r.Context, t, r.Query)
 	if err != nil {
 		return front.Hit{}, failWith(err)
 	}
@@ -87,6 +88,7 @@ func (s *Server) hitPlaylist(r front.Request, t target) (front.Hit, *handover) {
 		form.Describe(h)
 		return wireHeader(h, int64(len(form.Content)))
 	})
+	s.countPlaylist(audience.SessionOf(string(r.Session), r.Query), found)
 	return front.Hit{Header: header, Body: form.Content, Done: done}, nil
 }
 
@@ -98,11 +100,10 @@ func (s *Server) handOverPlaylist(found foundPlaylist) *handover {
 
 func (s *Server) hitFile(r front.Request, t target) (front.Hit, *handover) {
 	if len(r.IfNoneMatch) > 0 {
-		return front.Hit{}, &handover{finish: s.serveViewerFile}
+		return front.Hit{}, &handover{finish: s.serveFile}
 	}
-	s.countFileViewer(t.rest, r.Remote)
 	if open := s.ports.Files().Lookup(t.rest); open != nil {
-		return front.Hit{Header: open.Header, File: open}, nil
+		return s.hitOpenFile(r, open), nil
 	}
 	f, err := s.source.Open(r.Context, t.rest, false)
 	if err != nil {
@@ -110,12 +111,17 @@ func (s *Server) hitFile(r front.Request, t target) (front.Hit, *handover) {
 	}
 	file, size, whole := wholeOnDisk(f)
 	if !whole {
-		return front.Hit{}, handOverFile(f)
+		return front.Hit{}, s.handOverFile(f)
 	}
 	h := http.Header{}
 	describeFile(h, t, f, false)
-	open := s.ports.Files().Keep(t.rest, file, size, wireHeader(h, size))
-	return front.Hit{Header: open.Header, File: open}, nil
+	open := s.ports.Files().Keep(t.rest, file, size, wireHeader(h, size), audience.PieceOf(f.Media))
+	return s.hitOpenFile(r, open), nil
+}
+
+func (s *Server) hitOpenFile(r front.Request, open *front.File) front.Hit {
+	s.audience.NotePiece(audience.SessionOf(string(r.Session), r.Query), open.Piece)
+	return front.Hit{Header: open.Header, File: open}
 }
 
 func wholeOnDisk(f source.File) (file *os.File, size int64, whole bool) {
@@ -130,10 +136,10 @@ func wholeOnDisk(f source.File) (file *os.File, size int64, whole bool) {
 	return file, info.Size(), true
 }
 
-func handOverFile(f source.File) *handover {
+func (s *Server) handOverFile(f source.File) *handover {
 	return &handover{
 		finish: func(w http.ResponseWriter, r *http.Request, t target) error {
-			sendFile(w, r, t, f)
+			s.sendFile(w, r, t, f)
 			return nil
 		},
 		release: func() { _ = f.Content.Close() },

@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"reeltree/internal/base/fault"
-	"reeltree/internal/delivery/audience"
 	"reeltree/internal/delivery/body"
 	"reeltree/internal/delivery/playlists"
 	"reeltree/internal/delivery/routes"
@@ -36,7 +35,7 @@ func (s *Server) serveHLS(w http.ResponseWriter, r *http.Request, t target) erro
 
 // serveDVR answers with a media playlist, or with a multivariant one if there is a choice of renditions.
 func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, t target) error {
-	found, err := s.findPlaylist(r.Context(), t, r.URL.RawQuery, r.RemoteAddr)
+	found, err := s.findPlaylist(r.Context(), t, r.URL.RawQuery)
 	if err != nil {
 		return err
 	}
@@ -47,10 +46,11 @@ func (s *Server) serveDVR(w http.ResponseWriter, r *http.Request, t target) erro
 type foundPlaylist struct {
 	selection
 	media *playlists.Playlist // nil if the answer is a redirect or a multivariant playlist
+	// filesElsewhere says that another server sends its segments.
+	filesElsewhere bool
 }
 
-// findPlaylist also counts the viewer of a media playlist.
-func (s *Server) findPlaylist(ctx context.Context, t target, rawQuery, remote string) (foundPlaylist, error) {
+func (s *Server) findPlaylist(ctx context.Context, t target, rawQuery string) (foundPlaylist, error) {
 	sel, err := s.selectRange(ctx, t.stream(), rawQuery)
 	if err != nil {
 		return foundPlaylist{}, err
@@ -70,8 +70,7 @@ func (s *Server) findPlaylist(ctx context.Context, t target, rawQuery, remote st
 		}
 		s.live(timeline.Place{Stream: sel.Stream, Recording: sel.ID, Rendition: x.Name})
 	}
-	s.audience.Note(audience.Viewer{Stream: sel.Stream, Recording: sel.ID, Connection: remote})
-	return foundPlaylist{selection: sel, media: media}, nil
+	return foundPlaylist{selection: sel, media: media, filesElsewhere: hasFilesElsewhere(x)}, nil
 }
 
 func (s *Server) sendPlaylist(w http.ResponseWriter, r *http.Request, t target, found foundPlaylist) error {
@@ -88,6 +87,9 @@ func (s *Server) sendPlaylist(w http.ResponseWriter, r *http.Request, t target, 
 	}
 	defer done()
 	describePlaylist(w.Header(), t.route, found)
+	if r.Method == http.MethodGet {
+		s.countPlaylist(sessionOf(r), found)
+	}
 	found.media.Serve(w, r)
 	return nil
 }

@@ -43,7 +43,7 @@ func NewNodeServer(o Options, parts NodeParts) (*Server, error) {
 	peers := peers{s, parts.Sharing}
 	s.handle(routes.Probe, peers.serveProbe)
 	s.handle(routes.Report, peers.serveReport)
-	s.handle(routes.Digest, peers.serveViewerDigest)
+	s.handle(routes.Digest, peers.serveDigest)
 
 	s.handle(routes.Link, s.linkHandler(parts.Children))
 	s.handle(routes.LinkReport, s.linkHandler(parts.Children))

@@ -48,7 +48,7 @@ type Server struct {
 
 	// live is told each time a viewer gets a playlist that is still growing.
 	live func(timeline.Place)
-	// ownFiles says that the source's files are named as in Reeltree's recordings, so a name tells what is watched.
+	// ownFiles says that the source has Reeltree's own recordings, so their viewers are counted by recording.
 	ownFiles bool
 
 	traffic   *traffic.Counter
@@ -92,7 +92,7 @@ func newServer(o Options, steering Steering) (*Server, error) {
 	}
 	s.handle(routes.Multivariant, s.serveHLS)
 	s.handle(routes.Playlist, s.serveDVR)
-	s.handle(routes.File, s.serveViewerFile)
+	s.handle(routes.File, s.serveFile)
 	s.handle(routes.Summary, s.serveSummary)
 	s.handle(routes.Broadcasts, s.serveBroadcasts)
 	s.handle(routes.Summaries, s.serveSummaries)
@@ -118,7 +118,9 @@ func (s *Server) URL() string { return s.ports.URL() }
 func (s *Server) Traffic() *traffic.Counter { return s.traffic }
 
 // Viewers returns how many are watching a recording on this server.
-func (s *Server) Viewers(stream, recording string) int { return s.audience.Of(stream, recording) }
+func (s *Server) Viewers(stream, recording string) int {
+	return s.audience.Of(audience.GroupOf(stream, recording))
+}
 
 // SetDraining makes /healthz fail and clients reconnect, or ends that.
 func (s *Server) SetDraining(draining bool) { s.draining.Store(draining) }
@@ -136,6 +138,7 @@ func (s *Server) Run(ctx context.Context) error {
 		time.AfterFunc(s.drain, s.stop)
 	})
 	defer stopDraining()
+	go s.audience.Run(s.stopping)
 	err := s.ports.Serve(s.stopping, s, s.hit)
 	return errors.Join(err, s.Close())
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"reeltree/internal/base/fault"
+	"reeltree/internal/delivery/routes"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -41,11 +43,6 @@ func (p peers) serveReport(w http.ResponseWriter, r *http.Request, t target) err
 	return p.sharing.ServeReport(w, r, t.stream(), p.gate.expiry(t))
 }
 
-func (p peers) serveViewerDigest(w http.ResponseWriter, r *http.Request, t target) error {
-	p.countFileViewer(t.rest, r.RemoteAddr)
-	return p.serveDigest(w, r, t)
-}
-
 // serveDigest answers with the origin's SHA-256 of a segment, by which a browser checks what a peer has sent.
 func (p peers) serveDigest(w http.ResponseWriter, r *http.Request, t target) error {
 	f, err := timeline.ParseFile(t.rest, timeline.SegmentSuffix)
@@ -61,6 +58,12 @@ func (p peers) serveDigest(w http.ResponseWriter, r *http.Request, t target) err
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	_, _ = fmt.Fprintf(w, "%x\n", segment.SHA256)
+	if t.route.Access.Who != routes.Child {
+		// A viewer who has the segment from a peer asks for this in its place.
+		media := source.OwnMedia(f, nil)
+		media.Length = segment.Duration
+		p.countFile(w, r, media)
+	}
 	return nil
 }
 

@@ -17,6 +17,7 @@ type Settings struct {
 	HTTP           string
 	Drain          time.Duration
 	MaxConnections int
+	TrustedProxy   []string
 	AccessLog      string
 	SignKey        []string
 
@@ -41,5 +42,5 @@ func (s Settings) Check(otherTLS bool) error {
 }
 
 func (s Settings) ports() ports.Config {
-	return ports.Config{HTTP: s.HTTP, TLS: s.TLS, MaxConnections: s.MaxConnections}
+	return ports.Config{HTTP: s.HTTP, TLS: s.TLS, MaxConnections: s.MaxConnections, TrustedProxy: s.TrustedProxy}
 }

@@ -67,7 +67,8 @@ func (s *Store) Open(ctx context.Context, path string, _ bool) (source.File, err
 	if err != nil {
 		return source.File{}, err
 	}
-	if _, err := r.Locate(f); err != nil {
+	x, err := r.Locate(f)
+	if err != nil {
 		return source.File{}, err
 	}
 	dir := pageDir(filepath.Join(s.streamDir(r.Stream, r.Kept), f.Rendition), f.Number/timeline.PageLength)
@@ -75,5 +76,5 @@ func (s *Store) Open(ctx context.Context, path string, _ bool) (source.File, err
 	if errors.Is(err, os.ErrNotExist) {
 		err = fault.NotFound("%s is not on the origin's disk", f.Name())
 	}
-	return source.OwnFile(f, content), err
+	return source.OwnFile(f, x, content), err
 }

@@ -47,7 +47,7 @@ func (r *Relay) open(ctx context.Context, f timeline.File, whole bool, follow fo
 		return source.File{}, err
 	}
 	if content := r.held(f); content != nil {
-		return source.OwnFile(f, content), nil
+		return source.OwnFile(f, x, content), nil
 	}
 	if x == nil {
 		if x, err = awaitAnnouncement(ctx, f, follow); err != nil {
@@ -61,7 +61,7 @@ func (r *Relay) open(ctx context.Context, f timeline.File, whole bool, follow fo
 		content, err = r.fetchSegment(ctx, x, f, whole)
 		r.prefetchBacklog(x, f)
 	}
-	return source.OwnFile(f, content), err
+	return source.OwnFile(f, x, content), err
 }
 
 // locateHeld returns a file's rendition if the timeline that the node already has lists the file.

@@ -5,6 +5,7 @@ package source
 import (
 	"context"
 	"io"
+	"time"
 
 	"reeltree/internal/timeline"
 )
@@ -32,9 +33,37 @@ type File struct {
 	Content io.ReadSeekCloser // an *os.File is sent with sendfile
 	ETag    string            // with its quotes
 	Growing bool              // its writer may still add to it
+	Media   Media
+}
+
+// Media is what a file gives its viewer to play, by which viewers are counted. It is zero for a key or an init section.
+type Media struct {
+	Stream, Recording string // empty in another program's folder
+	// A player that has had one segment goes on to the next Number of the same Series.
+	Series string
+	Number int64
+	Length time.Duration // of one segment, about
+	Ranged bool          // the file holds many segments, and each is asked for as a range
+}
+
+// usualLength is taken for a segment whose timeline is not at hand.
+const usualLength = 2 * time.Second
+
+// OwnMedia returns the Media of a file of one of Reeltree's recordings. x is its rendition, or nil if that is not at
+// hand. Renditions number their segments alike, so they are all one series.
+func OwnMedia(f timeline.File, x *timeline.Rendition) Media {
+	if f.Suffix != timeline.SegmentSuffix {
+		return Media{}
+	}
+	m := Media{Stream: f.Stream, Recording: f.Recording, Number: f.Number, Length: usualLength}
+	if x != nil {
+		m.Length = x.UsualLength(f.Number)
+	}
+	return m
 }
 
 // OwnFile returns a file of one of Reeltree's recordings. Its name is enough of an ETag, since its bytes never change.
-func OwnFile(f timeline.File, content io.ReadSeekCloser) File {
-	return File{Content: content, ETag: `"` + f.Recording + "-" + f.Rendition + "-" + f.Name() + `"`}
+func OwnFile(f timeline.File, x *timeline.Rendition, content io.ReadSeekCloser) File {
+	etag := `"` + f.Recording + "-" + f.Rendition + "-" + f.Name() + `"`
+	return File{Content: content, ETag: etag, Media: OwnMedia(f, x)}
 }

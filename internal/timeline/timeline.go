@@ -5,6 +5,7 @@ package timeline
 import (
 	"context"
 	"slices"
+	"sort"
 	"time"
 
 	"reeltree/internal/format/hls"
@@ -70,6 +71,25 @@ func (t *Timeline) Empty() bool { return t.Oldest.Number >= t.End().Number }
 
 // TargetDuration returns Target as a duration.
 func (t *Timeline) TargetDuration() time.Duration { return time.Duration(t.Target) * time.Second }
+
+// UsualLength returns the mean duration of the segments on the page that has a number, or on the nearest. It loads
+// nothing.
+func (t *Timeline) UsualLength(number int64) time.Duration {
+	from := t.Open.From
+	to := t.Open.To
+	if number < from.Number && len(t.Closed) > 0 {
+		next := max(1, sort.Search(len(t.Closed), func(i int) bool { return t.Closed[i].Number > number }))
+		to = t.Open.From
+		if next < len(t.Closed) {
+			to = t.Closed[next].Mark
+		}
+		from = t.Closed[next-1].Mark
+	}
+	if to.Number == from.Number {
+		return t.TargetDuration()
+	}
+	return (to.Start - from.Start) / time.Duration(to.Number-from.Number)
+}
 
 // Record appends one of our own segments, giving it the next number and start. If that closes a page, it is returned.
 func (t *Timeline) Record(s Segment) (closed *Page) {

@@ -10,6 +10,7 @@ import { Playback } from "./p2p/playback.js";
 import { Segments } from "./p2p/segments.js";
 import { hex, sha256 } from "./p2p/sha256.js";
 import { Tree } from "./p2p/tree.js";
+import { sessionHeaders } from "./pops/session.js";
 
 const tickMs = 200;
 const probeMs = 60_000;
@@ -205,7 +206,7 @@ export class Sharing {
       download: (key, stats) => this.#download(this.#segmentURL(key), stats),
       digest: async (key) => {
         const url = this.#locate(`${this.#segmentURL(key)}.sha256`);
-        const response = await fetch(url, { signal: AbortSignal.timeout(requestMs) });
+        const response = await fetch(url, { headers: sessionHeaders(url), signal: AbortSignal.timeout(requestMs) });
         if (!response.ok) throw new Error(response.statusText);
         return (await response.text()).trim();
       },

@@ -1,10 +1,13 @@
 package front
 
 import (
+	"maps"
 	"os"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"reeltree/internal/delivery/audience"
 )
 
 const (
@@ -15,14 +18,15 @@ const (
 
 // Files keeps popular files open, since opening one costs as much as sending a small one.
 type Files struct {
-	mu     sync.RWMutex
-	open   map[string]*File
-	pinned atomic.Int64 // files that are open only because they are still being sent
+	mu     sync.Mutex                       // held to replace open
+	open   atomic.Pointer[map[string]*File] // a map is never changed, so a hit takes no lock
+	pinned atomic.Int64                     // files that are open only because they are still being sent
 }
 
 // File is an open file that any number of connections send at once, each from its own offset.
 type File struct {
 	Header []byte
+	Piece  audience.Piece // what sending it counts as
 
 	file   *os.File
 	fd     int
@@ -35,30 +39,43 @@ type File struct {
 
 // Lookup returns the file kept under name, or nil. The caller must put it in a Hit, or release it.
 func (fs *Files) Lookup(name string) *File {
-	fs.mu.RLock()
-	defer fs.mu.RUnlock()
-	f := fs.open[name]
-	if f != nil {
-		f.users.Add(1)
+	f := fs.kept()[name]
+	for f != nil {
+		users := f.users.Load()
+		if users == 0 {
+			return nil // it has been closed since the map was loaded
+		}
+		if f.users.CompareAndSwap(users, users+1) {
+			break
+		}
 	}
 	return f
 }
 
+func (fs *Files) kept() map[string]*File {
+	open := fs.open.Load()
+	if open == nil {
+		return nil
+	}
+	return *open
+}
+
 // Keep takes over an open file, and returns it as Lookup would. It is kept for others if there is room.
-func (fs *Files) Keep(name string, file *os.File, size int64, header []byte) *File {
-	f := &File{Header: header, file: file, fd: int(file.Fd()), size: size, opened: time.Now(), files: fs}
+func (fs *Files) Keep(name string, file *os.File, size int64, header []byte, piece audience.Piece) *File {
+	f := &File{Header: header, Piece: piece, file: file, fd: int(file.Fd()), size: size, opened: time.Now(), files: fs}
 	f.users.Store(1)
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	if fs.open[name] != nil || len(fs.open) >= maxOpenFiles {
+	kept := fs.kept()
+	if kept[name] != nil || len(kept) >= maxOpenFiles {
 		fs.pinned.Add(1)
 		return f
 	}
-	if fs.open == nil {
-		fs.open = map[string]*File{}
-	}
 	f.users.Add(1)
-	fs.open[name] = f
+	open := make(map[string]*File, len(kept)+1)
+	maps.Copy(open, kept)
+	open[name] = f
+	fs.open.Store(&open)
 	return f
 }
 
@@ -87,11 +104,13 @@ func (fs *Files) sweep(stop <-chan struct{}) {
 func (fs *Files) closeOlderThan(then time.Time) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	for name, f := range fs.open {
+	open := maps.Clone(fs.kept())
+	for name, f := range open {
 		if !f.opened.After(then) {
-			delete(fs.open, name)
+			delete(open, name)
 			fs.pinned.Add(1)
 			f.Release()
 		}
 	}
+	fs.open.Store(&open)
 }

@@ -4,12 +4,17 @@
 package front
 
 import (
+	"cmp"
 	"errors"
-	"io"
+	"log/slog"
 	"net"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
+
+	"reeltree/internal/delivery/proxies"
 )
 
 // The limits that net/http is given too. A response gets AnswerTimeout, and more if it is large: see Deadline.
@@ -21,18 +26,6 @@ const (
 
 const (
 	slowestViewer = 8 << 10 // bytes a second
-
-	// A newcomer past the limit has refusalTime to read why. With maxRefusals of those at once, the rest are cut off.
-	refusalTime = 250 * time.Millisecond
-	maxRefusals = 256
-	refusalText = "this node has all the connections that it can take; try again, or try another\n"
-	refusal     = "HTTP/1.1 503 Service Unavailable\r\n" +
-		"Access-Control-Allow-Origin: *\r\n" +
-		"Cache-Control: no-store\r\n" +
-		"Retry-After: 1\r\n" +
-		"Content-Type: text/plain; charset=utf-8\r\n" +
-		"Connection: close\r\n" +
-		"\r\n" + refusalText
 
 	acceptPause = 10 * time.Millisecond
 )
@@ -51,7 +44,11 @@ type Front struct {
 	lent     chan net.Conn
 	closed   chan struct{}
 	close    func() error
-	refusals chan struct{}
+	overflow overflow
+
+	trusted    proxies.Trusted
+	log        *slog.Logger
+	complaints rate.Sometimes
 
 	count   atomic.Int64
 	serving sync.WaitGroup
@@ -59,19 +56,27 @@ type Front struct {
 	conns   map[*net.TCPConn]struct{} // nil once finished
 }
 
-// New returns a front for a TCP listener. limit bounds its connections and the files that they are being sent; 0
-// means as many as the process has descriptors for.
-func New(l net.Listener, limit int) *Front {
-	if limit == 0 {
-		limit = defaultLimit()
-	}
+// Options is what a front is made of.
+type Options struct {
+	// Limit bounds its connections and the files that they are being sent; 0 means as many as the process has
+	// descriptors for.
+	Limit   int
+	Trusted proxies.Trusted
+	Log     *slog.Logger
+}
+
+// New returns a front for a TCP listener.
+func New(l net.Listener, o Options) *Front {
 	f := &Front{
-		Listener: l,
-		limit:    int64(limit),
-		lent:     make(chan net.Conn),
-		closed:   make(chan struct{}),
-		refusals: make(chan struct{}, maxRefusals),
-		conns:    map[*net.TCPConn]struct{}{},
+		Listener:   l,
+		limit:      int64(cmp.Or(o.Limit, defaultLimit())),
+		overflow:   overflow{size: overflowSize(), extras: map[*net.TCPConn]*extra{}},
+		trusted:    o.Trusted,
+		log:        o.Log,
+		complaints: rate.Sometimes{Interval: time.Minute},
+		lent:       make(chan net.Conn),
+		closed:     make(chan struct{}),
+		conns:      map[*net.TCPConn]struct{}{},
 	}
 	f.close = sync.OnceValue(func() error {
 		close(f.closed)
@@ -96,8 +101,6 @@ func (f *Front) Run(handler Handler) {
 			return
 		case err != nil: // out of descriptors, most likely
 			time.Sleep(acceptPause)
-		case f.Connections() >= f.Limit():
-			f.refuse(c.(*net.TCPConn))
 		default:
 			f.admit(c.(*net.TCPConn), handler)
 		}
@@ -112,37 +115,30 @@ func (f *Front) admit(c *net.TCPConn, handler Handler) {
 		return
 	}
 	f.conns[c] = struct{}{}
-	f.count.Add(1)
 	f.serving.Add(1)
-	f.serve(c, handler)
+	go f.begin(c, f.enter(c), handler)
+}
+
+// begin serves a new connection. e is nil for one within the limit.
+func (f *Front) begin(c *net.TCPConn, e *extra, handler Handler) {
+	from, err := f.identify(c)
+	switch {
+	case err != nil:
+		_ = f.hangUp(c)
+	case e != nil:
+		f.lend(&loan{TCPConn: c, front: f, remote: from.remote, unread: from.unread, extra: e})
+	default:
+		f.serve(c, from, handler)
+	}
 }
 
 func (f *Front) hangUp(c *net.TCPConn) error {
 	f.mu.Lock()
 	delete(f.conns, c)
 	f.mu.Unlock()
-	f.count.Add(-1)
+	f.leave(c)
 	defer f.serving.Done()
 	return c.Close()
-}
-
-func (f *Front) refuse(c *net.TCPConn) {
-	select {
-	case f.refusals <- struct{}{}:
-	default:
-		_ = c.Close()
-		return
-	}
-	go func() {
-		defer func() { <-f.refusals }()
-		defer c.Close()
-		_ = c.SetDeadline(time.Now().Add(refusalTime))
-		// Clients take an answer that comes before their request for a fault of the connection.
-		_, _ = c.Read(make([]byte, 1))
-		_, _ = io.WriteString(c, refusal)
-		_ = c.CloseWrite()
-		_, _ = io.CopyN(io.Discard, c, 64<<10) // closing with the request unread would reset it
-	}()
 }
 
 // Accept returns the next connection that has a request for net/http.

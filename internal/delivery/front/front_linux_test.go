@@ -19,8 +19,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"reeltree/internal/base/fault"
+	"reeltree/internal/delivery/audience"
 	"reeltree/internal/testkit"
 )
+
+const testOverflow = 3
 
 var large = strings.Repeat("0123456789", 2_000_000)
 
@@ -37,7 +41,8 @@ func start(t testing.TB, limit int) *Front {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	header := func(size int) []byte { return fmt.Appendf(nil, "HTTP/1.1 200 OK\r\nContent-Length: %d\r\n", size) }
-	f := New(l, limit)
+	f := New(l, Options{Limit: limit})
+	f.overflow.size = testOverflow
 	var unreleased atomic.Int64
 	handler := func(r Request) (Hit, Handover) {
 		switch r.Path {
@@ -51,7 +56,8 @@ func start(t testing.TB, limit int) *Front {
 		case "/file":
 			file, err := os.Open(path)
 			assert.NoError(t, err)
-			return Hit{Header: header(len(large)), File: f.Keep(r.Query, file, int64(len(large)), nil)}, nil
+			kept := f.Keep(r.Query, file, int64(len(large)), nil, audience.Piece{})
+			return Hit{Header: header(len(large)), File: kept}, nil
 		case "/found":
 			r.Context.Done()
 			unreleased.Add(1)
@@ -60,6 +66,12 @@ func start(t testing.TB, limit int) *Front {
 		return Hit{}, nil
 	}
 	slow := func(w http.ResponseWriter, r *http.Request) {
+		admitted := HasRoom(r) || r.URL.Path == "/child" && Reserve(r)
+		if !admitted {
+			w.Header().Set("Connection", "close")
+			fault.Write(w, ErrFull)
+			return
+		}
 		if r.URL.Path == "/wait" {
 			<-r.Context().Done()
 		}
@@ -79,6 +91,7 @@ func start(t testing.TB, limit int) *Front {
 		_ = f.Close()
 		f.Finish(time.Now())
 		assert.Zero(t, f.count.Load()+f.pinned.Load())
+		assert.Empty(t, f.overflow.extras)
 		assert.Zero(t, unreleased.Load(), "each handover is released once")
 	})
 	return f
@@ -196,11 +209,38 @@ func TestPastTheLimitNewcomersAreRefusedAndTheRestCarryOn(t *testing.T) {
 	address := "http://" + f.Addr().String() + "/hit"
 	refused := testkit.Get(address)
 	assert.Equal(t, http.StatusServiceUnavailable, refused.Status)
-	assert.Equal(t, refusalText, refused.Body)
+	assert.Equal(t, ErrFull.Error()+"\n", refused.Body)
 	assert.Equal(t, "slow", watching.ask(t, get("/other")))
 
 	require.NoError(t, leaving.Close())
 	testkit.Eventually(t, "its place is free", func() bool { return testkit.Get(address).Body == "hit" })
+}
+
+func TestSilentNewcomersKeepNoChildOutOfABoundedReserve(t *testing.T) {
+	f := start(t, 1)
+	connect := func() client {
+		c := dial(t, f)
+		t.Cleanup(func() { _ = c.Close() })
+		return c
+	}
+	viewer := connect()
+	require.Equal(t, "hit", viewer.ask(t, get("/hit")))
+	var children []client
+	for i := range testOverflow {
+		oldest := connect()
+		for range testOverflow {
+			connect()
+		}
+		_, err := oldest.in.ReadByte()
+		require.ErrorIs(t, err, io.EOF, "it has made way")
+		children = append(children, connect())
+		require.Equal(t, "slow", children[i].ask(t, get("/child")))
+	}
+	assert.Contains(t, connect().ask(t, get("/child")), ErrFull.Error())
+	for _, child := range children {
+		assert.Equal(t, "slow", child.ask(t, get("/child")))
+	}
+	assert.Contains(t, children[0].ask(t, get("/other")), ErrFull.Error(), "the reserve is not for viewing")
 }
 
 func FuzzRequests(f *testing.F) {

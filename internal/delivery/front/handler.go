@@ -14,7 +14,8 @@ type Request struct {
 	Query       string
 	Encodings   []byte // the Accept-Encoding header
 	IfNoneMatch []byte
-	Remote      string
+	Session     []byte // the CMCD-Session header
+	Remote      string // the client, even behind a trusted proxy
 }
 
 // Hit is an answer that is ready to go.

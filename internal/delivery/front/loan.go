@@ -13,6 +13,8 @@ import (
 type loan struct {
 	*net.TCPConn
 	front  *Front
+	remote net.Addr
+	extra  *extra // nil if it came within the limit
 	unread []byte // what the front has already taken from the socket
 
 	// begun is the Handler's work on the request, until net/http's handler takes it.
@@ -32,6 +34,8 @@ func (f *Front) lend(l *loan) {
 		_ = l.Close()
 	}
 }
+
+func (l *loan) RemoteAddr() net.Addr { return l.remote }
 
 func (l *loan) Read(b []byte) (int, error) {
 	if len(l.unread) > 0 {
@@ -77,7 +81,7 @@ func Attach(s *http.Server) {
 		}
 	}
 	s.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
-		return context.WithValue(ctx, loanKey{}, c)
+		return context.WithValue(withExtra(ctx, c.(*loan).extra), loanKey{}, c)
 	}
 }
 

@@ -7,10 +7,13 @@ import (
 	"sync"
 
 	"github.com/valyala/fasthttp"
+
+	"reeltree/internal/delivery/audience"
+	"reeltree/internal/delivery/proxies"
 )
 
 // bufferSize holds the request of any player. Longer ones go to net/http, with their connection.
-const bufferSize = 4 << 10
+const bufferSize = max(4<<10, proxies.MaxUnread)
 
 var endOfHeader = []byte("\r\n\r\n")
 
@@ -72,7 +75,16 @@ func (w *workspace) parse(length int) (Request, requestKind) {
 		Query:       query,
 		Encodings:   h.Peek("Accept-Encoding"),
 		IfNoneMatch: h.Peek("If-None-Match"),
+		Session:     h.Peek(audience.SessionHeader),
 	}, plainRequest
+}
+
+// forwardedFor returns the X-Forwarded-For lines of the request that was parsed last.
+func (w *workspace) forwardedFor() (lines []string) {
+	for _, line := range w.header.PeekAll(proxies.ForwardedFor) {
+		lines = append(lines, string(line))
+	}
+	return lines
 }
 
 func keepsAliveWithoutBody(h *fasthttp.RequestHeader) bool {

@@ -12,15 +12,26 @@ import (
 // A connection that pauses for longer than busyGap waits on a new goroutine, whose stack has not grown.
 const busyGap = 100 * time.Millisecond
 
-// defaultLimit leaves descriptors for fetches from the parent, open files and ffmpeg.
-func defaultLimit() int {
+// descriptors returns how many files the process may have open, and how many of those the default limit leaves spare:
+// for the overflow, fetches from the parent, open files and ffmpeg.
+func descriptors() (all, spare uint64) {
 	var limit unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
-		return 768
+		limit.Cur = 1024
 	}
+	return limit.Cur, min(limit.Cur/4, 2048)
+}
+
+func defaultLimit() int {
 	const most = 500_000
-	reserve := min(limit.Cur/4, 2048)
-	return int(min(limit.Cur-reserve, most))
+	all, spare := descriptors()
+	return int(min(all-spare, most))
+}
+
+// overflowSize lets newcomers and the reserve each have a quarter of the spare descriptors.
+func overflowSize() int {
+	_, spare := descriptors()
+	return min(max(1, int(spare/4)), maxOverflow)
 }
 
 // conn is a connection between requests: it holds no buffer.
@@ -29,7 +40,9 @@ type conn struct {
 	front   *Front
 	handler Handler
 	raw     syscall.RawConn
-	remote  string
+	address net.Addr
+	remote  string // address, as text
+	proxied bool   // that is a trusted proxy's
 
 	// receive and transmit are tryReceive and tryTransmit, bound once so that a request allocates nothing for them.
 	receive  func(fd uintptr) bool
@@ -40,13 +53,31 @@ type conn struct {
 	deadlineMoved time.Time // when the read deadline was last set to IdleTimeout
 }
 
-func (f *Front) serve(tcp *net.TCPConn, handler Handler) {
+func (f *Front) serve(tcp *net.TCPConn, from peer, handler Handler) {
 	raw, _ := tcp.SyscallConn() // it fails only for a nil connection
-	c := &conn{TCPConn: tcp, front: f, handler: handler, raw: raw, remote: tcp.RemoteAddr().String()}
+	remote := from.remote.String()
+	c := &conn{
+		TCPConn: tcp,
+		front:   f,
+		handler: handler,
+		raw:     raw,
+		address: from.remote,
+		remote:  remote,
+		proxied: f.trusted.Has(remote),
+	}
 	c.receive = c.tryReceive
 	c.transmit = c.tryTransmit
+	c.putBack(from.unread)
 	_ = c.SetReadDeadline(time.Now().Add(HeaderTimeout))
-	go c.run()
+	c.run()
+}
+
+// putBack makes bytes that have been taken from the socket the beginning of the next request.
+func (c *conn) putBack(unread []byte) {
+	if len(unread) > 0 {
+		c.work = workspaces.Get().(*workspace)
+		c.work.length = copy(c.work.in[:], unread)
+	}
 }
 
 // tryReceive reads what has come. It keeps a workspace only if something has.
@@ -115,6 +146,9 @@ func (c *conn) answer(length int) bool {
 	client := &clientContext{conn: c}
 	request.Context = client
 	request.Remote = c.remote
+	if c.proxied {
+		request.Remote = c.front.trusted.Client(c.remote, c.work.forwardedFor())
+	}
 	hit, handover := c.handler(request)
 	client.stopWatching()
 	if handover != nil && client.Err() != nil {
@@ -170,7 +204,7 @@ func (c *conn) takeUnread() []byte {
 
 // giveAway hands the connection to net/http, which keeps it.
 func (c *conn) giveAway() {
-	c.front.lend(&loan{TCPConn: c.TCPConn, front: c.front, unread: c.takeUnread()})
+	c.front.lend(&loan{TCPConn: c.TCPConn, front: c.front, remote: c.address, unread: c.takeUnread()})
 }
 
 // lendForOne hands the connection to net/http for the request of the given length. begun may be nil.
@@ -179,6 +213,7 @@ func (c *conn) lendForOne(length int, begun *begunRequest) {
 	l := &loan{
 		TCPConn:  c.TCPConn,
 		front:    c.front,
+		remote:   c.address,
 		unread:   unread[:length],
 		giveBack: func(early []byte) { go c.resume(slices.Concat(unread[length:], early)) },
 	}
@@ -188,10 +223,7 @@ func (c *conn) lendForOne(length int, begun *begunRequest) {
 
 // resume takes the connection back from net/http, with what has come of the next requests.
 func (c *conn) resume(next []byte) {
-	if len(next) > 0 {
-		c.work = workspaces.Get().(*workspace)
-		c.work.length = copy(c.work.in[:], next)
-	}
+	c.putBack(next)
 	_ = c.SetWriteDeadline(time.Time{})
 	c.startIdleTimeout()
 	c.run()

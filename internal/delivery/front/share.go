@@ -1,13 +1,21 @@
 package front
 
 import (
+	"context"
+	"crypto/tls"
 	"net"
+	"net/http"
 	"sync"
 )
 
-// Share returns a listener for another port, whose connections count against the same limit. One past it is closed,
-// since on a TLS port a refusal would cost a handshake.
-func (f *Front) Share(l net.Listener) net.Listener { return shared{l, f} }
+// Share returns a listener for a TLS port, whose connections have the same limit and trusted proxies. It sets the hook
+// by which the port's server tells HasRoom and Reserve of them.
+func (f *Front) Share(l net.Listener, s *http.Server) net.Listener {
+	s.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
+		return withExtra(ctx, c.(*tls.Conn).NetConn().(*sharedConn).extra)
+	}
+	return shared{Listener: l, front: f}
+}
 
 type shared struct {
 	net.Listener
@@ -15,26 +23,51 @@ type shared struct {
 }
 
 func (l shared) Accept() (net.Conn, error) {
-	for {
-		c, err := l.Listener.Accept()
-		if err != nil {
-			return nil, err
-		}
-		if l.front.Connections() < l.front.Limit() {
-			l.front.count.Add(1)
-			release := sync.OnceFunc(func() { l.front.count.Add(-1) })
-			return &counted{Conn: c, release: release}, nil
-		}
-		_ = c.Close()
+	c, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
 	}
+	tcp := c.(*net.TCPConn)
+	return &sharedConn{Conn: tcp, front: l.front, extra: l.front.enter(tcp)}, nil
 }
 
-type counted struct {
+// sharedConn finds its peer when it is first used, so that a slow proxy does not hold up Accept. net/http asks for the
+// address before it sets any deadline.
+type sharedConn struct {
 	net.Conn
-	release func()
+	front *Front
+	extra *extra // nil if it came within the limit
+
+	identifying sync.Once
+	peer        peer
+	err         error
+	leaving     sync.Once
 }
 
-func (c *counted) Close() error {
-	c.release()
+func (c *sharedConn) identify() {
+	c.identifying.Do(func() { c.peer, c.err = c.front.identify(c.Conn.(*net.TCPConn)) })
+}
+
+func (c *sharedConn) RemoteAddr() net.Addr {
+	c.identify()
+	return c.peer.remote
+}
+
+func (c *sharedConn) Read(b []byte) (int, error) {
+	c.identify()
+	if c.err != nil {
+		return 0, c.err
+	}
+	if len(c.peer.unread) == 0 {
+		c.peer.unread = nil
+		return c.Conn.Read(b)
+	}
+	n := copy(b, c.peer.unread)
+	c.peer.unread = c.peer.unread[n:]
+	return n, nil
+}
+
+func (c *sharedConn) Close() error {
+	c.leaving.Do(func() { c.front.leave(c.Conn.(*net.TCPConn)) })
 	return c.Conn.Close()
 }

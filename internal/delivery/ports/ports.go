@@ -13,6 +13,7 @@ import (
 	"reeltree/internal/base/address"
 	"reeltree/internal/base/congestion"
 	"reeltree/internal/delivery/front"
+	"reeltree/internal/delivery/proxies"
 	"reeltree/internal/security/certs"
 )
 
@@ -25,6 +26,7 @@ type Config struct {
 	TLS  certs.Config
 	// MaxConnections bounds the connections on all ports together; 0 means as many as there are descriptors for.
 	MaxConnections int
+	TrustedProxy   []string // networks
 }
 
 // Check reports whether the addresses and the limit on connections can work.
@@ -32,7 +34,8 @@ func (c Config) Check() error {
 	if c.MaxConnections < 0 {
 		return fmt.Errorf("--max-connections must be 1 or more; got %d", c.MaxConnections)
 	}
-	return cmp.Or(address.Check("--http", c.HTTP), address.Check("--https", c.TLS.HTTPS))
+	_, err := proxies.Parse(c.TrustedProxy)
+	return cmp.Or(err, address.Check("--http", c.HTTP), address.Check("--https", c.TLS.HTTPS))
 }
 
 // Ports are open ports. Connections wait there until Serve.
@@ -45,12 +48,17 @@ type Ports struct {
 
 // Listen opens the ports. roots is who may vouch for an ACME authority, or nil for the system's list.
 func Listen(c Config, roots *x509.CertPool, log *slog.Logger) (*Ports, error) {
+	trusted, err := proxies.Parse(c.TrustedProxy)
+	if err != nil {
+		return nil, err
+	}
 	plain, err := net.Listen("tcp", cmp.Or(c.HTTP, DefaultAddress))
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --http", err)
 	}
 	bbr := congestion.New(log)
-	p := &Ports{front: front.New(bbr.Listener(plain), c.MaxConnections), log: log}
+	options := front.Options{Limit: c.MaxConnections, Trusted: trusted, Log: log}
+	p := &Ports{front: front.New(bbr.Listener(plain), options), log: log}
 	if c.TLS.HTTPS != "" {
 		if p.secure, err = net.Listen("tcp", c.TLS.HTTPS); err != nil {
 			return nil, errors.Join(fmt.Errorf("%w; choose another address with --https", err), p.Close())

@@ -43,7 +43,7 @@ func (p *Ports) Serve(ctx context.Context, handler http.Handler, fast front.Hand
 
 func (p *Ports) newServer(handler http.Handler, errorLevel slog.Level) *http.Server {
 	return &http.Server{
-		Handler:        handler,
+		Handler:        p.front.Forwarded(handler),
 		ReadTimeout:    front.HeaderTimeout,
 		WriteTimeout:   front.AnswerTimeout,
 		IdleTimeout:    front.IdleTimeout,
@@ -71,7 +71,8 @@ func (p *Ports) startSecure(handler http.Handler, failed chan<- error) *http.Ser
 	server.TLSConfig = p.certificate.TLS.Clone()
 	server.TLSConfig.NextProtos = slices.Concat([]string{"h2", "http/1.1"}, server.TLSConfig.NextProtos)
 	p.log.Info("TLS port is open", "https", "https://"+address.Local(p.secure))
-	go func() { failed <- server.ServeTLS(p.front.Share(p.secure), "", "") }()
+	listener := p.front.Share(p.secure, server)
+	go func() { failed <- server.ServeTLS(listener, "", "") }()
 	return server
 }
 

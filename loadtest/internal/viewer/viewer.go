@@ -4,6 +4,7 @@ package viewer
 import (
 	"context"
 	"crypto/tls"
+	"fmt"
 	"math/rand/v2"
 	"net/url"
 	"strings"
@@ -50,7 +51,8 @@ func (v *Viewer) State(now time.Time) (begun, buffering bool) {
 // Watch watches until ctx ends. When a stream or range is over, it begins another.
 func (v *Viewer) Watch(ctx context.Context, u *url.URL) {
 	v.ctx = ctx
-	v.client = client{ctx: ctx, header: v.Header, tls: v.TLS, servers: v.Servers, turn: make(chan struct{}, 1)}
+	header := append(sessionHeader(), v.Header...)
+	v.client = client{ctx: ctx, header: header, tls: v.TLS, servers: v.Servers, turn: make(chan struct{}, 1)}
 	for ctx.Err() == nil {
 		began := time.Now()
 		v.buffer.open(began)
@@ -68,6 +70,11 @@ func (v *Viewer) Watch(ctx context.Context, u *url.URL) {
 	if stalled := v.buffer.stalled(time.Now()); stalled > 0 {
 		v.Collector.Stalled(stalled)
 	}
+}
+
+// sessionHeader returns the header line with a new CMCD session id (CTA-5004), by which a server can count viewers.
+func sessionHeader() []byte {
+	return fmt.Appendf(nil, "CMCD-Session: sid=\"%016x%016x\"\r\n", rand.Uint64(), rand.Uint64())
 }
 
 // open loads playlists until it has a media playlist. It returns nil if the run ends first.

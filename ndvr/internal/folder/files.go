@@ -33,7 +33,7 @@ func (f *Folder) Open(_ context.Context, route string, _ bool) (source.File, err
 		return source.File{}, noFile(route)
 	}
 	etag := fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size())
-	return source.File{Content: file, ETag: etag, Growing: s.growing}, nil
+	return source.File{Content: file, ETag: etag, Growing: s.growing, Media: p.media(s, name)}, nil
 }
 
 func noFile(route string) error {
@@ -73,8 +73,10 @@ func withoutQuery(uri string) string {
 // kinds is the folders and suffixes of the files that a playlist names. Only such files are served, so that whatever
 // else lies about stays private; to remember each name would double the memory of a long playlist.
 type kinds struct {
-	set  sync.Map // its keys are of type kind
-	last kind     // of the last URI added, as written
+	set      sync.Map // its keys are of type kind
+	segments sync.Map // those of them that segments have, unlike keys and init sections
+	last     kind     // of the last URI added, as written
+	segment  kind     // of the last segment added, as written
 }
 
 type kind struct{ dir, suffix string }
@@ -86,6 +88,11 @@ func kindOf(name string) kind {
 
 func (k *kinds) has(name string) bool {
 	_, ok := k.set.Load(kindOf(name))
+	return ok
+}
+
+func (k *kinds) hasSegmentsLike(name string) bool {
+	_, ok := k.segments.Load(kindOf(name))
 	return ok
 }
 
@@ -103,7 +110,12 @@ func (k *kinds) add(p *playlist, tags []string, uri string) {
 	for _, line := range tags {
 		hls.RewriteURIs(line, note)
 	}
-	if hls.IsRelative(uri) {
-		note(uri)
+	if !hls.IsRelative(uri) {
+		return
+	}
+	note(uri)
+	if k.segment != k.last || k.last == (kind{}) {
+		k.segment = k.last
+		k.segments.Store(kindOf(p.resolve(uri)), nil)
 	}
 }

@@ -126,6 +126,7 @@ func (f *Folder) recording(name string, s *state) (*timeline.Recording, error) {
 		r.Renditions = []*timeline.Rendition{s.rendition}
 		return r, nil
 	}
+	f.markAccompaniments(s.accompaniments)
 	for _, uri := range s.listing.Playlists() {
 		member, err := f.current(s.listing.Renditions[uri])
 		switch {

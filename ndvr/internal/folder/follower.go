@@ -61,6 +61,7 @@ func (f *follower) read(file io.ReaderAt, size int64) (*state, error) {
 		rendition: new(*x),
 		kinds:     &f.kinds,
 		growing:   f.ranged && !x.Ended,
+		ranged:    f.ranged,
 	}, nil
 }
 

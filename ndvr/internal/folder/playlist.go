@@ -39,6 +39,8 @@ type playlist struct {
 
 	state   atomic.Pointer[state]
 	checked atomic.Pointer[time.Time]
+	// accompanies says that a multivariant playlist lists it as sound or subtitles for its variants.
+	accompanies atomic.Bool
 
 	mu           sync.Mutex
 	seen         fs.FileInfo // the version of the file that has been read
@@ -54,7 +56,10 @@ type state struct {
 	listing   *timeline.Listing
 	kinds     *kinds
 	growing   bool // the files that it names may still be added to
+	ranged    bool // its segments are byte ranges
 	err       error
+
+	accompaniments []string // the listing's members that are not variants
 }
 
 // latest returns the state without looking at the file, unless it has never been read.
@@ -235,7 +240,7 @@ func (p *playlist) readListing(text string) (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &state{id: newID(p.name), kinds: &kinds{}}
+	s := &state{id: newID(p.name), kinds: &kinds{}, accompaniments: p.accompaniments(m)}
 	s.kinds.add(p, m.Tags(), "")
 	s.listing = &timeline.Listing{
 		Multivariant: m,

@@ -3,6 +3,7 @@
 
 import { choose } from "./choose.js";
 import { PoP } from "./pop.js";
+import { sessionHeaders, withoutSession, withSession } from "./session.js";
 import { textOf, transfer } from "./transfer.js";
 
 const maxPoPs = 32;
@@ -197,16 +198,18 @@ export class PoPs {
     const watchdog = setInterval(() => {
       if (performance.now() - heardAt > silenceMs) this.#check(pop);
     }, silenceMs / 2);
+    const located = pop.root + url.slice(this.#home.length);
     try {
-      const answer = await transfer(pop.root + url.slice(this.#home.length), {
+      const answer = await transfer(withSession(located), {
         ...options,
+        headers: { ...options.headers, ...sessionHeaders(located) },
         signal: request.signal,
         progress: (loaded, total) => {
           heardAt = performance.now();
           options.progress?.(loaded, total);
         },
       });
-      return { ...answer, url: answer.url.replace(pop.root, () => this.#home) };
+      return { ...answer, url: withoutSession(answer.url).replace(pop.root, () => this.#home) };
     } finally {
       clearInterval(watchdog);
       pop.requests.delete(request);
