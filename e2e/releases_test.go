@@ -38,6 +38,7 @@ func TestReleases(t *testing.T) {
 			t.Run("old origin", func(t *testing.T) { mixReleases(t, old, current) })
 			t.Run("new origin", func(t *testing.T) { mixReleases(t, current, old) })
 			t.Run("new origin on old data", func(t *testing.T) { anUpgradeKeepsTheRecordings(t, old, current) })
+			t.Run("an archive", func(t *testing.T) { anArchiveCrossesAnOldEdge(t, old, current) })
 			t.Run("broadcasts", func(t *testing.T) { broadcastsCrossAnOldEdgeAndARollback(t, old, current) })
 		})
 	}
@@ -237,6 +238,25 @@ func aMixedClusterHeals(t *testing.T, one, other release) {
 	want := everything(t, origin, "/dvr/live?duration=4")
 	checkServed(t, leaf, want)
 	checkServed(t, third, want)
+}
+
+// anArchiveCrossesAnOldEdge has more recordings than the first release has room for.
+func anArchiveCrossesAnOldEdge(t *testing.T, old, current release) {
+	origin := current.start(t, memberArgs(t, "s", nil, "--data", writeArchive(t, 4200))...)
+	origin.goLive()
+	above := current.start(t, memberArgs(t, "a", origin, "--neighbour", "s")...)
+	middle := old.start(t, memberArgs(t, "b", origin, "--neighbour", "a")...)
+	below := current.start(t, memberArgs(t, "c", origin, "--neighbour", "b")...)
+	outside := old.startEdge(t, above, "--cluster-key", clusterKey)
+	const lateEnough = "show-001000"
+	for _, edge := range []*node{middle, below, outside} {
+		edge.await("/dvr/"+lateEnough, "#EXT-X-ENDLIST")
+		checkServed(t, edge, everything(t, origin, "/dvr/"+lateEnough))
+	}
+	middle.await("/api/streams", lateEnough)
+	outside.await("/dvr/show-000000", "#EXT-X-ENDLIST")
+	watch(below).goesOn()
+	above.log.Await(t, "a child of the first release has no room")
 }
 
 // anUpgradeKeepsTheRecordings gives the new origin a folder with an encrypted recording of two pages, and a recording

@@ -1,31 +1,52 @@
 package delivery
 
 import (
-	"context"
 	"net/http"
-	"slices"
+	"net/url"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/security/token"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
-// visibleStreams lists the streams that a request may know of: where tokens are needed, only its token's.
-func (s *Server) visibleStreams(ctx context.Context, t target) ([]timeline.Summary, error) {
-	if s.gate.open {
-		return s.source.Streams(ctx)
+// pageOfStreams is how many streams one answer lists. The first also has all the live ones that come later.
+const pageOfStreams = 1000
+
+// maxAfter is longer than any stream's name, or any path in another segmenter's folder.
+const maxAfter = 1024
+
+// visibleStreams lists a page of the streams that a request may know of: where tokens are needed, only its token's. If
+// there is another page, it returns the query for that.
+func (s *Server) visibleStreams(r *http.Request, t target) (page []timeline.Summary, next string, err error) {
+	listing := source.Listing{After: r.URL.Query().Get("after"), Limit: pageOfStreams + 1}
+	if len(listing.After) > maxAfter {
+		return nil, "", fault.Invalid("after must be a stream's name; got %.40q", listing.After)
 	}
-	if err := s.gate.admitViewer(t); err != nil {
-		return nil, err
+	if !s.gate.open {
+		if err := s.gate.admitViewer(t); err != nil {
+			return nil, "", err
+		}
+		listing.Name = token.Stream(t.token)
+		if listing.Name == "" {
+			return []timeline.Summary{}, "", nil
+		}
 	}
-	own := token.Stream(t.token)
-	all, err := s.source.Streams(ctx)
-	return slices.DeleteFunc(slices.Clone(all), func(s timeline.Summary) bool { return s.Name != own }), err
+	page, err = source.List(r.Context(), s.source, listing)
+	if len(page) <= pageOfStreams {
+		return page, "", err
+	}
+	listing.Limit = pageOfStreams
+	return listing.Of(page), "?after=" + url.QueryEscape(page[pageOfStreams-1].Name), err
 }
 
 func (s *Server) serveSummaries(w http.ResponseWriter, r *http.Request, t target) error {
-	summaries, err := s.visibleStreams(r.Context(), t)
+	summaries, next, err := s.visibleStreams(r, t)
 	if err != nil {
 		return err
+	}
+	if next != "" {
+		w.Header().Set("Link", "<"+next+`>; rel="next"`)
 	}
 	return writeJSON(w, summaries)
 }

@@ -13,14 +13,15 @@ import (
 const maxWall = 16
 
 func (s *Server) serveIndex(w http.ResponseWriter, r *http.Request, t target) error {
-	streams, err := s.visibleStreams(r.Context(), t)
+	streams, next, err := s.visibleStreams(r, t)
 	private := fault.Status(err) == http.StatusForbidden
-	if private && t.token != "" {
+	if private && t.token != "" || fault.Status(err) == http.StatusBadRequest {
 		return err
 	}
 	return s.pages.Serve(w, r, "index.html", map[string]any{
 		"Root":        "./",
 		"Streams":     streams,
+		"Next":        next,
 		"Private":     private,
 		"Unreachable": err != nil,
 	})
@@ -56,7 +57,7 @@ func (s *Server) serveWall(w http.ResponseWriter, r *http.Request, t target) err
 		return fault.Invalid("a wall has at most %d streams; got %d", maxWall, len(players))
 	}
 	if players == nil {
-		streams, _ := s.visibleStreams(r.Context(), t) // on failure, the page says that there are none
+		streams, _, _ := s.visibleStreams(r, t) // on failure, the page says that there are none
 		for _, stream := range streams {
 			if stream.Live && len(players) < maxWall {
 				players = append(players, player{Name: stream.Name})

@@ -9,6 +9,7 @@ import (
 	"reeltree/internal/overlay"
 	"reeltree/internal/relay"
 	"reeltree/internal/relay/cache"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -28,7 +29,7 @@ type edge struct {
 }
 
 func (edge) isOrigin() bool                      { return false }
-func (edge) offers() []timeline.Summary          { return nil }
+func (edge) recordings() overlay.Own             { return noRecordings{} }
 func (edge) actions() map[string]admin.Action    { return nil }
 func (edge) slates() []string                    { return nil }
 func (edge) publishers() []status.Publisher      { return nil }
@@ -47,6 +48,13 @@ func (e edge) hitRatio(sent uint64) *float64 {
 	}
 	return new(max(0, 1-float64(e.segments.Fetches())/float64(sent)))
 }
+
+// noRecordings is what an edge is the origin of.
+type noRecordings struct{}
+
+func (noRecordings) Current(int) []timeline.Summary         { return nil }
+func (noRecordings) Find(source.Listing) []timeline.Summary { return nil }
+func (noRecordings) Census() (ended int, deletions int64)   { return 0, 0 }
 
 // pulled is the holdings of an edge.
 type pulled struct {

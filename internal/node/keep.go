@@ -14,6 +14,7 @@ import (
 	"reeltree/internal/overlay"
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/recording"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -33,16 +34,29 @@ func (e editor) keep(r *http.Request) (any, error) {
 	}
 	// A long copy goes on if its client, or a proxy between, tires of waiting.
 	ctx := context.WithoutCancel(r.Context())
-	return e.store.Keep(ctx, r.PathValue("name"), name, query, othersStreams(e.routing)...)
+	others, err := othersStreams(ctx, e.routing, name)
+	if err != nil {
+		return nil, err
+	}
+	return e.store.Keep(ctx, r.PathValue("name"), name, query, others...)
 }
 
-// OthersStreams lists the streams that the node knows other origins to have.
-func (n *Node) OthersStreams() []timeline.Summary { return othersStreams(n.routing) }
+// OthersStreams lists the streams of other origins whose names begin with a prefix, in any letter case.
+func (n *Node) OthersStreams(ctx context.Context, prefix string) ([]timeline.Summary, error) {
+	return othersStreams(ctx, n.routing, prefix)
+}
 
-func othersStreams(routing *overlay.Node) []timeline.Summary {
-	return slices.DeleteFunc(routing.Streams(), func(s timeline.Summary) bool {
-		return routing.IsOriginOf(route.Key{Stream: s.Name, Recording: s.Recording})
+func othersStreams(ctx context.Context, routing *overlay.Node, prefix string) ([]timeline.Summary, error) {
+	listing := source.Listing{Prefix: prefix, Limit: source.MaxListed}
+	routed := slices.DeleteFunc(routing.Streams(), func(s timeline.Summary) bool {
+		return !listing.Matches(s.Name) || routing.IsOriginOf(route.Key{Stream: s.Name, Recording: s.Recording})
 	})
+	isSelf := func(origin string) bool { return origin == routing.Self() }
+	archived, err := routing.List(ctx, slices.DeleteFunc(slices.Clone(routing.Archives()), isSelf), listing)
+	if err != nil {
+		return nil, fault.Upstream("another origin does not say which names it has used; try again")
+	}
+	return append(routed, archived...), nil
 }
 
 // parseKeep reads the name and the range of a request to keep. It refuses other parameters, since with a misspelt one

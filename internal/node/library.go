@@ -10,7 +10,7 @@ import (
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/recording"
-	"reeltree/internal/timeline"
+	"reeltree/internal/source"
 )
 
 // How many entries one answer lists, unless it is asked for another number, and at most.
@@ -22,10 +22,9 @@ const (
 // library answers the admin port's requests for what an origin has recorded and kept.
 type library struct{ store *recording.Store }
 
-// recordings lists the streams that are not kept ones.
+// recordings lists a page of the streams that are not kept ones.
 func (l library) recordings(r *http.Request) (any, error) {
-	all, err := l.store.Streams(r.Context())
-	return slices.DeleteFunc(all, func(s timeline.Summary) bool { return s.Kept }), err
+	return l.store.FindUnkept(source.Listing{After: r.URL.Query().Get("after"), Limit: maxListed}), nil
 }
 
 type broadcastPage struct {

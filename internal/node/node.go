@@ -101,7 +101,7 @@ func (n *Node) newRouting(parents []string) (*overlay.Node, error) {
 		Parents:     parents,
 		URL:         n.ports.URL(),
 		Origin:      n.role.isOrigin(),
-		Local:       n.role.offers,
+		Own:         n.role.recordings(),
 		Log:         n.options.Log,
 	})
 }

@@ -45,10 +45,18 @@ func (o origin) publishers() []status.Publisher    { return o.sources.Describe()
 func (o origin) slates() []string                  { return o.sources.Slates() }
 func (o origin) storage() (dir string, used int64) { return o.store.Scratch(), o.store.Size() }
 
-func (o origin) offers() []timeline.Summary {
-	summaries, _ := o.store.Streams(context.Background()) // a store never fails at this
+func (o origin) recordings() overlay.Own { return recorded{Store: o.store, sources: o.sources} }
+
+// recorded is a store's recordings as they are advertised.
+type recorded struct {
+	*recording.Store
+	sources Publishers
+}
+
+func (r recorded) Current(ended int) []timeline.Summary {
+	summaries := r.Store.Current(ended)
 	for i, s := range summaries {
-		summaries[i].Idle = s.Live && !o.sources.Feeds(s.Name)
+		summaries[i].Idle = s.Live && !r.sources.Feeds(s.Name)
 	}
 	return summaries
 }
@@ -89,18 +97,21 @@ func (o origin) kept() *status.Kept {
 
 func (o origin) openHoldings(routing *overlay.Node) (holdings, error) {
 	if !o.options.Cluster.Clustered() {
-		return own{o.store}, nil
+		return own{Store: o.store, routing: routing}, nil
 	}
 	segments, err := cache.Open(filepath.Join(o.store.Scratch(), "cache"), relayCacheSize, o.options.Log)
 	if err != nil {
 		return nil, err
 	}
 	others := relay.New(routing, segments, o.options.Log)
-	return ownAndPulled{Beside: relay.Beside{Relay: others, Own: o.store}, store: o.store, segments: segments}, nil
+	return ownAndPulled{Beside: relay.Beside{Relay: others, Own: o.store}, routing: routing, segments: segments}, nil
 }
 
 // own is the holdings of an origin outside a cluster.
-type own struct{ *recording.Store }
+type own struct {
+	*recording.Store
+	routing *overlay.Node
+}
 
 func (own) Live(timeline.Place)   {}
 func (own) Adrift() bool          { return false }
@@ -109,9 +120,28 @@ func (own) metrics(admin.Metrics) {}
 // Close leaves the store to the origin, which is still recording its last segments.
 func (own) Close() error { return nil }
 
-func (o own) Following() (held []relay.Followed) {
-	summaries, _ := o.Streams(context.Background()) // a store never fails at this
-	for _, summary := range summaries {
+// Stream returns a recording to a viewer.
+func (o own) Stream(ctx context.Context, name, id string) (*timeline.Recording, error) {
+	r, err := o.Store.Stream(ctx, name, id)
+	if err == nil && r.Lead().Ended {
+		o.routing.Use(name)
+	}
+	return r, err
+}
+
+// Follow returns a recording to a child.
+func (o own) Follow(ctx context.Context, name, id string) (*timeline.Feed, func(), error) {
+	feed, release, err := o.Store.Follow(ctx, name, id)
+	if err == nil {
+		o.routing.Use(name)
+	}
+	return feed, release, err
+}
+
+func (o own) Following() []relay.Followed { return offered(o.routing) }
+
+func offered(routing *overlay.Node) (held []relay.Followed) {
+	for _, summary := range routing.Offered() {
 		held = append(held, relay.Followed{Summary: summary})
 	}
 	return held
@@ -120,7 +150,7 @@ func (o own) Following() (held []relay.Followed) {
 // ownAndPulled is the holdings of an origin in a cluster.
 type ownAndPulled struct {
 	relay.Beside
-	store    *recording.Store
+	routing  *overlay.Node
 	segments *cache.Cache
 }
 
@@ -128,5 +158,5 @@ func (ownAndPulled) Adrift() bool              { return false }
 func (o ownAndPulled) metrics(m admin.Metrics) { countFetches(m, o.segments) }
 
 func (o ownAndPulled) Following() []relay.Followed {
-	return append(o.Beside.Following(), own{o.store}.Following()...)
+	return append(o.Beside.Following(), offered(o.routing)...)
 }

@@ -13,8 +13,8 @@ import (
 type role interface {
 	// isOrigin reports whether the node has recordings of its own, and so needs no parent.
 	isOrigin() bool
-	// offers returns the recordings that the node is the origin of.
-	offers() []timeline.Summary
+	// recordings returns the recordings that the node is the origin of.
+	recordings() overlay.Own
 	// openHoldings returns what the node serves, now that it has routing.
 	openHoldings(routing *overlay.Node) (holdings, error)
 	// actions returns what the admin port can do besides draining.
@@ -40,7 +40,7 @@ type holdings interface {
 	Live(timeline.Place)
 	// Adrift reports whether the node needs a parent, and has lost touch with all of them.
 	Adrift() bool
-	// Following returns the recordings that the node has, or is pulling.
+	// Following returns the recordings that the node offers, or is pulling.
 	Following() []relay.Followed
 	metrics(admin.Metrics)
 	Close() error

@@ -50,6 +50,7 @@ func (n *Node) status() status.Node {
 		Disk:       n.disk(),
 		Kept:       n.role.kept(),
 		Streams:    n.streams(place.Streams),
+		Archived:   place.Archived,
 		Publishers: n.role.publishers(),
 		Slates:     n.role.slates(),
 		LANs:       n.swarm.LANs(),

@@ -10,12 +10,14 @@ import (
 	"net/url"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
-	"reeltree/internal/timeline"
 )
 
 const (
@@ -32,9 +34,8 @@ type Options struct {
 	URL         string   // this node's own, as seen from this machine
 	// Origin says that the node records streams itself, and so is of use with no neighbour.
 	Origin bool
-	// Local returns the recordings that the node is the origin of.
-	Local func() []timeline.Summary
-	Log   *slog.Logger
+	Own    Own
+	Log    *slog.Logger
 }
 
 // Node runs a router against real neighbours and the real clock.
@@ -48,6 +49,11 @@ type Node struct {
 	stop    context.CancelFunc
 	started time.Time
 
+	offers        *offers
+	hasArchive    atomic.Bool // it has more recordings than it advertises unasked
+	routesWarning rate.Sometimes
+	lookupWarning rate.Sometimes
+
 	mu        sync.Mutex
 	router    *route.Router
 	urls      map[string]string // of members, kept after they have left: they may be back before gossip says so
@@ -57,6 +63,8 @@ type Node struct {
 	leases    map[route.Key]*lease
 	wants     map[route.Key]int
 	children  map[childKey]*child
+	lookups   map[string]*lookup // by stream
+	pending   int                // the lookups that have no answer yet
 	edition   int64
 	stepped   chan struct{} // closed and replaced after each step
 	lastAsked time.Time     // for our routes
@@ -82,6 +90,11 @@ func New(o Options) (*Node, error) {
 		children: map[childKey]*child{},
 		edition:  time.Now().UnixNano(),
 		stepped:  make(chan struct{}),
+		lookups:  map[string]*lookup{},
+		offers:   newOffers(o),
+
+		routesWarning: rate.Sometimes{Interval: time.Minute},
+		lookupWarning: rate.Sometimes{Interval: time.Minute},
 	}
 	if !o.Clustered() && o.Name == "" {
 		n.name += "-" + rand.Text()[:4] // nothing else checks that it is unique, and a path must not seem to loop
@@ -171,12 +184,9 @@ func (n *Node) tick() {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	n.setNeighbours()
+	var offered offering
 	for {
-		local := n.Local()
-		n.update(func() {
-			n.router.Offer(local)
-			n.dismissSilent()
-		})
+		offered = n.offer(offered)
 		select {
 		case <-ticker.C:
 		case <-n.changes:
@@ -222,6 +232,11 @@ func (n *Node) update(tell func()) {
 	}
 	n.updatePollers()
 	n.updateLeases()
+	n.wakeWaiters()
+}
+
+// wakeWaiters has each await look again. It is called with n.mu held.
+func (n *Node) wakeWaiters() {
 	close(n.stepped)
 	n.stepped = make(chan struct{})
 }

@@ -2,7 +2,6 @@ package overlay
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"reeltree/internal/base/fault"
@@ -13,6 +12,8 @@ import (
 
 // warmUp is how long after start-up a request waits for the first routes, rather than be told that there is no stream.
 const warmUp = 2 * time.Second
+
+var errNoRoute = fault.Upstream("this node has no route to the stream's origin just now")
 
 // Lease is the use of a parent for one recording.
 type Lease struct {
@@ -33,25 +34,37 @@ func (n *Node) Parent(ctx context.Context, key route.Key) (Lease, error) {
 	if sole := n.Sole(); sole != nil {
 		return Lease{Parent: sole, Child: link.Child{Name: n.name, Insists: true}, Ctx: n.ctx}, nil
 	}
-	found := n.await(ctx, func() bool {
-		name, _ := n.router.Parent(key)
-		return n.pollers[name] != nil && n.pollers[name].parent != nil
+	var l Lease
+	found := n.await(ctx, func() (leased bool) {
+		n.seek(key)
+		l, leased = n.lease(key)
+		return leased
 	})
 	defer n.mu.Unlock()
 	if !found {
-		return Lease{}, fault.Upstream("this node has no route to the stream's origin just now")
+		return Lease{}, errNoRoute
 	}
+	return l, nil
+}
+
+// lease returns the use of a route's parent, if it has one. It is called with n.mu held.
+func (n *Node) lease(key route.Key) (_ Lease, leased bool) {
 	name, insist := n.router.Parent(key)
+	if n.pollers[name] == nil || n.pollers[name].parent == nil {
+		return Lease{}, false
+	}
 	l := n.leases[key]
 	if l == nil {
 		l = &lease{Lease: Lease{Parent: n.pollers[name].parent, link: name}}
 		l.Ctx, l.revoke = context.WithCancel(n.ctx)
 		l.Origin, _ = n.originOf(key)
 		n.leases[key] = l
-		n.Log.Info("pulling", "stream", key.Stream, "recording", key.Recording, "parent", name)
+		if !key.IsOrigin() {
+			n.Log.Info("pulling", "stream", key.Stream, "recording", key.Recording, "parent", name)
+		}
 	}
 	l.Child = link.Child{Name: n.name, Insists: insist}
-	return l.Lease, nil
+	return l.Lease, true
 }
 
 func (n *Node) updateLeases() {
@@ -98,8 +111,12 @@ func (n *Node) Recordings(ctx context.Context, stream string) (found []timeline.
 		n.mu.Lock()
 	}
 	defer n.mu.Unlock()
-	found = n.router.Recordings(stream)
-	if found != nil {
+	return n.recordings(stream)
+}
+
+// recordings is called with n.mu held.
+func (n *Node) recordings(stream string) ([]timeline.Summary, error) {
+	if found := n.router.Recordings(stream); found != nil {
 		return found, nil
 	}
 	if !n.router.Connected() && !n.Origin {
@@ -126,9 +143,8 @@ func (n *Node) IsOriginOf(key route.Key) bool {
 
 // originOf returns where the route to a recording begins, if there is one. It is called with n.mu held.
 func (n *Node) originOf(key route.Key) (name string, routed bool) {
-	routes := n.router.Advert().Routes
-	if i := slices.IndexFunc(routes, func(r route.Route) bool { return r.Key() == key }); i >= 0 {
-		return routes[i].Path[0], true
+	if r := n.router.Route(key); r != nil {
+		return r.Path[0], true
 	}
 	return "", false
 }

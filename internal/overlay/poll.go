@@ -74,10 +74,10 @@ func (n *Node) startPoller(name string) {
 }
 
 func (n *Node) poll(ctx context.Context, name string, parent *link.Parent) {
-	var edition int64
+	var last link.Routes
 	wasFailing := false
 	for {
-		routes, trip, err := parent.Routes(ctx, edition)
+		routes, trip, err := parent.Routes(ctx, last)
 		if ctx.Err() != nil {
 			return
 		}
@@ -92,14 +92,24 @@ func (n *Node) poll(ctx context.Context, name string, parent *link.Parent) {
 		}
 		wasFailing = failing
 		if failing {
-			edition = 0
+			last = link.Routes{}
 			n.update(func() { n.router.Lost(name) })
 			time.Sleep(retryGap)
 		} else {
-			edition = routes.Edition
-			n.update(func() { n.router.Heard(name, routes.Advert, trip) })
+			last = routes
+			n.update(func() { n.hear(name, routes.Advert, trip) })
 			time.Sleep(pollGap)
 		}
+	}
+}
+
+// hear is called with n.mu held.
+func (n *Node) hear(name string, advert *route.Advert, trip time.Duration) {
+	if refused := n.router.Heard(name, advert, trip); refused > 0 {
+		n.routesWarning.Do(func() {
+			n.Log.Warn("no room for all of a neighbour's routes; live streams come first",
+				"neighbour", name, "refused", refused)
+		})
 	}
 }
 

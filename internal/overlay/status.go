@@ -11,6 +11,8 @@ type Status struct {
 	Name    string
 	Members []gossip.Member
 	Streams []StreamStatus
+	// Archived is how many of its own recordings it does not advertise just now.
+	Archived int
 }
 
 // StreamStatus is a node's place in one recording's tree.
@@ -32,10 +34,17 @@ func (n *Node) Status() Status {
 	if n.group != nil {
 		s.Members = n.group.Members()
 	}
+	s.Archived, _ = n.Own.Census()
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.lastAsked = time.Now()
 	for _, r := range n.router.Advert().Routes {
+		if r.Key().IsOrigin() {
+			continue
+		}
+		if len(r.Path) == 1 && !r.Summary.Live {
+			s.Archived = max(0, s.Archived-1)
+		}
 		s.Streams = append(s.Streams, StreamStatus{
 			Stream:    r.Summary.Name,
 			Recording: r.Summary.Recording,

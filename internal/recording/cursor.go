@@ -16,7 +16,8 @@ type cursor struct {
 	timeline.Timeline
 	recording *Recording
 	rendition *rendition
-	at        timeline.Mark // the point before the oldest segment that it has not skipped
+	seen      *timeline.Recording // the snapshot that it was made with
+	at        timeline.Mark       // the point before the oldest segment that it has not skipped
 	latest    timeline.Broadcast
 	limit     int64     // the first segment that must stay
 	next      int64     // the number that the next step leads to
@@ -36,13 +37,14 @@ const (
 	spareNothing sparing = 0
 )
 
-// cursors returns a cursor for each rendition. It is called with the expiring lock held.
+// cursors returns a cursor for each rendition that does not rest. It is called with the expiring lock held.
 func (s *Store) cursors(spared sparing) (cursors []*cursor) {
-	for _, r := range s.all() {
+	for _, r := range s.toExpire.all() {
 		first := len(cursors)
 		r.mu.Lock()
 		for _, x := range r.renditions {
 			c := &cursor{Timeline: x.Timeline, recording: r, rendition: x, latest: r.catalog.Latest}
+			c.seen = r.feed.Latest()
 			cursors = append(cursors, c)
 		}
 		unkept, waiting := r.unkeptFrom()
@@ -193,8 +195,8 @@ func (c *cursor) freedSince(m timeline.Mark) int64 {
 }
 
 // skipOldest moves past the oldest segments of all, until by the given measure they add up to size. Renditions go
-// together. It returns how much of size is left.
-func skipOldest(cursors []*cursor, size int64, measure func(*cursor, timeline.Mark) int64) int64 {
+// together. It returns how much of size is left, and the date that it has reached: endOfTime if any is.
+func skipOldest(cursors []*cursor, size int64, measure func(*cursor, timeline.Mark) int64) (int64, time.Time) {
 	var reached time.Time
 	for {
 		var oldest *cursor
@@ -203,11 +205,11 @@ func skipOldest(cursors []*cursor, size int64, measure func(*cursor, timeline.Ma
 				oldest = c
 			}
 		}
-		if oldest == nil {
-			return size
+		if oldest == nil && size > 0 {
+			return size, endOfTime
 		}
-		if size <= 0 && oldest.ends.After(reached) {
-			return size // enough has gone, and no other rendition has a segment as old as the last that went
+		if oldest == nil || size <= 0 && oldest.ends.After(reached) {
+			return size, reached // enough has gone, and no other rendition has a segment as old as the last that went
 		}
 		before := oldest.at
 		reached = oldest.ends

@@ -33,7 +33,7 @@ type excerpt struct {
 
 // Keep makes a range of a stream into the kept stream called name. A range that is still growing is taken as far as
 // it has come. It begins at a keyframe and is whole segments, so it may be a little longer than was asked for.
-// others is the streams of the cluster's other origins.
+// others is the streams of the cluster's other origins, or at least those with that name in any letter case.
 func (s *Store) Keep(ctx context.Context, stream, name string, q dvr.Query, others ...timeline.Summary) (Kept, error) {
 	if err := timeline.CheckName(name); err != nil {
 		return Kept{}, fault.Invalid("as must name the kept stream: %v", err)
@@ -233,5 +233,6 @@ func (s *Store) commit(ctx context.Context, d *draft) (Kept, error) {
 	defer s.mu.Unlock()
 	s.kept[k.name] = k
 	s.indexKept()
+	s.directory.put(k.Summary)
 	return k.describe(), nil
 }

@@ -118,16 +118,20 @@ func (w *Writer) noteLooping() {
 // naming is what decides the name under which a broadcast is kept.
 type naming struct {
 	zone   *time.Location
-	others func() []timeline.Summary
+	others Others
 }
 
+// Others returns the streams of the cluster's other origins whose names begin with a prefix, in any letter case.
+type Others func(ctx context.Context, prefix string) ([]timeline.Summary, error)
+
 // KeepDue keeps each broadcast that has ended, and each whole part of one that goes on, if the store was opened to.
-// The names have the date in now's location. others returns the streams of the cluster's other origins.
-func (s *Store) KeepDue(ctx context.Context, now time.Time, others func() []timeline.Summary) {
+// The names have the date in now's location.
+func (s *Store) KeepDue(ctx context.Context, now time.Time, others Others) {
 	if s.keepPart == 0 {
 		return
 	}
-	for _, r := range s.all() {
+	for _, r := range s.toKeep.all() {
+		seen := r.feed.Latest()
 		if failure := r.keepFailure.Load(); failure != nil && now.Before(failure.retryAt) {
 			continue
 		}
@@ -139,6 +143,9 @@ func (s *Store) KeepDue(ctx context.Context, now time.Time, others func() []time
 			return
 		}
 		r.noteAttempt(err, now)
+		if err == nil {
+			s.toKeep.finish(r, seen)
+		}
 	}
 }
 
@@ -165,7 +172,7 @@ func (r *Recording) noteAttempt(err error, now time.Time) {
 
 // keepFailures returns why broadcasts are waiting to be kept.
 func (s *Store) keepFailures() (failures []string) {
-	for _, r := range s.all() {
+	for _, r := range s.toKeep.all() {
 		if failure := r.keepFailure.Load(); failure != nil {
 			failures = append(failures, failure.text)
 		}
@@ -252,9 +259,13 @@ func (s *Store) keepByDate(ctx context.Context, r *Recording, q dvr.Query, next 
 	}
 	defer s.release(e)
 	e.progress = next
-	taken := e.takenElsewhere(names.others()) // before the lock, since routing asks the store for its streams
+	ending := "-" + e.date.In(names.zone).Format(time.DateOnly)
+	others, err := names.others(ctx, commonPrefix(r.stream, ending))
+	if err != nil {
+		return err
+	}
 	s.mu.Lock()
-	name := s.freeName(r.stream, "-"+e.date.In(names.zone).Format(time.DateOnly), taken)
+	name := s.freeName(r.stream, ending, e.takenElsewhere(others))
 	s.reserved[name] = true
 	s.mu.Unlock()
 	_, err = s.keep(ctx, e, name)

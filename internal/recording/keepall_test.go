@@ -1,6 +1,7 @@
 package recording_test
 
 import (
+	"context"
 	"net/http"
 	"os"
 	"strings"
@@ -33,7 +34,7 @@ func (f *folder) reopenKeeping() *folder {
 	return f
 }
 
-func alone() []timeline.Summary { return nil }
+func alone(context.Context, string) ([]timeline.Summary, error) { return nil, nil }
 
 // keepDue returns the names of all kept streams, newest first.
 func (f *folder) keepDue() []string {
@@ -202,7 +203,9 @@ func TestANameIsSharedWithAnotherOriginOnlyForTheSameShow(t *testing.T) {
 		{Name: firstKept + "-4", Kept: true, End: 21, EndDate: after(11)},
 		{Name: "easter", Kept: true, End: 21, EndDate: after(11)},
 	}
-	f.KeepDue(t.Context(), testkit.Epoch, func() []timeline.Summary { return others })
+	f.KeepDue(t.Context(), testkit.Epoch, func(context.Context, string) ([]timeline.Summary, error) {
+		return others, nil
+	})
 	assert.Equal(t, []string{firstKept + "-4"}, f.keptNames())
 
 	_, err := f.Keep(t.Context(), "s", "Easter", dvr.Query{Duration: 2 * length}, others...)

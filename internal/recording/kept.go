@@ -71,10 +71,9 @@ type keptStream struct {
 
 // keptIndex is what follows from the set of kept streams. It is immutable, and made anew when that changes.
 type keptIndex struct {
-	streams   []*keptStream      // by name
-	summaries []timeline.Summary // of those that are sound
-	spans     map[media][]span   // in order, and apart from each other
-	bytes     int64              // of those spans
+	streams []*keptStream    // by name
+	spans   map[media][]span // in order, and apart from each other
+	bytes   int64            // of those spans
 }
 
 func (s *Store) keptPath(name string) string { return filepath.Join(s.dir, keptDir, name) }
@@ -133,13 +132,9 @@ func (s *Store) readKept(name string) {
 func (s *Store) indexKept() {
 	byName := func(a, b *keptStream) int { return strings.Compare(a.name, b.name) }
 	index := &keptIndex{streams: slices.SortedFunc(maps.Values(s.kept), byName)}
-	for _, k := range index.streams {
-		if k.damage == nil {
-			index.summaries = append(index.summaries, k.Summary)
-		}
-	}
 	index.spans, index.bytes = mergeSpans(index.streams)
 	s.keptIndex.Store(index)
+	s.sizes.recount(s.recordings, index)
 }
 
 // open returns the kept stream's recording, which it loads if this is the first call.

@@ -86,26 +86,8 @@ func (s *Store) ownerOf(r *Recording) string {
 
 // Size returns the bytes of all the segments that are listed or kept.
 func (s *Store) Size() int64 {
-	index := s.keptIndex.Load()
-	return index.bytes + s.unkeptSize(index)
-}
-
-// unkeptSize returns the bytes of the listed segments that no kept stream holds: all that retention could free.
-func (s *Store) unkeptSize(index *keptIndex) (size int64) {
-	for _, r := range s.all() {
-		snapshot := r.feed.Latest()
-		if snapshot == nil {
-			continue
-		}
-		for _, x := range snapshot.Renditions {
-			listed := listedSpan(&x.Timeline)
-			size += listed.size()
-			for _, kept := range index.spans[media{owner: snapshot.ID, rendition: x.Name}] {
-				size -= listed.shared(kept)
-			}
-		}
-	}
-	return size
+	_, unkept := s.sizes.totals()
+	return s.keptIndex.Load().bytes + unkept
 }
 
 // KeptUsage is how the kept streams stand on their disk.
@@ -130,7 +112,8 @@ func (s *Store) KeptUsage() KeptUsage {
 	}
 	u.Room = free - disk.Reserve(size)
 	if sameDisk(s.dir, s.keptPath("")) {
-		u.Room += s.unkeptSize(index)
+		_, unkept := s.sizes.totals()
+		u.Room += unkept
 	}
 	u.Room = max(0, u.Room)
 	if u.Bytes > 0 {

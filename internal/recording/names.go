@@ -40,6 +40,15 @@ func (e *excerpt) isCopyOf(other timeline.Summary) bool {
 	return other.Kept && endsTogether && (length-otherLength).Abs() <= slack
 }
 
+// commonPrefix returns what all the names that freeName may choose begin with.
+func commonPrefix(stem, ending string) string {
+	room := maxName - len(ending) - len("-999999")
+	if len(stem) > room {
+		return stem[:room]
+	}
+	return stem + ending
+}
+
 // These methods are called with the store's lock held. Names that differ only in letter case count as the same, since
 // they would share a folder on macOS and Windows.
 

@@ -99,7 +99,7 @@ func (r *Recording) load() error {
 	if err := r.loadCatalog(); err != nil {
 		return err
 	}
-	r.publish()
+	r.feed.Publish(r.snapshot())
 	return nil
 }
 
@@ -148,7 +148,25 @@ func (r *Recording) snapshot() *timeline.Recording {
 	return snapshot
 }
 
-func (r *Recording) publish() { r.feed.Publish(r.snapshot()) }
+// publish tells readers and the store of a change. It is called with the recording's lock held.
+func (r *Recording) publish() {
+	snapshot := r.snapshot()
+	if r.kept {
+		r.feed.Publish(snapshot) // the store goes by its note
+		return
+	}
+	r.store.sizes.publish(&r.feed, snapshot)
+	r.store.schedule(r)
+	if isPlayable(snapshot) {
+		r.store.directory.put(snapshot.Summary())
+	} else {
+		r.store.directory.remove(r.stream, r.id)
+	}
+}
+
+func isPlayable(snapshot *timeline.Recording) bool {
+	return snapshot != nil && !snapshot.Lead().Empty()
+}
 
 // endIdle ends the renditions that have had no writer since the given time.
 func (r *Recording) endIdle(before time.Time) {

@@ -62,8 +62,9 @@ func (s *Store) moveToTrash(stream string) (trash string, err error) {
 	delete(s.damaged, stream)
 	if r != nil {
 		r.renditions = nil // a background step that already has it must find nothing to write
-		r.feed.Publish(nil)
+		r.publish()
 	}
+	s.directory.noteDeletion()
 	return trash, syncDir(streams)
 }
 
@@ -92,6 +93,8 @@ func (s *Store) moveKeptToTrash(k *keptStream) (trash string, err error) {
 	defer s.mu.Unlock()
 	delete(s.kept, k.name)
 	s.indexKept()
+	s.directory.remove(k.name, k.Summary.Recording)
+	s.directory.noteDeletion()
 	return trash, err
 }
 

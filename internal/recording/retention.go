@@ -24,20 +24,32 @@ type Retention struct {
 func (s *Store) Expire(now time.Time, policy Retention) {
 	s.expiring.Lock()
 	defer s.expiring.Unlock()
-	cursors := s.cursors(spareKeyframes | spareUnkept)
-	var listed int64
-	for _, c := range cursors {
+	var cutoff time.Time
+	if policy.Age > 0 {
+		cutoff = now.Add(-policy.Age)
+	}
+	listed, _ := s.sizes.totals()
+	cursors := s.skipped(spareKeyframes|spareUnkept, func(cursors []*cursor) time.Time {
+		excess := listed - policy.Size
 		if policy.Age > 0 {
-			c.skipOlderThan(policy.Age, now)
+			for _, c := range cursors {
+				c.skipOlderThan(policy.Age, now)
+				excess -= c.listedSince(c.Oldest)
+			}
 		}
-		listed += c.End().Bytes - c.at.Bytes
-	}
-	if policy.Size > 0 {
-		skipOldest(cursors, listed-policy.Size, (*cursor).listedSince)
-	}
+		if policy.Size == 0 {
+			return cutoff
+		}
+		_, reached := skipOldest(cursors, excess, (*cursor).listedSince)
+		if reached.After(cutoff) {
+			return reached
+		}
+		return cutoff
+	})
 	for _, c := range cursors {
 		c.commit(now, now.Add(-policy.Grace))
 	}
+	s.rest(cursors, cutoff)
 	s.freeSpace(0, policy.Spare)
 	s.warnIfKeptFills(now)
 }
@@ -90,9 +102,11 @@ func (s *Store) freeSpace(segment int64, spare func()) {
 }
 
 // deleteOldest frees size bytes, and returns how many it has fallen short by.
-func (s *Store) deleteOldest(size int64, spared sparing, now time.Time) int64 {
-	cursors := s.cursors(spared)
-	short := skipOldest(cursors, size, (*cursor).freedSince)
+func (s *Store) deleteOldest(size int64, spared sparing, now time.Time) (short int64) {
+	cursors := s.skipped(spared, func(cursors []*cursor) (reached time.Time) {
+		short, reached = skipOldest(cursors, size, (*cursor).freedSince)
+		return reached
+	})
 	commitWithoutGrace(cursors, now)
 	return short
 }

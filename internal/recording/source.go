@@ -3,6 +3,7 @@ package recording
 import (
 	"context"
 	"errors"
+	"math"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -16,19 +17,12 @@ import (
 
 // Streams describes the streams that have something to play, by name.
 func (s *Store) Streams(context.Context) ([]timeline.Summary, error) {
-	kept := s.keptIndex.Load().summaries
-	recordings := s.all()
-	summaries := make([]timeline.Summary, 0, len(recordings)+len(kept))
-	for _, r := range recordings {
-		for len(kept) > 0 && kept[0].Name < r.stream {
-			summaries = append(summaries, kept[0])
-			kept = kept[1:]
-		}
-		if snapshot := r.feed.Latest(); snapshot != nil && !snapshot.Lead().Empty() {
-			summaries = append(summaries, snapshot.Summary())
-		}
-	}
-	return append(summaries, kept...), nil
+	return s.Find(source.Listing{Limit: math.MaxInt}), nil
+}
+
+// List returns a page of those.
+func (s *Store) List(_ context.Context, l source.Listing) ([]timeline.Summary, error) {
+	return s.Find(l), nil
 }
 
 // Follow returns the snapshots of a stream's recording. They are always current, so there is nothing to release.

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -36,11 +35,13 @@ type Store struct {
 	closeOnce sync.Once
 	titling   sync.Mutex // held while a title is set, or taken for a kept stream; taken before mu
 
-	expiring   sync.Mutex // taken before any recording's lock
-	held       []*excerpt // those that are being kept
-	warnedFull time.Time
-	warnedKept time.Time
-	warnedLost time.Time
+	expiring    sync.Mutex // taken before any recording's lock
+	held        []*excerpt // those that are being kept
+	restingFrom time.Time  // the earliest date at which a recording that rests is due
+	unrested    int
+	warnedFull  time.Time
+	warnedKept  time.Time
+	warnedLost  time.Time
 
 	mu         sync.RWMutex
 	recordings map[string]*Recording
@@ -50,6 +51,12 @@ type Store struct {
 	looping    map[string]int  // see Loop
 
 	keptIndex atomic.Pointer[keptIndex] // replaced under mu
+
+	directory directory
+	sizes     sizes
+	toEnd     agenda
+	toExpire  agenda
+	toKeep    agenda
 }
 
 // Options is how a store is opened.
@@ -75,20 +82,22 @@ func OpenWith(dir string, o Options) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{
-		dir:        dir,
-		lock:       lock,
-		log:        o.Log,
-		pages:      timeline.NewPageCache(),
-		space:      disk.Space,
-		files:      fileSystem{link: os.Link, rename: os.Rename},
-		keepPart:   o.KeepPart,
-		keepTurn:   make(chan struct{}, 1),
-		closing:    make(chan struct{}),
-		recordings: map[string]*Recording{},
-		damaged:    map[string]error{},
-		kept:       map[string]*keptStream{},
-		reserved:   map[string]bool{},
-		looping:    map[string]int{},
+		dir:         dir,
+		lock:        lock,
+		log:         o.Log,
+		pages:       timeline.NewPageCache(),
+		space:       disk.Space,
+		files:       fileSystem{link: os.Link, rename: os.Rename},
+		keepPart:    o.KeepPart,
+		keepTurn:    make(chan struct{}, 1),
+		closing:     make(chan struct{}),
+		restingFrom: endOfTime,
+		unrested:    unrested,
+		recordings:  map[string]*Recording{},
+		damaged:     map[string]error{},
+		kept:        map[string]*keptStream{},
+		reserved:    map[string]bool{},
+		looping:     map[string]int{},
 	}
 	if err := s.load(); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -101,6 +110,7 @@ func (s *Store) load() error {
 	if err != nil {
 		return err
 	}
+	var playable []timeline.Summary
 	for _, entry := range entries {
 		name := entry.Name()
 		if timeline.CheckName(name) != nil || entry.Type().IsRegular() {
@@ -114,8 +124,21 @@ func (s *Store) load() error {
 		}
 		r.loadProgress()
 		s.recordings[name] = r
+		s.schedule(r)
+		if snapshot := r.feed.Latest(); isPlayable(snapshot) {
+			playable = append(playable, snapshot.Summary())
+		}
 	}
-	return s.loadKept()
+	if err := s.loadKept(); err != nil {
+		return err
+	}
+	for _, k := range s.kept {
+		if k.damage == nil {
+			playable = append(playable, k.Summary)
+		}
+	}
+	s.directory.fill(playable)
+	return nil
 }
 
 // Close gives up on any range that is being kept, and unlocks the folder. Every Writer must be closed first.
@@ -133,8 +156,7 @@ func (s *Store) Scratch() string { return filepath.Join(s.dir, scratchDir) }
 func (s *Store) all() []*Recording {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	byStream := func(a, b *Recording) int { return strings.Compare(a.stream, b.stream) }
-	return slices.SortedFunc(maps.Values(s.recordings), byStream)
+	return slices.Collect(maps.Values(s.recordings))
 }
 
 func (s *Store) streamDir(stream string, kept bool) string {
@@ -206,7 +228,7 @@ func (s *Store) dismiss(r *Recording) {
 
 // EndIdle ends each live rendition that has had no writer since before the given time.
 func (s *Store) EndIdle(before time.Time) {
-	for _, r := range s.all() {
+	for _, r := range s.toEnd.all() {
 		r.endIdle(before)
 	}
 }

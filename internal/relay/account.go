@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"reeltree/internal/base/fault"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -56,7 +57,7 @@ func (r *Relay) lostSole(why error) {
 		defer r.soleLost.Store(false)
 		for r.ctx.Err() == nil {
 			time.Sleep(maxRetry)
-			if _, err := r.node.Sole().Streams(r.ctx); err == nil {
+			if _, err := r.node.Sole().List(r.ctx, source.Listing{Limit: 1}); err == nil {
 				return
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -25,7 +26,7 @@ func (r *Relay) forgetDeleted(ctx context.Context) {
 			return
 		}
 		for _, f := range r.all() {
-			if origin := f.origin.Load(); origin != nil && r.node.Deleted(ctx, *origin, f.key) {
+			if origin := f.origin.Load(); origin != nil && f.isDeleted(ctx, *origin) {
 				held := f.feed.Latest()
 				f.abandon()
 				// Only the origin's own word will do. A parent says the same when the origin has died, and then these
@@ -36,6 +37,23 @@ func (r *Relay) forgetDeleted(ctx context.Context) {
 			}
 		}
 	}
+}
+
+// isDeleted asks whether the recording still exists. One that has no route because it is back in its origin's archive
+// is asked after only when that origin has deleted something.
+func (f *follower) isDeleted(ctx context.Context, origin string) bool {
+	deletions := f.node.Deletions(origin)
+	if deletions != 0 && !f.node.Knows(f.key) {
+		if deletions == f.confirmed {
+			return false
+		}
+		found, _ := f.node.List(ctx, []string{origin}, source.Listing{Name: f.key.Stream, Limit: 1})
+		if len(found) > 0 && found[0].Recording == f.key.Recording {
+			f.confirmed = deletions
+			return false
+		}
+	}
+	return f.node.Deleted(ctx, origin, f.key)
 }
 
 func (f *follower) abandon() {

@@ -36,6 +36,8 @@ type follower struct {
 	feed   timeline.Feed
 	origin atomic.Pointer[string] // its name, unless there is a sole parent
 	pulled flow.Rate
+	// confirmed is its origin's count of deletions when that last had the recording. Only forgetDeleted uses it.
+	confirmed int64
 
 	mu        sync.Mutex
 	watch     *watch    // nil while quiet

@@ -2,63 +2,76 @@ package relay
 
 import (
 	"context"
-	"slices"
-	"strings"
+	"fmt"
 	"time"
 
 	"reeltree/internal/base/lru"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
-// listLifetime is how long a sole parent's list of streams is taken as current.
-const listLifetime = 500 * time.Millisecond
+const (
+	// listLifetime is how long a page of streams from other nodes is taken as current.
+	listLifetime = 500 * time.Millisecond
+	// maxListed is how many streams the pages that a node remembers may have in all.
+	maxListed = 32_768
+)
 
-// Streams lists what there are routes to, and what the node still has of streams that it has lost the way to.
+// fetchedList is a page of streams from other nodes.
+type fetchedList struct {
+	streams []timeline.Summary
+	at      time.Time
+}
+
+// Streams returns the longest first page that List can.
 func (r *Relay) Streams(ctx context.Context) ([]timeline.Summary, error) {
-	if r.node.Sole() != nil {
-		return r.soleList(ctx)
+	return r.List(ctx, source.Listing{Limit: source.MaxListed})
+}
+
+// List returns a page of what there are routes to, what origins have in their archives, and what the node still has of
+// streams that it has lost the way to.
+func (r *Relay) List(ctx context.Context, l source.Listing) ([]timeline.Summary, error) {
+	if sole := r.node.Sole(); sole != nil {
+		return r.fetchList(ctx, l, func() ([]timeline.Summary, error) { return sole.List(r.ctx, l) })
 	}
-	list := r.node.Streams()
+	var archived []timeline.Summary
+	if origins := r.node.Archives(); len(origins) > 0 {
+		// An origin that does not answer must not keep the live streams off the list.
+		archived, _ = r.fetchList(ctx, l, func() ([]timeline.Summary, error) { return r.node.List(r.ctx, origins, l) })
+	}
+	list := append(r.node.Streams(), archived...)
 	r.mu.RLock()
-	defer r.mu.RUnlock()
 	for _, f := range r.served {
-		held := f.feed.Latest()
-		if held == nil || !held.Stale {
-			continue
-		}
-		if !slices.ContainsFunc(list, func(s timeline.Summary) bool { return s.Name == held.Stream }) {
+		if held := f.feed.Latest(); held != nil && held.Stale {
 			list = append(list, held.Summary())
 		}
 	}
-	slices.SortFunc(list, func(a, b timeline.Summary) int { return strings.Compare(a.Name, b.Name) })
-	return list, nil
+	r.mu.RUnlock()
+	return l.Of(list), nil
 }
 
-// soleList returns a sole parent's list, or while the parent is down, the last that it gave.
-func (r *Relay) soleList(ctx context.Context) ([]timeline.Summary, error) {
-	r.mu.RLock()
-	list, listed := r.list, r.listed
-	r.mu.RUnlock()
-	if time.Since(listed) < listLifetime {
-		return list, nil
+// fetchList returns a page from other nodes, or while they are down or slow, the last that they gave.
+func (r *Relay) fetchList(
+	ctx context.Context, l source.Listing, fetch func() ([]timeline.Summary, error),
+) ([]timeline.Summary, error) {
+	last, known := r.lists.Get(l)
+	if known && time.Since(last.at) < listLifetime {
+		return last.streams, nil
 	}
-	if list != nil {
+	if known {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, staleAfter)
 		defer cancel()
 	}
-	fresh, err := lru.Share(ctx, &r.fetching, "", func() ([]timeline.Summary, error) {
-		list, err := r.node.Sole().Streams(r.ctx)
+	fresh, err := lru.Share(ctx, &r.fetching, fmt.Sprintf("%#v", l), func() ([]timeline.Summary, error) {
+		streams, err := fetch()
 		if err == nil {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.list = list
-			r.listed = time.Now()
+			r.lists.Put(l, fetchedList{streams: streams, at: time.Now()}, int64(len(streams))+1)
 		}
-		return list, err
+		return streams, err
 	})
-	if err != nil && list != nil {
-		return list, nil
+	if err != nil && known {
+		return last.streams, nil
 	}
 	return fresh, err
 }

@@ -20,6 +20,7 @@ import (
 	"reeltree/internal/overlay/route"
 	"reeltree/internal/relay/cache"
 	"reeltree/internal/relay/pace"
+	"reeltree/internal/source"
 	"reeltree/internal/timeline"
 )
 
@@ -36,6 +37,7 @@ type Relay struct {
 	cache *cache.Cache
 	pages *timeline.PageCache
 	keys  *lru.Cache[timeline.File, []byte] // in memory only, away from the segments that they open
+	lists *lru.Cache[source.Listing, fetchedList]
 	log   *slog.Logger
 
 	ctx      context.Context // ends all requests to parents
@@ -51,8 +53,6 @@ type Relay struct {
 	mu        sync.RWMutex
 	followers map[route.Key]*follower
 	served    map[string]*follower // by stream: the one that viewers last got
-	list      []timeline.Summary   // a sole parent's
-	listed    time.Time
 }
 
 // New returns a relay that pulls through node and keeps segments in a cache, which it takes over.
@@ -62,6 +62,7 @@ func New(node *overlay.Node, segments *cache.Cache, log *slog.Logger) *Relay {
 		cache:       segments,
 		pages:       timeline.NewPageCache(),
 		keys:        lru.New[timeline.File, []byte](keyCacheSize, nil),
+		lists:       lru.New[source.Listing, fetchedList](maxListed, nil),
 		log:         log,
 		soleWarning: rate.Sometimes{Interval: time.Minute},
 		followers:   map[route.Key]*follower{},

@@ -14,7 +14,7 @@ import (
 type wanted struct {
 	route.Key
 	choices []timeline.Summary // the sound recordings that there are routes to, best first
-	noRoute error              // why there are none
+	noRoute error              // why there are none, or why the one that was asked for could not be looked up
 }
 
 // want looks up the routes to a stream. An empty id becomes that of the best recording.
@@ -23,7 +23,7 @@ func (r *Relay) want(ctx context.Context, name, id string) wanted {
 	if r.node.Sole() != nil {
 		return w
 	}
-	w.choices, w.noRoute = r.node.Recordings(ctx, name)
+	w.choices, w.noRoute = r.node.Locate(ctx, w.Key)
 	if id == "" && w.choices != nil {
 		w.Recording = w.choices[0].Recording
 	}

@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"reflect"
 	"slices"
 	"time"
 
@@ -115,6 +116,9 @@ type Summary struct {
 	Broadcast      int64   `json:"broadcast,omitempty"`
 	BroadcastStart float64 `json:"broadcastStart,omitempty"`
 }
+
+// Equal reports whether two summaries say the same.
+func (s *Summary) Equal(other *Summary) bool { return reflect.DeepEqual(s, other) }
 
 // Summary describes the recording.
 func (r *Recording) Summary() Summary {

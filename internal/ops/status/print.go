@@ -37,6 +37,9 @@ func (c Cluster) Print(out io.Writer) error {
 	}
 	for _, node := range c.Nodes {
 		node.printKept(w)
+		if node.Archived > 0 {
+			fmt.Fprintf(w, "%s has %s besides, not in use\n", node.Name, count(node.Archived, "older recording"))
+		}
 	}
 	for _, title := range slices.Sorted(maps.Keys(trees)) {
 		t := trees[title]

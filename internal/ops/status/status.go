@@ -38,6 +38,7 @@ type Node struct {
 	Kept     *Kept    `json:"kept,omitempty"` // on an origin
 
 	Streams    []Stream    `json:"streams"`
+	Archived   int         `json:"archived,omitempty"` // an origin's ended ones that have no route just now
 	Publishers []Publisher `json:"publishers,omitempty"`
 	Slates     []string    `json:"slates,omitempty"` // the streams that show one, while their source is away
 	LANs       []swarm.LAN `json:"lans,omitempty"`

@@ -84,20 +84,14 @@ func (p *Parent) String() string { return p.url.Scheme + "://" + p.url.Host + p.
 // Close drops idle connections.
 func (p *Parent) Close() { p.client.CloseIdleConnections() }
 
-// Streams lists the parent's streams.
-func (p *Parent) Streams(ctx context.Context) (summaries []timeline.Summary, err error) {
-	err = p.getJSON(ctx, request{path: streamsRoute}, &summaries)
-	return summaries, err
-}
-
 // Status reads the parent's account of itself into status.
 func (p *Parent) Status(ctx context.Context, status any) error {
 	return p.getJSON(ctx, request{path: statusRoute}, status)
 }
 
-// Routes returns the parent's advert once it is newer than edition, or after a beat. It also returns the round trip,
+// Routes returns the parent's advert once it is newer than the last, or after a beat. It also returns the round trip,
 // which is negative if the answer came behind this node's own downloads.
-func (p *Parent) Routes(ctx context.Context, edition int64) (routes Routes, trip time.Duration, err error) {
+func (p *Parent) Routes(ctx context.Context, last Routes) (routes Routes, trip time.Duration, err error) {
 	ctx, cancel := p.arrivals.withDeadline(ctx, routesWait+route.Timeout)
 	defer cancel()
 	var sent atomic.Pointer[time.Time] // opening a connection is no part of a round trip
@@ -105,10 +99,10 @@ func (p *Parent) Routes(ctx context.Context, edition int64) (routes Routes, trip
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		GotConn: func(httptrace.GotConnInfo) { sent.Store(new(time.Now())) },
 	})
-	query := url.Values{"edition": {fmt.Sprint(edition)}}
+	query := url.Values{"edition": {fmt.Sprint(last.Edition)}, "base": {fmt.Sprint(last.Serial)}}
 	err = p.getJSON(ctx, request{path: routesRoute, query: query}, &routes)
-	if err == nil && routes.Advert == nil {
-		err = errNotLink
+	if err == nil {
+		err = routes.complete(last.Advert)
 	}
 	trip = max(0, time.Since(*sent.Load())-routes.Held)
 	if p.arrivals.within(trip) {

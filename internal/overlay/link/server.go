@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/go-chi/chi/v5"
+	"golang.org/x/time/rate"
 
 	"reeltree/internal/base/fault"
 	"reeltree/internal/format/pagefile"
@@ -42,6 +43,10 @@ const (
 type Routing interface {
 	// Advert returns the node's advert and its edition, once that is not seen or ctx has ended.
 	Advert(ctx context.Context, seen int64) (*route.Advert, int64)
+	// Search answers a search, or passes it on.
+	Search(ctx context.Context, s Search) ([]timeline.Summary, error)
+	// OfferAll has each origin advertise as many recordings as a node of the first release can take, for a while.
+	OfferAll()
 	// Admit counts a child until release is called, which is told whether the child hung up.
 	Admit(key route.Key, child Child) (release func(gone bool), err error)
 }
@@ -50,13 +55,6 @@ type Routing interface {
 type Child struct {
 	Name    string
 	Insists bool // it has nowhere else to go
-}
-
-// Routes is the answer to a poll for routes.
-type Routes struct {
-	Advert  *route.Advert `json:"advert"`
-	Edition int64         `json:"edition"`
-	Held    time.Duration `json:"held"` // how long the parent kept the poll, which is not round-trip time
 }
 
 // ServerOptions is what a Server is made of. All but Keys are needed.
@@ -76,13 +74,24 @@ type ServerOptions struct {
 type Server struct {
 	ServerOptions
 	http.Handler
+
+	bases          *bases
+	firstRelease   firstRelease
+	leftOutWarning rate.Sometimes
 }
 
 // NewServer returns a server.
 func NewServer(o ServerOptions) *Server {
 	router := chi.NewRouter()
-	s := &Server{ServerOptions: o, Handler: router}
-	router.Get(streamsRoute, s.answer(func(r *http.Request) (any, error) { return s.Source.Streams(r.Context()) }))
+	s := &Server{
+		ServerOptions:  o,
+		Handler:        router,
+		bases:          newBases(),
+		firstRelease:   firstRelease{told: map[route.Key]time.Time{}},
+		leftOutWarning: rate.Sometimes{Interval: time.Hour},
+	}
+	router.Get(streamsRoute, s.answer(s.list))
+	router.Get(searchRoute, s.answer(s.search))
 	router.Get(streamsRoute+"/{name}", s.answer(s.update))
 	router.Get(pagesRoute+"*", s.answer(s.page))
 	router.Get(shelvesRoute+"{name}/{id}/{index}", s.answer(s.shelf))
@@ -135,7 +144,28 @@ func (s *Server) routes(r *http.Request) (any, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), routesWait)
 	defer cancel()
 	advert, edition := s.Routing.Advert(ctx, seen)
-	return Routes{Advert: advert, Edition: edition, Held: time.Since(began)}, nil
+	var routes Routes
+	if r.URL.Query().Has("base") {
+		base, _ := strconv.ParseInt(r.URL.Query().Get("base"), 10, 64)
+		routes = s.bases.answer(advert, base)
+	} else {
+		routes.Advert = s.advertForFirstRelease(advert)
+	}
+	routes.Edition = edition
+	routes.Held = time.Since(began)
+	return routes, nil
+}
+
+func (s *Server) advertForFirstRelease(whole *route.Advert) *route.Advert {
+	s.Routing.OfferAll()
+	advert, leftOut := s.firstRelease.advert(whole, time.Now())
+	if leftOut > 0 || len(advert.Routes) == FirstReleaseRoutes {
+		s.leftOutWarning.Do(func() {
+			s.Log.Warn("a child of the first release has no room for the oldest ended recordings; upgrade it",
+				"most", FirstReleaseRoutes)
+		})
+	}
+	return advert
 }
 
 // update answers when the recording's version is not the one that the child last saw, or when its wait is over.

@@ -3,6 +3,8 @@
 package route
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"reeltree/internal/timeline"
@@ -11,6 +13,17 @@ import (
 // Key names one origin's recording of a stream.
 type Key struct {
 	Stream, Recording string
+}
+
+// OriginKey returns the key of the route to an origin itself, along which its archive is searched.
+func OriginKey(name string) Key { return Key{Recording: name} }
+
+// IsOrigin reports whether the key is an OriginKey.
+func (k Key) IsOrigin() bool { return k.Stream == "" }
+
+// Compare gives the order of an advert's routes.
+func (k Key) Compare(other Key) int {
+	return cmp.Or(cmp.Compare(k.Stream, other.Stream), cmp.Compare(k.Recording, other.Recording))
 }
 
 // Advert is what a node tells those who may pull from it.
@@ -32,10 +45,24 @@ type Route struct {
 	Full     []string `json:"full,omitempty"`     // its children, once it has all that it takes
 	Held     bool     `json:"held,omitempty"`     // it has lost its parent and is finding another
 	Leaving  bool     `json:"leaving,omitempty"`
+
+	// Deletions, in the route to an origin, changes whenever that has deleted a recording.
+	Deletions int64 `json:"deletions,omitempty"`
 }
 
 // Key returns what the route leads to.
 func (r *Route) Key() Key { return Key{r.Summary.Name, r.Summary.Recording} }
+
+// SameButForFigures reports whether two routes differ in nothing but their label and delay.
+func (r *Route) SameButForFigures(other *Route) bool {
+	sameState := r.Carrying == other.Carrying && r.Held == other.Held && r.Leaving == other.Leaving
+	sameWay := slices.Equal(r.Path, other.Path) && slices.Equal(r.Parents, other.Parents)
+	sameRest := slices.Equal(r.Full, other.Full) && r.Deletions == other.Deletions
+	if !sameState || !sameWay || !sameRest {
+		return false
+	}
+	return r.Summary.Equal(&other.Summary)
+}
 
 // Label orders the nodes of a tree, as sequence numbers and metrics do in DSDV and in Babel's feasibility condition
 // (RFC 8966 §3.5.1).

@@ -20,9 +20,9 @@ type favourite struct {
 
 func (r *Router) pickFavourites(now time.Time) {
 	byStream := map[string][]*track{}
-	for _, key := range r.keys() {
-		if t := r.tracks[key]; t.route != nil {
-			byStream[key.Stream] = append(byStream[key.Stream], t)
+	for _, t := range r.inOrder() {
+		if t.route != nil && !t.key.IsOrigin() {
+			byStream[t.key.Stream] = append(byStream[t.key.Stream], t)
 		}
 	}
 	maps.DeleteFunc(r.favourites, func(stream string, _ *favourite) bool { return byStream[stream] == nil })

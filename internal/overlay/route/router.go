@@ -1,7 +1,6 @@
 package route
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -13,7 +12,9 @@ const (
 	// BeatInterval is how often an origin renews its routes, and the longest that a node holds a poll.
 	BeatInterval = 500 * time.Millisecond
 
-	maxRecordings = 4096
+	// A node takes no route to another ended recording once it knows of maxEnded, and none at all past maxRecordings.
+	maxEnded      = 16_384
+	maxRecordings = 2 * maxEnded
 	maxHops       = 64
 	// forgetAfter is how long a recording that nobody offers or wants is remembered, with the way that it came.
 	forgetAfter = time.Minute
@@ -30,7 +31,11 @@ type Router struct {
 	neighbours []string
 	strict     bool // the operator named them
 	links      map[string]*link
+	linkNames  []string // in order
 	tracks     map[Key]*track
+	ordered    []*track              // by key; nil when a track has been added
+	archives   []string              // the origins that there is a route to
+	deletions  int64                 // as in Route
 	favourites map[string]*favourite // by stream
 	leaving    bool
 	advert     *Advert
@@ -65,19 +70,27 @@ func (r *Router) Offer(recordings []timeline.Summary) {
 	}
 }
 
+// OfferArchive adds a route to the node itself to what Offer has set, for the recordings that are not among those.
+func (r *Router) OfferArchive(deletions int64) {
+	r.track(OriginKey(r.name)).local = &timeline.Summary{Recording: r.name}
+	r.deletions = deletions
+}
+
 // track returns the state for a recording, which it makes if there is none.
 func (r *Router) track(key Key) *track {
 	if r.tracks[key] == nil {
 		r.tracks[key] = &track{Router: r, key: key}
+		r.ordered = nil
 	}
 	return r.tracks[key]
 }
 
 // Heard takes an advert that came over a link, and the round trip that it took, or a negative one if that is not known.
-func (r *Router) Heard(name string, a *Advert, trip time.Duration) {
+// It returns how many of its routes there is no room for.
+func (r *Router) Heard(name string, a *Advert, trip time.Duration) (refused int) {
 	l := r.links[name]
 	if l == nil {
-		return
+		return 0
 	}
 	if trip >= 0 {
 		l.measure(trip)
@@ -87,11 +100,26 @@ func (r *Router) Heard(name string, a *Advert, trip time.Duration) {
 	clear(l.routes)
 	for i := range a.Routes {
 		route := &a.Routes[i]
-		if r.isUsablePath(route.Path) && len(r.tracks) < maxRecordings {
+		switch {
+		case !r.isUsablePath(route.Path):
+		case r.hasRoomFor(route):
 			l.routes[route.Key()] = route
 			r.track(route.Key())
+		default:
+			refused++
 		}
 	}
+	return refused
+}
+
+func (r *Router) hasRoomFor(route *Route) bool {
+	if r.tracks[route.Key()] != nil {
+		return true
+	}
+	if route.Summary.Live || route.Key().IsOrigin() {
+		return len(r.tracks) < maxRecordings
+	}
+	return len(r.tracks) < maxEnded
 }
 
 // isUsablePath reports whether a path begins somewhere, is not too long, and does not pass through this node.
@@ -146,9 +174,9 @@ func (r *Router) SetLeaving(leaving bool) { r.leaving = leaving }
 
 // Step makes every decision that is due. It reports whether the advert has changed enough to be sent at once.
 func (r *Router) Step(now time.Time) (news bool) {
-	a := &Advert{Name: r.name}
-	for _, key := range r.keys() {
-		t := r.tracks[key]
+	a := &Advert{Name: r.name, Routes: make([]Route, 0, len(r.advert.Routes))}
+	r.archives = nil
+	for _, t := range r.inOrder() {
 		before := t.route
 		t.step(now)
 		news = news || isNews(before, t.route)
@@ -156,7 +184,11 @@ func (r *Router) Step(now time.Time) (news bool) {
 		if t.route != nil {
 			a.Routes = append(a.Routes, *t.route)
 		} else if !t.wanted && len(t.children) == 0 && now.Sub(t.beatAt) > forgetAfter {
-			delete(r.tracks, key)
+			delete(r.tracks, t.key)
+			r.ordered = nil
+		}
+		if t.route != nil && t.key.IsOrigin() {
+			r.archives = append(r.archives, t.key.Recording)
 		}
 	}
 	r.advert = a
@@ -165,10 +197,11 @@ func (r *Router) Step(now time.Time) (news bool) {
 	return news
 }
 
-func (r *Router) keys() []Key {
-	return slices.SortedFunc(maps.Keys(r.tracks), func(a, b Key) int {
-		return cmp.Or(cmp.Compare(a.Stream, b.Stream), cmp.Compare(a.Recording, b.Recording))
-	})
+func (r *Router) inOrder() []*track {
+	if r.ordered == nil {
+		r.ordered = slices.SortedFunc(maps.Values(r.tracks), func(a, b *track) int { return a.key.Compare(b.key) })
+	}
+	return r.ordered
 }
 
 // isNews reports whether a route has changed in more than the figures that drift, which can wait for the next beat.
@@ -205,7 +238,7 @@ func (r *Router) updateLinks() {
 	needed := slices.Clone(r.neighbours)
 	for _, t := range r.tracks {
 		needed = append(needed, t.extra...)
-		if t.parent != "" {
+		if t.parent != "" && !slices.Contains(needed, t.parent) {
 			needed = append(needed, t.parent)
 		}
 	}
@@ -215,10 +248,11 @@ func (r *Router) updateLinks() {
 			r.links[name] = &link{routes: map[Key]*Route{}}
 		}
 	}
+	r.linkNames = slices.Sorted(maps.Keys(r.links))
 }
 
-// Links returns the links to poll, in order.
-func (r *Router) Links() []string { return slices.Sorted(maps.Keys(r.links)) }
+// Links returns the links to poll, in order. The list must not be changed.
+func (r *Router) Links() []string { return r.linkNames }
 
 // Connected reports whether any link is up.
 func (r *Router) Connected() bool {
@@ -232,6 +266,20 @@ func (r *Router) Connected() bool {
 
 // Advert returns what the node has to say as of the last Step. It must not be changed.
 func (r *Router) Advert() *Advert { return r.advert }
+
+// Route returns the node's route to a recording, or if the key has none, to the stream's favourite. It may be nil.
+func (r *Router) Route(key Key) *Route {
+	if f := r.favourites[key.Stream]; f != nil && key.Recording == "" {
+		key.Recording = f.order[0].Recording
+	}
+	if t := r.tracks[key]; t != nil {
+		return t.route
+	}
+	return nil
+}
+
+// Archives returns the origins that have more recordings than they advertise. The list must not be changed.
+func (r *Router) Archives() []string { return r.archives }
 
 // Parent returns the link to pull a recording from, or "". insist says that it is full, and that no other will do.
 func (r *Router) Parent(key Key) (name string, insist bool) {

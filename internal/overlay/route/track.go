@@ -86,6 +86,9 @@ func (t *track) originate(now time.Time) {
 	t.parent = ""
 	t.label = Label{Beat: t.beat}
 	t.route = &Route{Summary: *t.local, Label: t.label, Path: []string{t.name}, Carrying: true, Full: t.full()}
+	if t.key.IsOrigin() {
+		t.route.Deletions = t.deletions
+	}
 }
 
 // heldRoute returns the last route, marked to ask the children to wait, or nil once it is too late for that.
@@ -114,13 +117,14 @@ func (t *track) improveLabel(parent *option, awaited bool, now time.Time) {
 
 func (t *track) routeThrough(parent *option, options []option) *Route {
 	route := &Route{
-		Summary:  parent.Summary,
-		Label:    t.label,
-		Path:     append(slices.Clip(parent.Path), t.name),
-		Delay:    parent.delay,
-		Carrying: t.wanted,
-		Full:     t.full(),
-		Leaving:  t.leaving,
+		Summary:   parent.Summary,
+		Label:     t.label,
+		Path:      append(slices.Clip(parent.Path), t.name),
+		Delay:     parent.delay,
+		Carrying:  t.wanted,
+		Full:      t.full(),
+		Leaving:   t.leaving,
+		Deletions: parent.Deletions,
 	}
 	for _, o := range options {
 		nearerNeighbour := len(o.Path) <= len(parent.Path) && slices.Contains(t.neighbours, o.link)
@@ -157,7 +161,7 @@ func (t *track) options(now time.Time) (options []option) {
 			t.beat = route.Beat
 			t.beatAt = now
 		}
-		if !t.mayUse(name) {
+		if !t.mayUse(name) && !t.leadsToArchive(name, route) {
 			continue
 		}
 		o := option{
@@ -185,6 +189,13 @@ func (t *track) mayUse(name string) bool {
 		return true
 	}
 	return name == t.parent && !t.strict
+}
+
+// leadsToArchive reports whether a link is the parent on the way to a route's origin. A recording that has just come
+// out of the archive has no ancestors to look among, so it goes the way that has been found round a failed neighbour.
+func (t *track) leadsToArchive(name string, route *Route) bool {
+	archive := t.tracks[OriginKey(route.Path[0])]
+	return archive != nil && archive != t && archive.parent == name
 }
 
 // isFeasible reports whether taking an option cannot make a loop. See Label.

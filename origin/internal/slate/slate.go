@@ -45,9 +45,8 @@ func (s *Slate) Run(ctx context.Context) {
 	var attending sync.WaitGroup
 	defer attending.Wait()
 	repeat(ctx, func() bool {
-		summaries, _ := s.options.Store.Streams(ctx) // a store never fails at this
-		for _, summary := range summaries {
-			if summary.Live && s.lookUp(summary.Name) == nil {
+		for _, summary := range s.options.Store.Current(0) {
+			if s.lookUp(summary.Name) == nil {
 				live := s.add(summary.Name)
 				attending.Go(func() { s.attend(ctx, live) })
 			}
