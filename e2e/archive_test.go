@@ -79,8 +79,8 @@ func TestEveryNodePlaysAndListsALargeArchive(t *testing.T) {
 	plays := func(n *node, stream string) {
 		t.Helper()
 		segment := n.await("/dvr/"+stream, "#EXT-X-ENDLIST").URIs()[0]
-		path := segment[strings.Index(segment, "seg/"):]
-		n.await("/"+path, origin.get("/"+path).Body)
+		_, file, _ := strings.Cut(segment, "seg/")
+		n.await("/seg/"+file, origin.get("/seg/"+file).Body)
 	}
 	isUnknown := func(n *node, stream string) {
 		t.Helper()
