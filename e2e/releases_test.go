@@ -308,7 +308,7 @@ func broadcastsCrossAnOldEdgeAndARollback(t *testing.T, old, current release) {
 	origin.record(show.file(t))
 	publish(t, show.file(t), origin.rtmp+"s", "").succeeds()
 	origin.await("/dvr/s", "/15.ts")
-	want := everything(t, origin, "/dvr/s?start=2&end=8")
+	want := everything(t, origin, "/dvr/s?vod&start=2&end=8")
 	pinned := origin.get("/hls/s.m3u8").URIs()[0]
 	require.Contains(t, pinned, "broadcast=2")
 
@@ -325,7 +325,7 @@ func broadcastsCrossAnOldEdgeAndARollback(t *testing.T, old, current release) {
 	checkServed(t, origin, want)
 	publish(t, show.file(t), origin.rtmp+"s", "").succeeds()
 	origin.await("/dvr/s", "/23.ts")
-	want = everything(t, origin, "/dvr/s?end=12")
+	want = everything(t, origin, "/dvr/s?vod&end=12")
 	origin.stop()
 
 	origin = current.startOrigin(t, data)
