@@ -39,6 +39,8 @@ func TestReleases(t *testing.T) {
 			t.Run("new origin", func(t *testing.T) { mixReleases(t, current, old) })
 			t.Run("new origin on old data", func(t *testing.T) { anUpgradeKeepsTheRecordings(t, old, current) })
 			t.Run("an archive", func(t *testing.T) { anArchiveCrossesAnOldEdge(t, old, current) })
+			t.Run("change of key", func(t *testing.T) { aChangeOfKeyLosesNoViewer(t, old, current) })
+			t.Run("new address", func(t *testing.T) { anOriginMovesAmongOldEdges(t, old, current) })
 			t.Run("broadcasts", func(t *testing.T) { broadcastsCrossAnOldEdgeAndARollback(t, old, current) })
 		})
 	}

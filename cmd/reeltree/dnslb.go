@@ -17,7 +17,7 @@ type dnslbCommand struct {
 
 func (c *dnslbCommand) Validate() error {
 	err := cmp.Or(
-		c.clusterKeyFile.read(&c.Cluster.ClusterKey),
+		c.clusterKeyFile.read(&c.Cluster.ClusterKey, &c.Cluster.SecondClusterKey),
 		c.adminPasswordFile.read(&c.Admin.AdminPassword),
 	)
 	if err != nil {

@@ -18,7 +18,7 @@ type edgeCommand struct {
 
 func (c *edgeCommand) Validate() error {
 	err := cmp.Or(
-		c.clusterKeyFile.read(&c.Cluster.ClusterKey),
+		c.clusterKeyFile.read(&c.Cluster.ClusterKey, &c.Cluster.SecondClusterKey),
 		c.signKeyFile.read(&c.SignKey),
 		c.adminPasswordFile.read(&c.Admin.AdminPassword),
 	)

@@ -19,7 +19,7 @@ type originCommand struct {
 
 func (c *originCommand) Validate() error {
 	err := cmp.Or(
-		c.clusterKeyFile.read(&c.Cluster.ClusterKey),
+		c.clusterKeyFile.read(&c.Cluster.ClusterKey, &c.Cluster.SecondClusterKey),
 		c.signKeyFile.read(&c.SignKey),
 		c.adminPasswordFile.read(&c.Admin.AdminPassword),
 		c.publishKeyFiles.read(&c.PublishKey, &c.StreamKey),

@@ -21,11 +21,21 @@ import (
 const maxSecretsSize = 1 << 20
 
 type clusterKeyFile struct {
-	ClusterKeyFile string `group:"Secrets from files" placeholder:"FILE" help:"Read --cluster-key from this file."`
+	ClusterKeyFile string `group:"Secrets from files" placeholder:"FILE" help:"Read --cluster-key from this file, and --second-cluster-key from its second line if it has one."`
 }
 
-func (f clusterKeyFile) read(key *string) error {
-	return readSecret("--cluster-key", f.ClusterKeyFile, key)
+func (f clusterKeyFile) read(key, second *string) error {
+	return readSecrets("--cluster-key", f.ClusterKeyFile, *key != "", func(line string) error {
+		switch {
+		case *key == "":
+			*key = line
+		case *second == "":
+			*second = line
+		default:
+			return errors.New("a node takes two cluster keys at most, --second-cluster-key included")
+		}
+		return nil
+	})
 }
 
 type adminPasswordFile struct {
@@ -124,7 +134,7 @@ func checkSecretFiles(command *kong.Context) error {
 	return nil
 }
 
-const secretFlag = `--(\w+-key|\w+-password|pull)`
+const secretFlag = `--([\w-]+-key|\w+-password|pull)`
 
 var (
 	aboutSecret = regexp.MustCompile(secretFlag + `: `)

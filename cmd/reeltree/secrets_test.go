@@ -14,6 +14,7 @@ func TestSecretsComeFromFiles(t *testing.T) {
 	for name, text := range map[string]string{
 		"one":      "\uFEFF a#b,c \r\n\r\n",
 		"two":      "new\nold",
+		"three":    "a\nb\nc",
 		"streams":  "a = x\nb=y\n",
 		"repeated": "a=x\na = y\n",
 		"config":   "log-format = 'json'\nsign-key = 'a,b'\n[edge]\nlog-level = 'warn'",
@@ -25,12 +26,17 @@ func TestSecretsComeFromFiles(t *testing.T) {
 	assert.Equal(t, []string{"new", "old"}, c.SignKey)
 	assert.Equal(t, map[string]string{"a": "x", "b": "y"}, c.StreamKey)
 
+	changing := parse(t, "edge --gossip :1 --cluster-key-file two").Edge.Cluster
+	assert.Equal(t, "new", changing.ClusterKey)
+	assert.Equal(t, "old", changing.SecondClusterKey)
+
 	line := parse(t, "origin --config config")
 	assert.Equal(t, logging{LogFormat: "json", LogLevel: "info"}, line.logging)
 	assert.Equal(t, []string{"a,b"}, line.Origin.SignKey)
 
 	for args, want := range map[string]string{
-		"origin --cluster-key-file two":     "two:2: the file for --cluster-key must have one line",
+		"origin --cluster-key-file three":   "three:3: a node takes two cluster keys at most",
+		"origin --publish-key-file two":     "two:2: the file for --publish-key must have one line",
 		"origin --stream-key-file two":      "two:1: give each stream one line of NAME=KEY",
 		"origin --stream-key-file repeated": "repeated:2: give each stream one line of NAME=KEY",
 	} {

@@ -22,7 +22,8 @@ type statusCommand struct {
 
 func (c *statusCommand) Validate() error {
 	_, err := link.ParseURL(c.Node)
-	return cmp.Or(err, c.clusterKeyFile.read(&c.ClusterKey), c.signKeyFile.read(&c.SignKey))
+	var second string // it is for checking requests, and this command only makes them
+	return cmp.Or(err, c.clusterKeyFile.read(&c.ClusterKey, &second), c.signKeyFile.read(&c.SignKey))
 }
 
 func (c *statusCommand) Run(ctx context.Context, stdout io.Writer) error {

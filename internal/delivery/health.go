@@ -28,8 +28,11 @@ func (s *Server) Health() pop.Health {
 		Load:    load,
 		Adrift:  s.steering.Adrift(),
 	}
-	return pop.Health{Report: report, Up: !s.draining.Load()}
+	return pop.Health{Report: report, Up: !s.draining.Load() && s.steering.Cluster.Unready() == nil}
 }
+
+// Draining reports whether the server is sending its viewers elsewhere.
+func (s *Server) Draining() bool { return s.draining.Load() }
 
 // serveHealth is also the player's ping. A player that will not be back soon says "once", so as to hold no connection.
 func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ target) error {
@@ -38,6 +41,9 @@ func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ target) e
 	w.Header().Set("Timing-Allow-Origin", "*")
 	if r.URL.Query().Has("once") && r.ProtoMajor == 1 {
 		w.Header().Set("Connection", "close")
+	}
+	if err := s.steering.Cluster.Unready(); err != nil {
+		return fault.Busy("%s", err)
 	}
 	if !health.Up {
 		return fault.Busy("draining")
@@ -53,6 +59,6 @@ func (s *Server) Metrics(m admin.Metrics) {
 	m.Gauge("viewers", "People who are watching, by their session ids or by the media sent.", float64(health.Viewers))
 	m.Gauge("load", "The share of the node's capacity that is in use.", health.Load)
 	m.Gauge("connections", "Connections that are open.", float64(s.ports.Connections()))
-	m.Flag("draining", "Whether the node is sending viewers elsewhere.", !health.Up)
+	m.Flag("draining", "Whether the node is sending viewers elsewhere.", s.Draining())
 	m.Flag("adrift", "Whether it is cut off from its parents.", health.Adrift)
 }

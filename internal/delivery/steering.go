@@ -35,6 +35,8 @@ type Cluster interface {
 	Fed(ctx context.Context, stream string) []string
 	// Advertised returns the URL at which other nodes reach this one.
 	Advertised() string
+	// Unready returns why the node is not yet of use to viewers, or nil.
+	Unready() error
 }
 
 // Alone is the Cluster of a node that sends its viewers nowhere else.
@@ -54,6 +56,9 @@ func (Alone) Fed(context.Context, string) []string { return nil }
 
 // Advertised is empty.
 func (Alone) Advertised() string { return "" }
+
+// Unready is nil.
+func (Alone) Unready() error { return nil }
 
 // viaBitrateProxy reports whether a viewer comes through abrproxy, which it must not be steered away from.
 func viaBitrateProxy(r *http.Request) bool {

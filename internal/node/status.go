@@ -44,7 +44,7 @@ func (n *Node) status() status.Node {
 		Version:    version.Name,
 		Members:    place.Members,
 		Report:     health.Report,
-		Draining:   !health.Up,
+		Draining:   n.server.Draining(),
 		Signed:     len(n.options.SignKey) > 0,
 		HitRatio:   n.role.hitRatio(n.segmentsSent()),
 		Disk:       n.disk(),

@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"reeltree/internal/delivery"
 	"reeltree/internal/overlay"
+	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/pop"
 	"reeltree/internal/timeline"
@@ -62,14 +64,18 @@ type cluster interface {
 
 func (n *Node) newCluster() cluster {
 	if !n.options.Cluster.Clustered() || n.options.Steering.NoSteering {
-		return alone{}
+		return alone{routing: n.routing}
 	}
 	return members{Directory: pop.NewDirectory(n.routing.Others, n.credentials.Roots), routing: n.routing}
 }
 
-type alone struct{ delivery.Alone }
+type alone struct {
+	delivery.Alone
+	routing *overlay.Node
+}
 
-func (alone) Close() {}
+func (alone) Close()           {}
+func (a alone) Unready() error { return a.routing.Unready() }
 
 // members offers the other members of the node's cluster.
 type members struct {
@@ -79,6 +85,17 @@ type members struct {
 
 func (members) Steers() bool         { return true }
 func (m members) Advertised() string { return m.routing.Advertised() }
+func (m members) Unready() error     { return m.routing.Unready() }
+
+// Others leaves out the PoPs on loopback, which would be the viewer's own machine, unless all the cluster is there.
+func (m members) Others() []pop.PoP {
+	pops := m.Directory.Others()
+	onLoopback := func(p pop.PoP) bool { return gossip.OnLoopback(p.URL) }
+	if !slices.ContainsFunc(pops, onLoopback) || m.routing.AllOnLoopback() {
+		return pops
+	}
+	return slices.DeleteFunc(slices.Clone(pops), onLoopback)
+}
 
 func (m members) Fed(ctx context.Context, stream string) []string {
 	recordings, _ := m.routing.Recordings(ctx, stream) // with none, none is fed

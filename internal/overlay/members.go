@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"reeltree/internal/base/fault"
+	"reeltree/internal/overlay/gossip"
 	"reeltree/internal/overlay/link"
 	"reeltree/internal/overlay/route"
 )
@@ -24,6 +25,19 @@ func (n *Node) Advertised() string {
 		return ""
 	}
 	return n.group.URL()
+}
+
+// Unready returns why the node is not yet of use in its cluster, or nil.
+func (n *Node) Unready() error {
+	if n.group == nil {
+		return nil
+	}
+	return n.group.Unready()
+}
+
+// AllOnLoopback reports whether the node's cluster is for one machine's own use.
+func (n *Node) AllOnLoopback() bool {
+	return n.group == nil || gossip.AllOnLoopback(n.group.Members())
 }
 
 // Others returns the URLs of the other members, by name.

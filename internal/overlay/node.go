@@ -124,14 +124,17 @@ func (n *Node) startGossip(local *url.URL) (err error) {
 			return err
 		}
 	}
-	advertised := func(ip string) string { return n.advertised(local, ip) }
-	changed := func() {
+	o := n.gossipOptions(n.name, local.Port())
+	o.Origin = n.Origin || len(n.Parents) > 0
+	o.URL = func(ip string) string { return n.advertised(local, ip) }
+	o.Log = n.Log
+	o.Changed = func() {
 		select {
 		case n.changes <- struct{}{}:
 		default:
 		}
 	}
-	n.group, err = n.gossip(n.name, advertised, changed, n.Log)
+	n.group, err = gossip.Start(o)
 	if err == nil && plan != nil {
 		n.group.SetPlan(plan)
 	}

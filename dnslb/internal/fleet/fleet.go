@@ -119,7 +119,9 @@ func (f *Fleet) fromFile(check checker) (servers []policy.Server) {
 func (f *Fleet) fromCluster(check checker) []policy.Server {
 	var urls []string
 	var edges, origins []policy.Server
-	for _, m := range f.Members() {
+	members := f.Members()
+	allOnLoopback := gossip.AllOnLoopback(members)
+	for _, m := range members {
 		url := strings.TrimRight(m.URL, "/")
 		urls = append(urls, url)
 		h := check(f.members, url)
@@ -127,7 +129,11 @@ func (f *Fleet) fromCluster(check checker) []policy.Server {
 		if h.Role == pop.Private || unknown {
 			continue
 		}
-		for _, addr := range f.names.resolve(h.URL, m.IP) {
+		addrs := f.names.resolve(h.URL, m.IP)
+		if !allOnLoopback {
+			addrs = withoutLoopback(addrs, h.URL, m.IP)
+		}
+		for _, addr := range addrs {
 			s := policy.Server{Addr: addr, Tier: h.Tier(), Load: h.Load, Reports: h.Role != ""}
 			if h.Role == pop.Origin {
 				origins = append(origins, s)

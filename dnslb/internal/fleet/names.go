@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"reeltree/internal/base/lru"
+	"reeltree/internal/overlay/gossip"
 )
 
 const (
@@ -64,4 +65,18 @@ func (n *names) lookUp(host string) *[]netip.Addr {
 		}()
 	}
 	return entry.addrs.Load()
+}
+
+// withoutLoopback returns those of an edge's addresses that viewers can reach. A machine's own name often stands for
+// loopback on that machine alone, so a name with no other address gives way to the fallback.
+func withoutLoopback(addrs []netip.Addr, edgeURL, fallback string) []netip.Addr {
+	if gossip.OnLoopback(edgeURL) {
+		return nil
+	}
+	addrs = slices.DeleteFunc(slices.Clone(addrs), netip.Addr.IsLoopback)
+	addr, err := netip.ParseAddr(fallback)
+	if len(addrs) == 0 && err == nil && !addr.IsLoopback() {
+		return []netip.Addr{addr}
+	}
+	return addrs
 }

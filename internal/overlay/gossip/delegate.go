@@ -3,6 +3,7 @@ package gossip
 import (
 	"encoding/json"
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -77,16 +78,21 @@ func (d delegate) MergeRemoteState(state []byte, _ bool) {
 }
 
 func (d delegate) NotifyJoin(n *memberlist.Node) {
-	d.mu.Lock()
-	d.members[n.Name] = member{
-		Member:  Member{Name: n.Name, IP: n.Addr.String(), URL: string(n.Meta)},
-		address: n.Address(),
+	m := member{
+		Member:    Member{Name: n.Name, IP: n.Addr.String(), URL: string(n.Meta)},
+		address:   n.Address(),
+		elsewhere: !d.place.isThisMachine(addressOf(n).Addr()),
 	}
+	isOrigin := m.URL != "" && n.DMax != needsOrigin
+	d.mu.Lock()
+	d.members[n.Name] = m
 	d.joined = d.joined || n.Name != d.Name
+	d.metOrigin = d.metOrigin || isOrigin
 	delete(d.absent, n.Address())
 	d.mu.Unlock()
 	if n.Name != d.Name {
-		d.Log.Info("member joined", "name", n.Name, "url", string(n.Meta))
+		d.Log.Info("member joined", "name", n.Name, "url", m.URL)
+		d.checkLoopback(m)
 	}
 	d.Changed()
 }
@@ -97,6 +103,7 @@ func (d delegate) NotifyLeave(n *memberlist.Node) {
 	}
 	d.mu.Lock()
 	delete(d.members, n.Name)
+	delete(d.resting, n.Address())
 	if len(d.absent) < maxAbsent {
 		d.absent[n.Address()] = time.Now()
 	}
@@ -106,6 +113,37 @@ func (d delegate) NotifyLeave(n *memberlist.Node) {
 }
 
 func (d delegate) NotifyConflict(existing, other *memberlist.Node) {
-	d.Log.Warn("two nodes have the same --name; the later is left out unless the earlier has gone",
+	if existing.Name == d.Name {
+		d.noteRival(addressOf(other))
+		return
+	}
+	d.complain("name "+existing.Name, sameName,
 		"name", existing.Name, "earlier", existing.Address(), "later", other.Address())
+}
+
+// NotifyMerge sees all that a member knows at a join. That includes suspects, of which NotifyConflict is not told.
+func (d delegate) NotifyMerge(theirs []*memberlist.Node) error {
+	for _, n := range theirs {
+		holdsName := n.State == memberlist.StateAlive || n.State == memberlist.StateSuspect
+		if n.Name == d.Name && holdsName && addressOf(n) != d.ownAddress() {
+			d.noteRival(addressOf(n))
+		}
+	}
+	return nil
+}
+
+// NotifyAlive sees each claim that a member is alive. The first is this node's own, before it has an address.
+func (d delegate) NotifyAlive(n *memberlist.Node) error {
+	if n.Name == d.Name && addressOf(n) == d.ownAddress() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.accepted = true
+		d.nameErr = nil
+	}
+	return nil
+}
+
+func addressOf(n *memberlist.Node) netip.AddrPort {
+	ip, _ := netip.AddrFromSlice(n.Addr)
+	return netip.AddrPortFrom(ip.Unmap(), n.Port)
 }

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"net/netip"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -80,7 +81,7 @@ func TestANewPlanWinsOverOneFromAClockThatIsAhead(t *testing.T) {
 
 func TestEachChangeOfMembersIsAnnounced(t *testing.T) {
 	d, changes := lone(t)
-	assert.False(t, d.hasJoined(), "meeting itself is not joining")
+	assert.True(t, d.isNewcomer(), "meeting itself is not joining")
 
 	d.NotifyJoin(peer("a", 1))
 	assert.Equal(t, Member{Name: "a", IP: "192.0.2.1", URL: "http://a"}, d.Members()[0])
@@ -95,20 +96,38 @@ func TestEachChangeOfMembersIsAnnounced(t *testing.T) {
 	d.NotifyLeave(moved)
 	assert.Equal(t, []string{"self"}, names(d.Group))
 	assert.Equal(t, 3, *changes)
-	assert.True(t, d.hasJoined(), "a wrong key no longer stops a node that has been in a cluster")
+	assert.False(t, d.isNewcomer(), "a wrong key no longer stops a node that has been in a cluster")
 
 	d.NotifyLeave(peer("self", 2))
 	assert.Equal(t, []string{"self"}, names(d.Group), "a node stays in its own list")
 	assert.Equal(t, 3, *changes)
 }
 
-func TestSeedsAreTriedUntilTheyAreMembers(t *testing.T) {
-	d, _ := lone(t, "192.0.2.1", "192.0.2.1:2", "seed.example")
-	assert.Equal(t, []string{"192.0.2.1", "192.0.2.1:2", "seed.example"}, d.missing())
-	d.NotifyJoin(peer("a", 7946))
-	assert.Equal(t, []string{"192.0.2.1:2"}, d.missing(), "a host name is tried only while the node is alone")
+func TestTheAddressesOfSeedsAreTriedUntilTheyAreMembers(t *testing.T) {
+	d, _ := lone(t)
+	a := addressOf(peer("a", 1))
+	b := addressOf(peer("b", 2))
+	listed := []netip.AddrPort{a, b, d.ownAddress()}
+	assert.Equal(t, []netip.AddrPort{a, b}, d.strangers(listed))
+	d.NotifyJoin(peer("a", 1))
+	assert.Equal(t, []netip.AddrPort{b}, d.strangers(listed))
 	d.NotifyJoin(peer("b", 2))
-	assert.Empty(t, d.missing())
+	assert.Empty(t, d.strangers(listed))
+}
+
+func TestAMemberOnAnotherMachinesLoopbackIsLeftOut(t *testing.T) {
+	d, _ := lone(t)
+	near := &memberlist.Node{Name: "near", Addr: net.IPv4(127, 0, 0, 1), Port: 1, Meta: []byte("http://127.0.0.1:1")}
+	d.NotifyJoin(near)
+	assert.Equal(t, []string{"near", "self"}, names(d.Group))
+	assert.True(t, AllOnLoopback(d.Members()))
+
+	far := peer("far", 1)
+	far.Meta = []byte("localhost:8080")
+	d.NotifyJoin(far)
+	d.NotifyJoin(peer("sound", 2))
+	assert.Equal(t, []string{"self", "sound"}, names(d.Group))
+	assert.False(t, AllOnLoopback(d.Members()))
 }
 
 func TestAFormerMemberIsTriedUntilItIsBackOrForgotten(t *testing.T) {
@@ -116,12 +135,12 @@ func TestAFormerMemberIsTriedUntilItIsBackOrForgotten(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d.NotifyLeave(peer("a", 1))
 		d.NotifyLeave(peer("b", 2))
-		assert.ElementsMatch(t, []string{"192.0.2.1:1", "192.0.2.1:2"}, d.missing())
+		assert.ElementsMatch(t, []string{"192.0.2.1:1", "192.0.2.1:2"}, d.formerMembers())
 		d.NotifyJoin(peer("a", 1))
 		time.Sleep(forgetAfter)
-		assert.Equal(t, []string{"192.0.2.1:2"}, d.missing())
+		assert.Equal(t, []string{"192.0.2.1:2"}, d.formerMembers())
 		time.Sleep(time.Second)
-		assert.Empty(t, d.missing())
+		assert.Empty(t, d.formerMembers())
 	})
 }
 
@@ -130,5 +149,5 @@ func TestFormerMembersAreBounded(t *testing.T) {
 	for port := range uint16(maxAbsent + 10) {
 		d.NotifyLeave(peer(fmt.Sprint("edge-", port), port))
 	}
-	assert.Len(t, d.missing(), maxAbsent)
+	assert.Len(t, d.formerMembers(), maxAbsent)
 }

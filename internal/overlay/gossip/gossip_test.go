@@ -2,7 +2,10 @@ package gossip
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"testing"
@@ -22,6 +25,7 @@ type node struct {
 	log   *testkit.Log
 	ended chan error // gets what Run returned
 	leave func()
+	kill  func() // ends it without a word to the others
 }
 
 // options are those of a node that serves at http://NAME, and joins the seeds.
@@ -46,12 +50,16 @@ func run(t *testing.T, o Options) *node {
 	ctx, stop := context.WithCancel(t.Context())
 	ended := make(chan error, 1)
 	go func() { ended <- group.Run(ctx) }()
-	leave := sync.OnceFunc(func() {
-		stop()
-		assert.NoError(t, group.Close())
-	})
-	t.Cleanup(leave)
-	return &node{Group: group, log: log, ended: ended, leave: leave}
+	var once sync.Once
+	endBy := func(end func() error) func() {
+		return func() {
+			stop()
+			once.Do(func() { assert.NoError(t, end()) })
+		}
+	}
+	n := &node{Group: group, log: log, ended: ended, leave: endBy(group.Close), kill: endBy(group.list.Shutdown)}
+	t.Cleanup(n.leave)
+	return n
 }
 
 func names(g *Group) (list []string) {
@@ -72,6 +80,11 @@ func (n *node) awaitPlan(t *testing.T, want Plan) {
 	t.Helper()
 	testkit.Eventually(t, n.Name+" has the plan", func() bool { return n.Plan().Version == want.Version })
 	assert.Equal(t, want, n.Plan())
+}
+
+func (n *node) awaitUnready(t *testing.T, want error) {
+	t.Helper()
+	testkit.Eventually(t, fmt.Sprint(n.Name, " says ", want), func() bool { return errors.Is(n.Unready(), want) })
 }
 
 func (n *node) awaitEnd(t *testing.T) error {
@@ -154,7 +167,131 @@ func TestOfTwoNodesWithOneNameTheEarlierStays(t *testing.T) {
 
 	a.log.Await(t, "two nodes have the same --name")
 	assert.Contains(t, a.log.String(), "name=b earlier="+earlier.Address()+" later="+later.Address())
+	later.awaitUnready(t, errNameTaken)
+	assert.NotErrorIs(t, earlier.Unready(), errNameTaken)
+
+	later.leave()
+	require.NoError(t, a.join(earlier.Address()))
 	assert.Equal(t, "http://b", a.Members()[1].URL)
+	assert.NotContains(t, a.log.String(), "member left", "the later does not take the earlier out as it goes")
+}
+
+func TestANodeThatWasKilledTakesItsNameToAnotherAddress(t *testing.T) {
+	t.Parallel()
+	testkit.Slow(t, "waits for pings to go unanswered")
+	a := run(t, options("a"))
+	c := run(t, options("c", a.Address()))
+	b := run(t, options("b", a.Address()))
+	for _, url := range []string{"http://second", "http://third"} {
+		a.awaitMembers(t, "a", "b", "c")
+		c.awaitMembers(t, "a", "b", "c")
+		o := options("b", a.Address())
+		o.URL = func(string) string { return url }
+		next := run(t, o)
+		next.awaitUnready(t, errNameTaken)
+		b.kill()
+		b = next
+		b.log.Await(t, "taking this node's name over")
+		for _, n := range []*node{a, c} {
+			n.log.Await(t, `msg="member joined" name=b url=`+url)
+		}
+		require.NotErrorIs(t, b.Unready(), errNameTaken)
+	}
+}
+
+func TestMembersTakeAFarewellAsMemberlistsOwn(t *testing.T) {
+	t.Parallel()
+	a := run(t, options("a"))
+	b := run(t, options("b", a.Address()))
+	a.awaitMembers(t, "a", "b")
+	b.awaitMembers(t, "a", "b")
+	require.NoError(t, b.sayFarewell())
+	a.log.Await(t, `msg="member left" name=b`)
+	a.awaitMembers(t, "a", "b")
+}
+
+func TestANodeIsReadyOnceItHasMetAnOrigin(t *testing.T) {
+	t.Parallel()
+	testkit.Slow(t, "waits for a seed to be tried again")
+	o := options("origin")
+	o.Origin = true
+	origin := run(t, o)
+	o.Bind = origin.Address()
+	origin.leave()
+	_, port, _ := net.SplitHostPort(o.Bind)
+
+	a := run(t, options("a", "localhost:"+port))
+	a.log.Await(t, "cannot join the cluster yet")
+	assert.ErrorIs(t, a.Unready(), errNotJoined)
+	b := run(t, options("b", a.Address()))
+	a.awaitUnready(t, errNoOrigin)
+	b.awaitUnready(t, errNoOrigin)
+
+	origin = run(t, o)
+	a.awaitUnready(t, nil)
+	b.awaitUnready(t, nil)
+	origin.leave()
+	b.awaitMembers(t, "a", "b")
+	assert.NoError(t, b.Unready(), "it serves what it has")
+}
+
+func TestANewcomerIsNotTurnedAwayByOneSeedOfTwo(t *testing.T) {
+	t.Parallel()
+	o := options("stranger")
+	o.Key = "another"
+	b := run(t, options("b", run(t, o).Address(), run(t, options("a")).Address()))
+	b.awaitMembers(t, "a", "b")
+	b.log.Await(t, "its --cluster-key is not the same as ours")
+	b.leave()
+	assert.NoError(t, b.awaitEnd(t))
+}
+
+func TestAFounderOutlastsALaterNodeWithAnotherKey(t *testing.T) {
+	d, _ := lone(t)
+	assert.ErrorIs(t, d.judge([]visit{{listsSelf: true, refusal: errKey}}), errKey)
+	require.NoError(t, d.judge([]visit{{listsSelf: true}}))
+	assert.False(t, d.isNewcomer())
+}
+
+func TestEachStepOfAChangeOfKeyWorksWithTheNext(t *testing.T) {
+	t.Parallel()
+	steps := [][2]string{{"old", ""}, {"old", "new"}, {"new", "old"}, {"new", ""}}
+	start := func(name string, keys [2]string, seeds ...string) *node {
+		o := options(name, seeds...)
+		o.Key = keys[0]
+		o.SecondKey = keys[1]
+		return run(t, o)
+	}
+	for i, next := range steps[1:] {
+		a := start("a", steps[i])
+		b := start("b", next, a.Address())
+		for _, n := range []*node{a, b} {
+			n.awaitMembers(t, "a", "b")
+			testkit.Eventually(t, "pings are answered", func() bool { return n.isHeard(t.Context()) })
+		}
+	}
+	skipped := start("b", steps[2], start("a", steps[0]).Address())
+	assert.ErrorIs(t, skipped.awaitEnd(t), errKey)
+}
+
+func TestTheAdvertisedAddressIsAHostWithOrWithoutAPort(t *testing.T) {
+	p := place{bind: netip.MustParseAddrPort("0.0.0.0:7000")}
+	for given, want := range map[string]string{
+		"192.0.2.1":        "192.0.2.1:7000",
+		"192.0.2.1:1":      "192.0.2.1:1",
+		"2001:db8::1":      "[2001:db8::1]:7000",
+		"[2001:db8::1]":    "[2001:db8::1]:7000",
+		"[2001:db8::1]:17": "[2001:db8::1]:17",
+		"localhost":        "127.0.0.1:7000",
+	} {
+		got, err := p.given(given)
+		require.NoError(t, err, given)
+		assert.Equal(t, want, got.String())
+	}
+	for _, bad := range []string{"0.0.0.0", "192.0.2.1:99999"} {
+		_, err := p.given(bad)
+		assert.ErrorContains(t, err, "--gossip-advertise: ", bad)
+	}
 }
 
 func TestANodeThatLeavesIsDroppedAndMayComeBackElsewhere(t *testing.T) {
