@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"strconv"
+	"strings"
+	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
@@ -54,7 +56,7 @@ func New(c Config) (_ *Balancer, err error) {
 		options.Queries = b.queries
 	}
 	if b.server, err = server.Listen(c.Listen, options); err != nil {
-		return nil, errors.Join(fmt.Errorf("%w; choose another address to listen on", err), b.close())
+		return nil, errors.Join(explainListen(err), b.close())
 	}
 	b.admin, err = admin.Listen(c.Admin, admin.Options{Metrics: b.metrics, Status: b.status, Log: c.Log})
 	if err != nil {
@@ -67,6 +69,16 @@ func New(c Config) (_ *Balancer, err error) {
 		}
 	}
 	return b, nil
+}
+
+// explainListen adds what to do to an error from opening the DNS port.
+func explainListen(err error) error {
+	if errors.Is(err, syscall.EADDRINUSE) && strings.Contains(err.Error(), ":53:") {
+		return fmt.Errorf("%w; another DNS server has the port, and `ss -lnp sport = :53` names it. "+
+			"Listen on an address that it does not use, such as --listen 192.0.2.53:53, "+
+			"or for systemd-resolved set DNSStubListener=no in /etc/systemd/resolved.conf", err)
+	}
+	return fmt.Errorf("%w; choose another address to listen on", err)
 }
 
 func (b *Balancer) members() []gossip.Member {

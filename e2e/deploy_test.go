@@ -19,6 +19,12 @@ import (
 
 // deployed runs a command line from deploy/ on a host of its own, as it stands but for its folders.
 func (n network) deployed(host int, args []string, env ...string) *process {
+	n.addHost(host)
+	return n.deployedOn(host, args, env...)
+}
+
+// deployedOn is deployed for a host that is there already.
+func (n network) deployedOn(host int, args []string, env ...string) *process {
 	root := n.t.TempDir()
 	for _, dir := range []string{"/run/secrets", "/run/secrets/reeltree"} {
 		require.NoError(n.t, os.MkdirAll(root+dir, 0o700))
@@ -36,7 +42,6 @@ func (n network) deployed(host int, args []string, env ...string) *process {
 	for _, arg := range args {
 		command = append(command, substitutions.Replace(arg))
 	}
-	n.addHost(host)
 	cmd := exec.Command("ip", command...)
 	cmd.Env = slices.Concat(os.Environ(), env, []string{"XDG_CACHE_HOME=" + root})
 	cmd.Dir = root
@@ -114,6 +119,12 @@ func TestTheKubernetesClusterAndItsMetrics(t *testing.T) {
 	})
 }
 
+// dnslbOn returns the command for a DNS server on a host.
+func dnslbOn(t *testing.T, host int, listen string) *exec.Cmd {
+	return exec.Command("ip", "netns", "exec", fmt.Sprint("h", host), binary(), "dnslb", "--listen", listen,
+		"--domain", "other.example", "--servers", save(t, "servers", "127.0.0.1"), "--no-checks")
+}
+
 func TestTheSystemdUnits(t *testing.T) {
 	t.Parallel()
 	inNetwork(t, func(n network) {
@@ -124,8 +135,18 @@ func TestTheSystemdUnits(t *testing.T) {
 			unit := "../deploy/systemd/reeltree-" + role + ".service"
 			line := strings.Fields(findInFile(t, unit, `ExecStart=/usr/bin/reeltree (.*)`))
 			line[slices.Index(line, "/etc/reeltree/reeltree.toml")] = config
-			n.deployed(i+1, line, "REELTREE_NAME="+role) // these hosts share a host name
+			n.addHost(i + 1)
+			if role == "dnslb" {
+				start(t, dnslbOn(t, i+1, "127.0.0.53:53")).find(`(is ready)`) // as systemd-resolved does
+			}
+			n.deployedOn(i+1, line, "REELTREE_NAME="+role) // these hosts share a host name
 		}
 		n.feed(1, 2)
+		balancer := &resolver{process: &process{t: t}, addr: hostIP(3) + ":53"}
+		balancer.awaitOnly("", hostIP(2))
+		assert.Equal(t, hostIP(2), balancer.answers(1, "+tcp"))
+
+		second := start(t, dnslbOn(t, 3, ":53"))
+		second.log.Await(t, "DNSStubListener=no")
 	})
 }

@@ -3,13 +3,11 @@ package server
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net"
 	"runtime"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -34,8 +32,7 @@ type Options struct {
 // Server serves one port.
 type Server struct {
 	Options
-	udp     *net.UDPConn
-	tcp     net.Listener
+	sockets []socketPair
 	limiter *limiter
 
 	// Answers counts by response code, and Limited those that the rate limit dropped or cut short.
@@ -46,39 +43,29 @@ type Server struct {
 
 // Listen opens the port for both protocols.
 func Listen(addr string, o Options) (*Server, error) {
-	for tries := 1; ; tries++ {
-		tcp, err := net.Listen("tcp", addr)
-		if err != nil {
-			return nil, err
-		}
-		bound := tcp.Addr().(*net.TCPAddr)
-		udp, err := net.ListenUDP("udp", &net.UDPAddr{IP: bound.IP, Port: bound.Port, Zone: bound.Zone})
-		if err == nil {
-			_ = udp.SetReadBuffer(receiveBuffer)
-			return &Server{Options: o, udp: udp, tcp: tcp, limiter: newLimiter(o.RateLimit)}, nil
-		}
-		// A port that the system chose for TCP may be taken for UDP.
-		err = errors.Join(err, tcp.Close())
-		if !strings.HasSuffix(addr, ":0") || tries == 10 {
-			return nil, err
-		}
+	sockets, err := openSockets(addr, o.Log)
+	if err != nil {
+		return nil, err
 	}
+	return &Server{Options: o, sockets: sockets, limiter: newLimiter(o.RateLimit)}, nil
 }
 
-// Addr returns the address that it listens on.
-func (s *Server) Addr() *net.TCPAddr { return s.tcp.Addr().(*net.TCPAddr) }
+// Addr returns the address that it listens on, or the first of them.
+func (s *Server) Addr() *net.TCPAddr { return s.sockets[0].addr() }
 
 // Close closes the port.
-func (s *Server) Close() error { return errors.Join(s.udp.Close(), s.tcp.Close()) }
+func (s *Server) Close() error { return closeAll(s.sockets) }
 
 // Run serves until ctx ends.
 func (s *Server) Run(ctx context.Context) error {
 	var work sync.WaitGroup
 	defer work.Wait()
-	for range min(max(1, runtime.GOMAXPROCS(0)/2), maxReaders) {
-		work.Go(s.serveUDP)
+	for _, pair := range s.sockets {
+		for range min(max(1, runtime.GOMAXPROCS(0)/2), maxReaders) {
+			work.Go(func() { s.serveUDP(pair) })
+		}
+		work.Go(func() { s.serveTCP(ctx, pair.tcp) })
 	}
-	work.Go(func() { s.serveTCP(ctx) })
 	<-ctx.Done()
 	if err := s.Close(); err != nil {
 		return fmt.Errorf("closing the DNS port: %w", err)

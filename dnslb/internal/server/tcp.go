@@ -19,13 +19,13 @@ const (
 	idleTimeout    = 10 * time.Second
 )
 
-func (s *Server) serveTCP(ctx context.Context) {
+func (s *Server) serveTCP(ctx context.Context, l net.Listener) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	open := lru.New(maxConnections, func(c net.Conn, _ struct{}) { _ = c.Close() })
 	defer open.Clear()
 	for ctx.Err() == nil {
-		c, err := s.tcp.Accept()
+		c, err := l.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {

@@ -19,14 +19,14 @@ const (
 	errorPause  = 10 * time.Millisecond
 )
 
-func (s *Server) serveUDP() {
-	conn := ipv4.NewPacketConn(s.udp) // its batches serve either family
+func (s *Server) serveUDP(pair socketPair) {
+	conn := ipv4.NewPacketConn(pair.udp) // its batches serve either family
 	queries := newBatch()
 	replies := newBatch()
-	if s.Addr().IP.IsUnspecified() {
+	if pair.addr().IP.IsUnspecified() {
 		// A reply must come from the address that was asked. One of the two fails on a socket of a single family.
 		_ = conn.SetControlMessage(ipv4.FlagDst, true)
-		_ = ipv6.NewPacketConn(s.udp).SetControlMessage(ipv6.FlagDst, true)
+		_ = ipv6.NewPacketConn(pair.udp).SetControlMessage(ipv6.FlagDst, true)
 		for i := range queries {
 			queries[i].OOB = make([]byte, controlSize)
 		}
