@@ -30,6 +30,7 @@ type Config struct {
 	Parent    []string      `placeholder:"URL" sep:"," help:"The origin or edge to pull from. With several, each stream comes from the best."`
 	Cache     string        `placeholder:"DIR" help:"The folder for segments. The default is a free one under the user's cache folder."`
 	CacheSize int64         `type:"size" default:"2GB" placeholder:"SIZE" help:"The most that the cache holds, such as 500MB or 20GB."`
+	ClipSpace int64         `type:"size" placeholder:"SIZE" help:"The most that clips take in the cache's folder, beside --cache-size. One clip may be a quarter of it. The default, and the most, is 16GiB."`
 	Drain     time.Duration `default:"1s" help:"How long to keep serving after SIGTERM, with /healthz answering 503."`
 
 	MaxConnections int      `placeholder:"N" help:"Past this many HTTP connections, new viewers get a 503. The default is what the limit on open files allows."`
@@ -92,6 +93,9 @@ func (c Config) Validate() error {
 	if c.CacheSize < 0 {
 		return fmt.Errorf("--cache-size must not be negative; got %d", c.CacheSize)
 	}
+	if c.ClipSpace < 0 {
+		return fmt.Errorf("--clip-space must not be negative; got %d", c.ClipSpace)
+	}
 	return c.shared().Check(false)
 }
 
@@ -121,7 +125,7 @@ func New(c Config) (*Edge, error) {
 	if err != nil {
 		return nil, err
 	}
-	clips := clip.NewExporter(filepath.Join(segments.Dir(), "reeltree-clips"))
+	clips := clip.NewExporterWithin(filepath.Join(segments.Dir(), "reeltree-clips"), cmp.Or(c.ClipSpace, clip.MaxSpace))
 	options := node.Options{Settings: c.shared(), Clips: clips, Web: web.Files(), Log: log}
 	n, err := node.NewEdge(options, c.Parent, segments)
 	if err != nil {

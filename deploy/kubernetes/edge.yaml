@@ -1,11 +1,13 @@
-# Viewers reach each edge at its machine's address, so that DNS and the player can choose among them.
+# Viewers reach each edge at its machine's address, so that DNS and the player can choose among them. A machine has the
+# port for only one, so there is one on each. To keep them to some machines, add a nodeSelector.
 apiVersion: apps/v1
-kind: Deployment
+kind: DaemonSet
 metadata:
   name: edge
 spec:
-  strategy:
-    rollingUpdate: { maxUnavailable: 1, maxSurge: 0 } # a machine has the port for only one
+  updateStrategy:
+    rollingUpdate: { maxUnavailable: 1, maxSurge: 0 }
+  minReadySeconds: 10 # for DNS and players to take up one new edge before the next goes
   selector:
     matchLabels: { app.kubernetes.io/component: edge }
   template:
@@ -33,7 +35,8 @@ spec:
             - --admin-password-file=/run/secrets/reeltree/admin-password
             - --log-format=json
             - --cache=/var/cache/reeltree
-            - --cache-size=8GB
+            - --cache-size=6GB # this and the clips must fit the volume, or the pod is evicted
+            - --clip-space=4GB
             - --public-url=http://$(MACHINE):8080
             - --capacity=2500
             - --drain=20s
@@ -59,32 +62,6 @@ spec:
       volumes:
         - { name: cache, emptyDir: { sizeLimit: 10Gi } }
         - { name: secrets, secret: { secretName: reeltree } }
----
-# An edge runs out of bandwidth before processor time, so the target is low. Raise minReplicas before an event.
-apiVersion: autoscaling/v2
-kind: HorizontalPodAutoscaler
-metadata:
-  name: edge
-spec:
-  scaleTargetRef: { apiVersion: apps/v1, kind: Deployment, name: edge }
-  minReplicas: 2
-  maxReplicas: 20
-  metrics:
-    - type: Resource
-      resource:
-        name: cpu
-        target: { type: Utilization, averageUtilization: 25 }
-  behavior:
-    scaleDown: { stabilizationWindowSeconds: 600 }
----
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-metadata:
-  name: edge
-spec:
-  maxUnavailable: 1
-  selector:
-    matchLabels: { app.kubernetes.io/component: edge }
 ---
 apiVersion: v1
 kind: Service

@@ -26,6 +26,8 @@ const (
 	// MaxLength and maxSize bound one clip.
 	MaxLength = 3 * time.Hour
 	maxSize   = 4 << 30
+	// MaxSpace is the most that all clips take together: the exports under way, and the finished ones.
+	MaxSpace = maxExports*maxSize + keepSize
 	// Timeout bounds one export, fetching its segments included.
 	Timeout = 10 * time.Minute
 
@@ -61,7 +63,8 @@ type Reader func(ctx context.Context, f timeline.File) ([]byte, error)
 
 // Exporter makes clips in a folder of its own.
 type Exporter struct {
-	dir string
+	dir     string
+	largest int64 // the size of one clip
 
 	kept      *lru.Cache[string, *time.Timer] // each timer deletes its clip
 	exporting singleflight.Group
@@ -73,15 +76,21 @@ type Exporter struct {
 }
 
 // NewExporter returns an exporter that owns dir: it deletes what is there, now and on Close.
-func NewExporter(dir string) *Exporter {
+func NewExporter(dir string) *Exporter { return NewExporterWithin(dir, MaxSpace) }
+
+// NewExporterWithin is NewExporter for clips that may take only so many bytes together. Half of that is for the exports
+// under way, and half for the finished ones.
+func NewExporterWithin(dir string, space int64) *Exporter {
+	half := min(space, MaxSpace) / 2
 	ctx, cancel := context.WithCancel(context.Background())
 	e := &Exporter{
-		dir:    dir,
-		slots:  make(chan struct{}, maxExports),
-		ctx:    ctx,
-		cancel: cancel,
+		dir:     dir,
+		largest: half / maxExports,
+		slots:   make(chan struct{}, maxExports),
+		ctx:     ctx,
+		cancel:  cancel,
 	}
-	e.kept = lru.New(keepSize, func(id string, expiry *time.Timer) {
+	e.kept = lru.New(half, func(id string, expiry *time.Timer) {
 		expiry.Stop()
 		_ = os.Remove(e.path(id))
 	})
@@ -167,9 +176,9 @@ func (e *Exporter) export(id string, r *Range) error {
 
 // admit refuses a range that is too large, and any range if the node lacks ffmpeg or room on its disk.
 func (e *Exporter) admit(r *Range) error {
-	if r.size() > maxSize {
+	if r.size() > e.largest {
 		return fault.Invalid("a clip may be %d MB and this one is %d MB; shorten it, or pick a smaller rendition",
-			maxSize>>20, r.size()>>20)
+			e.largest>>20, r.size()>>20)
 	}
 	if err := ffmpeg.Check(); err != nil {
 		return fault.New(http.StatusNotImplemented, "this node cannot make clips: %v", err)

@@ -33,6 +33,21 @@ func TestTooLargeARangeIsRefusedBeforeItIsRead(t *testing.T) {
 	assert.Zero(t, f.readsOf("0.ts"))
 }
 
+func TestClipsStayWithinTheirSpace(t *testing.T) {
+	f := newFixture(t, usual)
+	size := f.pictures(0, 10).size()
+	f.Exporter = NewExporterWithin(f.dir, 4*size)
+	defer f.Close()
+	for first := range 3 {
+		f.mustDownload(f.pictures(first, 10))
+	}
+	assert.Len(t, f.onDisk(), 2, "the other half is for the exports under way")
+
+	f.segments[0].Size++
+	_, err := f.download(t.Context(), f.pictures(3, 10))
+	assert.ErrorContains(t, err, "a clip may be")
+}
+
 func TestANodeWithoutFFmpegSaysSo(t *testing.T) {
 	f := newFixture(t, usual)
 	t.Setenv("PATH", t.TempDir())
