@@ -3,9 +3,9 @@ package e2e
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"log"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -25,11 +25,15 @@ import (
 
 // certify writes a self-signed certificate for 127.0.0.1, and returns its file and its key's.
 func certify(t testing.TB, dir, name string) (cert, key string) {
+	return certifyAddress(t, dir, name, "127.0.0.1")
+}
+
+func certifyAddress(t testing.TB, dir, name, ip string) (cert, key string) {
 	cert = filepath.Join(dir, "cert.pem")
 	key = filepath.Join(dir, "key.pem")
 	const request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=%s " +
-		"-addext subjectAltName=IP:127.0.0.1 -out '%s' -keyout '%s' 2>/dev/null"
-	testkit.Run(t, "sh", "-c", fmt.Sprintf(request, name, cert, key))
+		"-addext subjectAltName=IP:%s -out '%s' -keyout '%s' 2>/dev/null"
+	testkit.Run(t, "sh", "-c", fmt.Sprintf(request, name, ip, cert, key))
 	return cert, key
 }
 
@@ -79,27 +83,59 @@ func TestTLSForEncodersLinksAndViewers(t *testing.T) {
 	edge.stop()
 }
 
+// authority is a stand-in for Let's Encrypt.
+type authority struct {
+	*httptest.Server
+	directory string
+	trust     string        // the file for --tls-ca
+	root      []byte        // of the certificates that it issues
+	open      chan struct{} // requests wait until this is closed
+}
+
+// startAuthority starts one that looks names up at dns, and checks them on httpPort and 443. Call it in a network.
+func startAuthority(t *testing.T, dns *resolver, httpPort int) *authority {
+	for name, value := range map[string]string{"PEBBLE_VA_NOSLEEP": "1", "PEBBLE_WFE_NONCEREJECT": "0"} {
+		require.NoError(t, os.Setenv(name, value)) // this process runs no other test
+	}
+	logger := log.New(testkit.NewLog(t, "pebble"), "", 0)
+	store := db.NewMemoryStore()
+	issuer := ca.New(logger, store, "", "ecdsa", 0, 1, map[string]ca.Profile{"default": {}})
+	validator := va.New(logger, httpPort, 443, false, dns.addr, store)
+	front := wfe.New(logger, store, validator, issuer, []string{"pebble"}, false, false, 0, 0)
+	handler := front.Handler()
+	a := &authority{root: issuer.GetRootCert(0).PEM(), open: make(chan struct{})}
+	a.Server = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case <-a.open:
+			handler.ServeHTTP(w, r)
+		case <-r.Context().Done():
+		}
+	}))
+	cert, key := certifyAddress(t, t.TempDir(), "authority", bridgeIP)
+	pair, err := tls.LoadX509KeyPair(cert, key)
+	require.NoError(t, err)
+	a.TLS = &tls.Config{Certificates: []tls.Certificate{pair}}
+	require.NoError(t, a.Listener.Close())
+	a.Listener, err = net.Listen("tcp", bridgeIP+":0")
+	require.NoError(t, err)
+	a.StartTLS()
+	t.Cleanup(a.Close)
+	a.trust = cert
+	a.directory = a.URL + wfe.DirectoryPath
+	return a
+}
+
 func TestACertificateByACME(t *testing.T) {
 	t.Parallel()
 	inNetwork(t, func(network) {
-		for name, value := range map[string]string{"PEBBLE_VA_NOSLEEP": "1", "PEBBLE_WFE_NONCEREJECT": "0"} {
-			require.NoError(t, os.Setenv(name, value)) // this process runs no other test
-		}
 		dns := startDNS(t, "--servers", save(t, "servers", "127.0.0.1"), "--no-checks")
-		logger := log.New(testkit.NewLog(t, "pebble"), "", 0)
-		store := db.NewMemoryStore()
-		authority := ca.New(logger, store, "", "ecdsa", 0, 1, map[string]ca.Profile{"default": {}})
-		validator := va.New(logger, 80, 443, false, dns.addr, store)
-		front := wfe.New(logger, store, validator, authority, []string{"pebble"}, false, false, 0, 0)
-		acme := httptest.NewTLSServer(front.Handler())
-		defer acme.Close()
-		acmeCertificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: acme.Certificate().Raw})
-		trust := save(t, "ca.pem", string(acmeCertificate))
+		acme := startAuthority(t, dns, 80)
+		close(acme.open)
 
-		origin := startOrigin(t, "--http", ":80", "--https", ":443", "--tls-ca", trust,
-			"--acme", domain, "--acme-directory", acme.URL+wfe.DirectoryPath, "--acme-storage", t.TempDir())
+		origin := startOrigin(t, "--http", ":80", "--https", ":443", "--tls-ca", acme.trust,
+			"--acme", domain, "--acme-directory", acme.directory, "--acme-storage", t.TempDir())
 		served := func() bool {
-			got := presented("127.0.0.1:443", domain, authority.GetRootCert(0).PEM())
+			got := presented("127.0.0.1:443", domain, acme.root)
 			return strings.HasSuffix(got, "["+domain+"]h2")
 		}
 		testkit.Eventually(t, "it has a certificate", served)

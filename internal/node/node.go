@@ -63,7 +63,7 @@ func newNode(o Options, r role, parents []string) (_ *Node, err error) {
 	if n.credentials, err = overlay.Credentials(o.Cluster, o.SignKey); err != nil {
 		return nil, err
 	}
-	if n.ports, err = ports.Listen(o.ports(), n.credentials.Roots, o.Log); err != nil {
+	if n.ports, err = ports.Listen(n.portsConfig(), n.credentials.Roots, o.Log); err != nil {
 		return nil, err
 	}
 	opened = append(opened, n.ports.Close)
@@ -115,6 +115,8 @@ func (n *Node) newServer() (*delivery.Server, error) {
 		Status:  func() any { return n.status() },
 		Report:  n.swarm.ServeForwarded,
 		Log:     o.Log,
+
+		Certificate: n.ports.SharedCertificate,
 	})
 	common := delivery.Options{
 		Ports:     n.ports,

@@ -24,6 +24,8 @@ const DefaultAddress = ":8080"
 type Config struct {
 	HTTP string // empty means DefaultAddress
 	TLS  certs.Config
+	// Cluster is the nodes that certificates may be shared with, or nil.
+	Cluster certs.Cluster
 	// MaxConnections bounds the connections on all ports together; 0 means as many as there are descriptors for.
 	MaxConnections int
 	TrustedProxy   []string // networks
@@ -65,7 +67,8 @@ func Listen(c Config, roots *x509.CertPool, log *slog.Logger) (*Ports, error) {
 		}
 		p.secure = bbr.Listener(p.secure)
 	}
-	if p.certificate, err = certs.Open(c.TLS, p.front, p.secure, roots, log); err != nil {
+	server := certs.Options{Plain: p.front, Secure: p.secure, Roots: roots, Cluster: c.Cluster, Log: log}
+	if p.certificate, err = certs.Open(c.TLS, server); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
 	return p, nil
@@ -86,6 +89,11 @@ func (p *Ports) Files() *front.Files { return &p.front.Files }
 // Secure returns a listener that speaks TLS with the node's certificate, which it must have.
 func (p *Ports) Secure(l net.Listener) net.Listener {
 	return tls.NewListener(l, &tls.Config{GetCertificate: p.certificate.TLS.GetCertificate})
+}
+
+// SharedCertificate returns what other members are told of a name that they share with this node.
+func (p *Ports) SharedCertificate(name, authority string) (any, error) {
+	return p.certificate.Share(name, authority)
 }
 
 // Close closes ports that will not be served.

@@ -67,6 +67,9 @@ type ServerOptions struct {
 	// Report answers a browser's report that another node has passed on.
 	Report func(http.ResponseWriter, *http.Request) error
 	Log    *slog.Logger
+
+	// Certificate returns what the node says of a name that many share, to be sent as sealed JSON.
+	Certificate func(name, authority string) (any, error)
 }
 
 // Server answers children on all of /link/ but FilesRoute, which is served as viewers' files are. Each request must
@@ -97,6 +100,7 @@ func NewServer(o ServerOptions) *Server {
 	router.Get(shelvesRoute+"{name}/{id}/{index}", s.answer(s.shelf))
 	router.Get(routesRoute, s.answer(s.routes))
 	router.Get(statusRoute, s.answer(func(*http.Request) (any, error) { return s.Status(), nil }))
+	router.Get(certificateRoute, s.answer(s.certificate))
 	router.Post(reportRoute, func(w http.ResponseWriter, r *http.Request) {
 		if err := s.Report(w, r); err != nil {
 			fault.Write(w, err)

@@ -10,12 +10,17 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"regexp"
+	"slices"
 
+	"reeltree/internal/base/fault"
 	"reeltree/internal/base/reload"
 	"reeltree/internal/base/textfile"
 )
 
 const maxFileSize = 4 << 20
+
+var hostPattern = regexp.MustCompile(`^([a-z0-9-]{1,63}\.)+[a-z0-9-]{1,63}$`)
 
 // Config is the settings for TLS.
 type Config struct {
@@ -24,6 +29,7 @@ type Config struct {
 	TLSKey  string `name:"tls-key" placeholder:"FILE" help:"Its private key."`
 
 	ACME          string `placeholder:"DOMAIN,..." help:"Get and renew certificates for these names, accepting the authority's terms."`
+	ACMEShared    string `name:"acme-shared" placeholder:"DOMAIN,..." help:"The same for names that many members answer to, as behind dnslb. One gets each certificate, and the others copy it."`
 	ACMEEmail     string `name:"acme-email" placeholder:"EMAIL" help:"The contact for the ACME account."`
 	ACMEDirectory string `name:"acme-directory" placeholder:"URL" help:"The authority's directory. The default is Let's Encrypt's."`
 	ACMEStorage   string `name:"acme-storage" placeholder:"DIR" help:"Where the account and certificates are kept. The default is certmagic under the user's data folder."`
@@ -33,15 +39,32 @@ type Config struct {
 func (c Config) Check(otherPort bool) error {
 	files := c.TLSCert != "" || c.TLSKey != ""
 	wanted := c.HTTPS != "" || otherPort
+	automatic := c.automatic()
 	switch {
 	case files && (c.TLSCert == "" || c.TLSKey == ""):
 		return errors.New("--tls-cert and --tls-key go together")
-	case files && c.ACME != "":
+	case files && automatic:
 		return errors.New("--acme and --tls-cert are two ways to a certificate; give one of them")
-	case wanted && !files && c.ACME == "":
+	case wanted && !files && !automatic:
 		return errors.New("TLS needs a certificate; give --tls-cert and --tls-key, or --acme")
-	case !wanted && (files || c.ACME != ""):
+	case !wanted && (files || automatic):
 		return errors.New("the certificate is for no port; give --https as well")
+	}
+	return c.checkShared()
+}
+
+// automatic reports whether any certificate comes by ACME.
+func (c Config) automatic() bool { return len(splitNames(c.ACME+","+c.ACMEShared)) > 0 }
+
+func (c Config) checkShared() error {
+	names := splitNames(c.ACMEShared)
+	for i, name := range names {
+		if !hostPattern.MatchString(name) || net.ParseIP(name) != nil {
+			return fmt.Errorf("--acme-shared takes host names such as video.example.com, in ASCII; got %.80q", name)
+		}
+		if slices.Contains(splitNames(c.ACME), name) || slices.Contains(names[:i], name) {
+			return fmt.Errorf("%s is given twice; give it once, to --acme-shared if other nodes answer to it", name)
+		}
 	}
 	return nil
 }
@@ -53,13 +76,37 @@ type Source struct {
 	Answer func(http.Handler) http.Handler
 	// Run keeps the certificate current until ctx ends.
 	Run func(ctx context.Context)
+
+	shared sharedNames
 }
 
-// Open returns the certificate's source, or nil if there is to be none. plain and secure are the server's open ports;
-// the latter may be nil. roots is who may vouch for an ACME authority.
-func Open(c Config, plain, secure net.Listener, roots *x509.CertPool, log *slog.Logger) (*Source, error) {
-	if c.ACME != "" {
-		return c.openACME(plain, secure, roots, log), nil
+// Share returns what other members are told of a shared name. A nil Source shares none.
+func (s *Source) Share(name, authority string) (Share, error) {
+	if s != nil {
+		found := s.shared.find(name)
+		if found != nil && found.authority.id() == authority {
+			return found.share(), nil
+		}
+	}
+	return Share{}, fault.NotFound("this node shares no certificate for %.80q from that authority", name)
+}
+
+// Options is what a source needs of its server.
+type Options struct {
+	Plain   net.Listener
+	Secure  net.Listener   // nil without HTTPS
+	Roots   *x509.CertPool // who may vouch for an ACME authority
+	Cluster Cluster        // nil outside one
+	Log     *slog.Logger
+}
+
+// Open returns the certificate's source, or nil if there is to be none.
+func Open(c Config, o Options) (*Source, error) {
+	if c.ACMEShared != "" && o.Cluster == nil {
+		return nil, errors.New("--acme-shared is for origins and edges in a cluster; give --join, or else use --acme")
+	}
+	if c.automatic() {
+		return c.newAutomatic(o).source(), nil
 	}
 	if c.TLSCert == "" {
 		return nil, nil
@@ -69,7 +116,7 @@ func Open(c Config, plain, secure net.Listener, roots *x509.CertPool, log *slog.
 	return &Source{
 		TLS:    &tls.Config{GetCertificate: current},
 		Answer: func(h http.Handler) http.Handler { return h },
-		Run:    func(ctx context.Context) { pair.Run(ctx, log, func() {}) },
+		Run:    func(ctx context.Context) { pair.Run(ctx, o.Log, func() {}) },
 	}, err
 }
 
