@@ -81,16 +81,24 @@ func TestPlayersSideBySideAvoidAFullPoP(t *testing.T) {
 }
 
 // serveSite serves a page of somebody else's, with a video and hls.js, and returns its URL.
-func serveSite(t *testing.T, script string) string {
+func serveSite(t *testing.T, script string) string { return serveSiteWith(t, "/hls.js", script) }
+
+// serveSiteWith is serveSite with any of the players.
+func serveSiteWith(t *testing.T, player, script string) string {
+	players := map[string]string{
+		"/hls.js":   "../web/static/vendor/hls.min.js",
+		"/video.js": "../node_modules/video.js/dist/video.min.js",
+		"/shaka.js": "../node_modules/shaka-player/dist/shaka-player.compiled.js",
+	}
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == "/hls.js" {
-			http.ServeFile(w, r, "../web/static/vendor/hls.min.js")
+		if file, ok := players[r.URL.Path]; ok {
+			http.ServeFile(w, r, file)
 			return
 		}
 		fmt.Fprintf(w, `<!DOCTYPE html>
 			<video id="video" autoplay muted></video>
-			<script src="/hls.js"></script>
-			<script type="module">%s</script>`, script)
+			<script src="%s"></script>
+			<script type="module">%s</script>`, player, script)
 	}))
 	t.Cleanup(site.Close)
 	return site.URL

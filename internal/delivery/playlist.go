@@ -104,7 +104,7 @@ func describePlaylist(h http.Header, route *routes.Route, found foundPlaylist) {
 func (s *Server) sendMultivariant(w http.ResponseWriter, r *http.Request, t target, sel selection) error {
 	root := routes.Root(sel.Stream)
 	media := root + "dvr/" + hls.EscapePath(sel.Stream) + ".m3u8"
-	text, err := dvr.RenderMultivariant(r.Context(), sel.Recording, sel.query, root, media, s.steering.Cluster.Steers())
+	text, err := dvr.RenderMultivariant(r.Context(), sel.Recording, sel.query, root, media, s.steered(w, r, t))
 	if err != nil {
 		return err
 	}

@@ -96,28 +96,49 @@ func (s *Server) serveSteering(w http.ResponseWriter, r *http.Request, t target)
 		current = pops[i].Name
 	}
 	pops = pop.Rank(pops, current, request.Settled, rand.Float64())
-	root := func(p pop.PoP) string {
-		return strings.TrimRight(cmp.Or(p.URL, cluster.Advertised()), "/") + t.signedRoot()
-	}
-	nextManifestRoot := ""
-	if next := pop.NextToAsk(pops); !next.Here && !cluster.Sampled() {
-		nextManifestRoot = root(next)
+	next := pop.NextToAsk(pops)
+	nextURL := ""
+	switch {
+	case !next.Here && !cluster.Sampled():
+		nextURL = s.urlOf(next)
+	case len(request.Mirrors) > 0: // Shaka Player fails on a relative URI
+		here := slices.IndexFunc(pops, func(p pop.PoP) bool { return p.Here })
+		nextURL = s.urlOf(pops[here])
 	}
 	fed := cluster.Fed(r.Context(), t.stream())
-	return writeJSON(w, request.Manifest(pathways(pops, request.Home, root), fed, nextManifestRoot))
+	return writeJSON(w, request.Manifest(s.pathways(pops, request.Home), fed, nextURL, t.signedRoot()))
+}
+
+// urlOf returns where viewers reach a PoP, without a final slash.
+func (s *Server) urlOf(p pop.PoP) string {
+	return strings.TrimRight(cmp.Or(p.URL, s.steering.Cluster.Advertised()), "/")
 }
 
 // pathways always has home, the node that the player has its playlist from, if only as a last resort.
-func pathways(pops []pop.PoP, home string, root func(pop.PoP) string) (list []dvr.Pathway) {
+func (s *Server) pathways(pops []pop.PoP, home string) (list []dvr.Pathway) {
 	for _, p := range pops {
-		pathway := dvr.Pathway{Name: p.Name}
-		if p.Name != home {
-			pathway.Root = root(p)
-		}
-		list = append(list, pathway)
+		list = append(list, dvr.Pathway{Name: p.Name, URL: s.urlOf(p)})
 	}
-	if own := (dvr.Pathway{Name: home}); !slices.Contains(list, own) {
-		list = append(list, own)
+	if !slices.ContainsFunc(pops, func(p pop.PoP) bool { return p.Name == home }) {
+		list = append(list, dvr.Pathway{Name: home})
 	}
 	return list
+}
+
+// steered returns how a multivariant playlist leads to other PoPs, or nil if this node sends viewers nowhere. Only
+// browsers are given mirrors: ffmpeg and its like open every variant that is listed.
+func (s *Server) steered(w http.ResponseWriter, r *http.Request, t target) *dvr.Steered {
+	if !s.steering.Cluster.Steers() {
+		return nil
+	}
+	w.Header().Add("Vary", "User-Agent")
+	var others []dvr.Pathway
+	if strings.HasPrefix(r.UserAgent(), "Mozilla/") {
+		for _, p := range pop.Rank(s.pops(r), "", false, 0) {
+			if !p.Here {
+				others = append(others, dvr.Pathway{Name: p.Name, URL: s.urlOf(p)})
+			}
+		}
+	}
+	return &dvr.Steered{Mirrors: dvr.Mirrors(others), Root: t.signedRoot()}
 }

@@ -87,7 +87,7 @@ func chooseWithFormat(ctx context.Context, r *timeline.Recording, x *timeline.Re
 // a question mark, and the query for that rendition. root is the way back to the server's root. With steer, the
 // playlist leads to a steering manifest.
 func RenderMultivariant(
-	ctx context.Context, r *timeline.Recording, q Query, root, playlist string, steer bool,
+	ctx context.Context, r *timeline.Recording, q Query, root, playlist string, steer *Steered,
 ) ([]byte, error) {
 	q = q.Numbered(r)
 	variants, err := Variants(ctx, r, q)
@@ -109,29 +109,65 @@ func RenderMultivariant(
 		// origin's encoder may come and go while the show goes on.
 		q.Broadcast = cmp.Or(q.Broadcast, r.LatestNumber())
 	}
-	steered := steer && r.Choices != nil && max(len(recordings), len(variants)) <= maxSteered
+	list := newVariantList(ctx, r, q, variants, recordings)
+	steered := steer != nil && r.Choices != nil && max(len(recordings), len(variants)) <= maxSteered
 	if steered {
-		b = newSteering(r.Stream, q, recordings, variants).appendTag(b, root)
+		b = newSteering(r.Stream, q, recordings, variants, steer.Mirrors).appendTag(b, root)
 	}
+	if list.common.captions == timeline.CaptionsCarried {
+		b = append(b, captionsTag...)
+	}
+	if !steered {
+		return list.appendTo(b, playlist, func(int) string { return "" }), nil
+	}
+	b = list.appendTo(b, playlist, basePathway)
+	for _, mirror := range steer.Mirrors {
+		b = list.appendTo(b, mediaPlaylistURL(mirror.URL+steer.Root, r.Stream), mirror.id)
+	}
+	return b, nil
+}
+
+// variantList is the variants of a multivariant playlist, in each of its recordings.
+type variantList struct {
+	recording  *timeline.Recording
+	query      Query
+	variants   []Variant
+	recordings []timeline.Summary
+	infos      []streamInfo // of each variant
+	common     common
+}
+
+func newVariantList(
+	ctx context.Context, r *timeline.Recording, q Query, variants []Variant, recordings []timeline.Summary,
+) variantList {
 	infos := make([]streamInfo, len(variants))
 	for n, x := range variants {
 		infos[n] = describe(ctx, x)
 	}
-	all := commonTo(infos)
-	if all.captions == timeline.CaptionsCarried {
-		b = append(b, captionsTag...)
+	return variantList{
+		recording:  r,
+		query:      q,
+		variants:   variants,
+		recordings: recordings,
+		infos:      infos,
+		common:     commonTo(infos),
 	}
-	for i, recording := range recordings {
-		for n, x := range variants {
+}
+
+// appendTo writes the variants with playlist before their queries. pathway names the i-th recording's, or is empty.
+func (l variantList) appendTo(b []byte, playlist string, pathway func(i int) string) []byte {
+	r := l.recording
+	for i, recording := range l.recordings {
+		for n, x := range l.variants {
 			if i > 0 && !slices.Contains(recording.Renditions, x.Name) {
 				continue
 			}
 			// Players take variants for copies of each other only if all that is said of them is the same.
-			b = infos[n].appendTag(b, all)
-			if steered {
-				b = fmt.Appendf(b, ",STABLE-VARIANT-ID=%q,PATHWAY-ID=%q", x.Name, basePathway(i))
+			b = l.infos[n].appendTag(b, l.common)
+			if pathway(i) != "" {
+				b = fmt.Appendf(b, ",STABLE-VARIANT-ID=%q,PATHWAY-ID=%q", x.Name, pathway(i))
 			}
-			variant := q
+			variant := l.query
 			variant.Recording = recording.Recording
 			if len(r.Renditions) > 1 || len(recording.Renditions) > 1 {
 				variant.Rendition = x.Name
@@ -139,7 +175,7 @@ func RenderMultivariant(
 			b = fmt.Appendf(b, "\n%s?%s\n", playlist, variant)
 		}
 	}
-	return b, nil
+	return b
 }
 
 // renderListing writes a foreign stream's own multivariant playlist, with the query on each rendition that it has.

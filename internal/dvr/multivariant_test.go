@@ -41,7 +41,7 @@ func record(x *timeline.Rendition, count int, kilobits int64) *timeline.Renditio
 func multivariant(t *testing.T, r *timeline.Recording, raw string) string {
 	q, err := ParseQuery(raw)
 	require.NoError(t, err)
-	text, err := RenderMultivariant(t.Context(), r, q, "", "s.m3u8", false)
+	text, err := RenderMultivariant(t.Context(), r, q, "", "s.m3u8", nil)
 	require.NoError(t, err)
 	return string(text)
 }

@@ -85,7 +85,7 @@ func (b *Body) Serve(w http.ResponseWriter, r *http.Request) {
 
 // Describe sets the headers that depend on the encoding.
 func (f *Form) Describe(h http.Header) {
-	h.Set("Vary", "Accept-Encoding")
+	h.Add("Vary", "Accept-Encoding")
 	h.Set("ETag", f.ETag)
 	if f.encoding != "" {
 		h.Set("Content-Encoding", f.encoding)

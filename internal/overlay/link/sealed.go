@@ -17,8 +17,8 @@ import (
 )
 
 // A shared certificate's private key crosses a link that may be plain HTTP. So the asker puts a new public key in its
-// signed query, and the answer is encrypted to that (HPKE, RFC 9180) and signed with the cluster key. A recording of the
-// exchange stays unreadable even to somebody who later learns the cluster key.
+// signed query, and the answer is encrypted to that (HPKE, RFC 9180) and signed with the cluster key. A recording of
+// the exchange stays unreadable even to somebody who later learns the cluster key.
 
 const (
 	certificateRoute = "/link/certificate"

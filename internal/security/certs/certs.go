@@ -29,7 +29,7 @@ type Config struct {
 	TLSKey  string `name:"tls-key" placeholder:"FILE" help:"Its private key."`
 
 	ACME          string `placeholder:"DOMAIN,..." help:"Get and renew certificates for these names, accepting the authority's terms."`
-	ACMEShared    string `name:"acme-shared" placeholder:"DOMAIN,..." help:"The same for names that many members answer to, as behind dnslb. One gets each certificate, and the others copy it."`
+	ACMEShared    string `name:"acme-shared" placeholder:"DOMAIN,..." help:"Get and renew certificates for names that many members answer to, as behind dnslb. One gets each certificate, and the others copy it."`
 	ACMEEmail     string `name:"acme-email" placeholder:"EMAIL" help:"The contact for the ACME account."`
 	ACMEDirectory string `name:"acme-directory" placeholder:"URL" help:"The authority's directory. The default is Let's Encrypt's."`
 	ACMEStorage   string `name:"acme-storage" placeholder:"DIR" help:"Where the account and certificates are kept. The default is certmagic under the user's data folder."`

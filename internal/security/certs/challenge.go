@@ -21,7 +21,8 @@ import (
 // firstWait is how long a handshake waits for a node that has just started to copy its certificate.
 const firstWait = 5 * time.Second
 
-// sharedNames serves the shared names. DNS may send the authority to any member, so each answers the others' challenges.
+// sharedNames serves the shared names. DNS may send the authority to any member, so each answers the
+// others' challenges.
 type sharedNames []*shared
 
 // find returns nil for a name that is not shared.

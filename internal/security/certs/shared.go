@@ -99,7 +99,8 @@ func (s *shared) run(ctx context.Context) {
 		if b == nil || s.isDue(ctx, b) {
 			s.replace(ctx)
 		}
-		if b = s.current.Load(); b != nil {
+		b = s.current.Load()
+		if b != nil {
 			sleep(ctx, min(checkInterval, time.Until(renewalTime(b.Leaf))))
 		}
 	}

@@ -120,9 +120,11 @@ class PoPLoader {
 }
 
 /**
- * The page chooses the PoPs, so hls.js must not choose as well.
+ * The page chooses the PoPs, so hls.js must not choose as well, nor see the variants that are listed again at other PoPs.
  * @param {string} playlist
  */
 function withoutSteering(playlist) {
-  return playlist.replace(/^#EXT-X-CONTENT-STEERING:.*\n/m, "");
+  return playlist
+    .replace(/^#EXT-X-CONTENT-STEERING:.*\n/m, "")
+    .replace(/^#EXT-X-STREAM-INF:.*,PATHWAY-ID="[^"]+\.r\d+"\n.*\n/gm, "");
 }
