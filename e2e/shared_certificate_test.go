@@ -12,11 +12,11 @@ import (
 	"reeltree/internal/testkit"
 )
 
-// serialAt returns the serial number of the certificate for domain that a host presents, or "" if it has no good one.
-func (a *authority) serialAt(host int) string {
+// serialAt returns the serial number of the certificate for domain that a port presents, or "" if it has no good one.
+func (a *authority) serialAt(address string) string {
 	pool := x509.NewCertPool()
 	pool.AppendCertsFromPEM(a.root)
-	c, err := tls.Dial("tcp", hostIP(host)+":443", &tls.Config{RootCAs: pool, ServerName: domain})
+	c, err := tls.Dial("tcp", address, &tls.Config{RootCAs: pool, ServerName: domain})
 	if err != nil {
 		return ""
 	}
@@ -26,15 +26,22 @@ func (a *authority) serialAt(host int) string {
 
 func TestEdgesBehindOneNameShareACertificate(t *testing.T) {
 	t.Parallel()
+	t.Run("by HTTP", func(t *testing.T) { edgesShareACertificate(t, 8080, ":8443") })
+	t.Run("by TLS", func(t *testing.T) { edgesShareACertificate(t, 80, ":443") })
+}
+
+// edgesShareACertificate has the authority check on httpPort and 443, while the edges serve on 8080 and tlsPort.
+func edgesShareACertificate(t *testing.T, httpPort int, tlsPort string) {
+	t.Parallel()
 	inNetwork(t, func(n network) {
 		origin := n.member(1, "s", nil)
 		dns := startDNS(t, "--join", origin.gossip(), "--cluster-key", clusterKey)
-		acme := startAuthority(t, dns, 8080)
+		acme := startAuthority(t, dns, httpPort)
 		var edges []*node
 		addEdge := func() {
 			host := len(edges) + 2
 			edges = append(edges, n.member(host, fmt.Sprint("edge-", host), origin,
-				"--https", ":443", "--tls-ca", acme.trust,
+				"--https", hostIP(host)+tlsPort, "--tls-ca", acme.trust,
 				"--acme-shared", domain, "--acme-directory", acme.directory, "--acme-storage", t.TempDir()))
 		}
 		logs := func() (all string) {
@@ -49,15 +56,16 @@ func TestEdgesBehindOneNameShareACertificate(t *testing.T) {
 		}
 		dns.awaitOnly("", hostIP(2), hostIP(3), hostIP(4))
 		close(acme.open)
+		serialOf := func(host int) string { return acme.serialAt(hostIP(host) + tlsPort) }
 		var serial string
 		testkit.Eventually(t, "all have the same certificate", func() bool {
-			serial = acme.serialAt(2)
-			return serial != "" && acme.serialAt(3) == serial && acme.serialAt(4) == serial
+			serial = serialOf(2)
+			return serial != "" && serialOf(3) == serial && serialOf(4) == serial
 		})
 
 		edges[0].kill()
 		addEdge()
-		testkit.Eventually(t, "a later edge has it too", func() bool { return acme.serialAt(5) == serial })
+		testkit.Eventually(t, "a later edge has it too", func() bool { return serialOf(5) == serial })
 		assert.Equal(t, 1, strings.Count(logs(), "certificate obtained"))
 		assert.NotContains(t, logs(), "PRIVATE KEY")
 		assert.Equal(t, 403, edges[1].get("/link/certificate?name="+domain).Status)
