@@ -57,3 +57,16 @@ func TestAColdEdgeFetchesTheBacklogInOrder(t *testing.T) {
 	testkit.Eventually(t, "the backlog is fetched", func() bool { return len(asked()) == 4 })
 	assert.Equal(t, []string{"6.ts", "7.ts", "8.ts", "9.ts"}, asked())
 }
+
+func TestAParentMayKeepAnOldSegmentWaiting(t *testing.T) {
+	testkit.Slow(t, "it waits until the parent has been silent for too long")
+	s := newScene(t, 30)
+	s.wire.on("/1.ts", func(out http.ResponseWriter, r *http.Request) {
+		if s.wire.count("/1.ts") == 1 {
+			<-r.Context().Done()
+			return
+		}
+		s.wire.parent.ServeHTTP(out, r)
+	})
+	assert.Equal(t, string(testkit.SegmentBytes(1)), testkit.Get(s.edge+s.segment(1)).Body)
+}

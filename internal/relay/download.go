@@ -22,6 +22,8 @@ const (
 
 	// maxOldDownloads leaves the rest of the cache's fetches to live segments.
 	maxOldDownloads = 448
+	// maxSilences is how often an old segment is asked for again of a parent that keeps it waiting behind live ones.
+	maxSilences = 3
 )
 
 func keyOf(f timeline.File) route.Key { return route.Key{Stream: f.Stream, Recording: f.Recording} }
@@ -110,6 +112,8 @@ type oldDownload struct {
 
 	turn  *pace.Turn // nil between pieces
 	piece *download  // the latest
+
+	silences int
 }
 
 func (r *Relay) downloadOld(ctx context.Context, f timeline.File, size, offset int64) (cache.Body, error) {
@@ -142,10 +146,22 @@ func (d *oldDownload) beginPiece() error {
 			return nil
 		}
 		turn.Done()
-		if !wasInterrupted(turn) {
+		if !wasInterrupted(turn) && !d.isKeptWaiting(err) {
 			return err
 		}
 	}
+}
+
+// isKeptWaiting reports whether a request has failed only because a parent that still answers polls is short of room on
+// its own link.
+func (d *oldDownload) isKeptWaiting(err error) bool {
+	follower := d.relay.known(keyOf(d.file))
+	if follower == nil || !errors.Is(err, link.ErrSilent) {
+		return false
+	}
+	d.silences++
+	latest := follower.feed.Latest()
+	return latest != nil && !latest.Stale && d.silences <= maxSilences
 }
 
 func wasInterrupted(turn *pace.Turn) bool {

@@ -227,12 +227,13 @@ func (p *Parent) getJSON(ctx context.Context, r request, into any) error {
 	return nil
 }
 
-var errSilent = fmt.Errorf("no answer for %s", patience)
+// ErrSilent says that a parent has sent nothing for too long.
+var ErrSilent = fmt.Errorf("no answer for %s", patience)
 
 // get returns the body of a success. Reading it fails if the parent falls silent.
 func (p *Parent) get(ctx context.Context, r request) (io.ReadCloser, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
-	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(r.wait+patience, func() { cancel(errSilent) })}
+	body := &watchedBody{cancel: cancel, watchdog: time.AfterFunc(r.wait+patience, func() { cancel(ErrSilent) })}
 	response, err := p.send(ctx, r) //nolint:bodyclose // body owns it
 	if err != nil {
 		body.stop()

@@ -16,7 +16,7 @@ const orderWait = 3
 type liveTurn struct {
 	place   timeline.Place
 	segment timeline.Segment
-	crowded bool // other downloads have run beside it
+	beside  int64 // the bytes of the other downloads that have run beside it
 	// yielded is closed once later segments need not wait for this one.
 	yielded chan struct{}
 	yield   func()
@@ -32,7 +32,9 @@ func (q *Queue) Live(ctx context.Context, place timeline.Place, s timeline.Segme
 	t.yield = sync.OnceFunc(func() { close(t.yielded) })
 	q.mu.Lock()
 	q.interruptUnbounded()
-	t.crowded = len(q.running) > 0
+	for _, running := range q.running {
+		t.beside += running.Size
+	}
 	q.live = append(q.live, t)
 	q.mu.Unlock()
 
@@ -47,7 +49,8 @@ func (q *Queue) Live(ctx context.Context, place timeline.Place, s timeline.Segme
 		q.live = slices.DeleteFunc(q.live, func(other *liveTurn) bool { return other == t })
 		q.lastLive = time.Now()
 		if whole {
-			q.window.observe(delivery{size: s.Size, took: time.Since(began)}, s.Duration, t.crowded)
+			d := delivery{place: place, size: s.Size, took: time.Since(began), beside: t.beside}
+			q.window.observe(d, s.Duration)
 		}
 		q.dispatch()
 	}

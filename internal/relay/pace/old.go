@@ -74,7 +74,7 @@ func (q *Queue) dispatch() {
 		t.began = time.Now()
 		q.lastOld = t.began
 		for _, live := range q.live {
-			live.crowded = true
+			live.beside += t.Size
 		}
 		close(t.granted)
 	}

@@ -117,22 +117,25 @@ func TestOneWhoLeavesGivesUpItsPlace(t *testing.T) {
 
 func TestTheWindowGrowsUntilALiveSegmentIsDelayed(t *testing.T) {
 	var w window
-	observe := func(took time.Duration, crowded bool) {
+	observe := func(took time.Duration, beside int64) {
 		w.wasFull = true
-		w.observe(delivery{size: size, took: took}, length, crowded)
+		w.observe(delivery{size: size, took: took, beside: beside}, length)
 	}
 	for range 4 {
-		observe(time.Second, true)
+		observe(time.Second, size)
 	}
 	assert.EqualValues(t, 16*firstWindow, w.current())
-	observe(2*time.Second, false)
-	assert.EqualValues(t, 16*firstWindow, w.current(), "nothing of ours was in its way")
-	observe(2*time.Second, true)
+	observe(2*time.Second, size/10)
+	assert.EqualValues(t, 16*firstWindow, w.current(), "little of ours was in its way")
+	far := timeline.Place{Stream: "from a far parent"}
+	w.observe(delivery{place: far, size: size, took: 2 * time.Second, beside: size}, length)
+	assert.EqualValues(t, 16*firstWindow, w.current(), "that stream has never come faster")
+	observe(2*time.Second, size)
 	for range restAfterDelay {
-		observe(time.Second, true)
+		observe(time.Second, size)
 	}
 	assert.EqualValues(t, 4*firstWindow, w.current())
 
-	w.observe(delivery{size: 3 * size, took: 3 * time.Second}, length, true)
+	w.observe(delivery{size: 3 * size, took: 3 * time.Second, beside: size}, length)
 	assert.EqualValues(t, 4*firstWindow, w.current(), "a larger segment may take longer, and an idle window stays")
 }

@@ -3,6 +3,8 @@ package pace
 import (
 	"cmp"
 	"time"
+
+	"reeltree/internal/timeline"
 )
 
 // The sizes of the window, in bytes. The first is a fifth of a second at 10 Mbit/s.
@@ -17,8 +19,10 @@ const (
 const (
 	// A live segment has been delayed if it took longer than usual by more than one part in this of its duration.
 	delayShare = 5
-	// usualSpan is how many live segments the usual time is taken from.
-	usualSpan = 32
+	// Other downloads are blamed for that only if they brought one part in this of its size, or more.
+	blameShare = 4
+	// usualSpan is how many live segments, of all renditions, the usual times are taken from.
+	usualSpan = 256
 	// restAfterDelay is how many live segments must come on time after a delay before the window grows again.
 	restAfterDelay = 8
 )
@@ -36,8 +40,10 @@ type window struct {
 
 // delivery is the download of a live segment.
 type delivery struct {
-	size int64
-	took time.Duration
+	place  timeline.Place
+	size   int64
+	took   time.Duration
+	beside int64 // the bytes of the other downloads that ran beside it
 }
 
 func (w *window) current() int64 { return cmp.Or(w.size, firstWindow) }
@@ -53,13 +59,13 @@ func (w *window) room(besideLive bool) int64 {
 	return w.current()
 }
 
-// observe takes in the download of a live segment that plays for some time. crowded says that others ran beside it.
-func (w *window) observe(d delivery, plays time.Duration, crowded bool) {
+// observe takes in the download of a live segment that plays for some time.
+func (w *window) observe(d delivery, plays time.Duration) {
 	w.recent[w.count%usualSpan] = d
 	w.count++
-	delayed := d.took > w.usual(d.size)+plays/delayShare
+	delayed := d.took > w.usual(d)+plays/delayShare
 	switch {
-	case delayed && crowded:
+	case delayed && d.beside >= d.size/blameShare:
 		w.size = max(w.current()/4, minWindow)
 		w.resting = restAfterDelay
 	case w.resting > 0:
@@ -70,12 +76,16 @@ func (w *window) observe(d delivery, plays time.Duration, crowded bool) {
 	w.wasFull = false
 }
 
-// usual returns the least time that a live segment of a size may be expected to take, going by the recent ones.
-func (w *window) usual(size int64) time.Duration {
-	least := time.Duration(1<<63 - 1)
+// usual returns the least time that a live segment may be expected to take. It goes by the recent ones of its own
+// rendition, since another stream may come from a nearer parent.
+func (w *window) usual(segment delivery) time.Duration {
+	least := segment.took
 	for _, d := range w.recent[:min(w.count, usualSpan)] {
+		if d.place != segment.place {
+			continue
+		}
 		// A small segment takes a round trip however small it is, so times are never scaled down.
-		scale := max(1, float64(size)/float64(d.size))
+		scale := max(1, float64(segment.size)/float64(d.size))
 		least = min(least, time.Duration(float64(d.took)*scale))
 	}
 	return least
