@@ -110,6 +110,11 @@ func (p place) behindNAT(outside Outside) (netip.Addr, bool) {
 	if p.comesBack(netip.AddrPortFrom(ip, p.bind.Port())) {
 		return ip, true
 	}
+	// A name for a private address is that of a proxy or a Kubernetes Service, which may only not be ready yet.
+	_, notLiteral := netip.ParseAddrPort(outside.Address)
+	if notLiteral != nil && ip.IsPrivate() {
+		return netip.Addr{}, false
+	}
 	// Some NATs turn nothing back to the inside. Then the HTTP port cannot be reached from here either.
 	return ip, outside.SamePort && !accepts(addresses[0])
 }
