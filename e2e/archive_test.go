@@ -93,7 +93,7 @@ func TestEveryNodePlaysAndListsALargeArchive(t *testing.T) {
 		plays(n, fmt.Sprintf("show-%06d", i))
 		testkit.Eventually(t, "all are listed", func() bool { return len(n.listAll()) == count })
 	}
-	leaf.await("/", `href="./?after=show-000999"`)
+	leaf.await("/", `href="./?after=show-003999"`)
 	plays(leaf, "show-000002")
 	leaf.awaitStatus(`(?s)s1 has 41\d\d older recordings.*show-000002 .*s1 +origin.*[├└] e1 .*└ e2 `)
 

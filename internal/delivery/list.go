@@ -11,7 +11,7 @@ import (
 )
 
 // pageOfStreams is how many streams one answer lists. The first also has all the live ones that come later.
-const pageOfStreams = 1000
+const pageOfStreams = 4000
 
 // maxAfter is longer than any stream's name, or any path in another segmenter's folder.
 const maxAfter = 1024
