@@ -127,7 +127,9 @@ func (s *weeklyShow) followsALinkAndClips(link string, moment float64) {
 	p := s.page
 	p.call("goto", link)
 	s.plays(secondWidth)
-	began := p.call("evaluate", "reeltree.stats().position - video.currentTime + video.played.start(0)")
+	// The video may run for a few milliseconds from its segment's beginning before hls.js seeks.
+	const lastPlayedFrom = "video.played.start(video.played.length - 1)"
+	began := p.call("evaluate", "reeltree.stats().position - video.currentTime + "+lastPlayedFrom)
 	assert.InDelta(s.t, moment, began, 0.3)
 
 	p.call("evaluate", "video.pause()")
